@@ -1,0 +1,59 @@
+# emghand settings. Every value shown is the default; docs/configuration.md has the details.
+# After an edit, run: emghand config check --config THIS_FILE
+version: 1
+
+serial:
+  port: auto          # auto, a device, or a pattern such as /dev/serial/by-id/usb-Arduino*
+  baud: 500000        # must match the sketch; text sketches often use 115200
+  protocol: auto      # auto, framed (the emghand firmware) or text (a line of numbers a sample)
+  sample_rate: null   # text only: lines a second. null expects the model's rate
+  adc_max: 1023       # the reading at the upper rail: 4095 for 12 bits, 5.0 for volts
+
+control:
+  model: hand.model       # written by `emghand train`; a relative path starts at this file
+  rest_threshold: auto    # the mean level below which the arm is at rest; auto uses the model's
+  vote:                   # each window, 30 ms after the last, casts one vote
+    length: 12            # votes kept
+    min_confidence: 0.8   # a window less sure than this does not vote
+    take: 4               # votes to take a grip from rest
+    release: 4            # votes to let go
+    swap: 12              # votes to go straight from one grip to another
+
+hand:
+  driver: pca9685           # pca9685, or emulated to run with no servo board
+  log: null                 # emulated only: a CSV file that gets every change of pulse
+  address: 0x40             # the board's I2C address
+  frequency_hz: 50          # pulses a second
+  oscillator_hz: 25000000   # real chips run at 23 to 27 MHz; correct this if pulses measure wrong
+  stagger_ms: 15            # the least time between two servos starting, to limit inrush current
+
+daemon:
+  socket: null   # the control socket; null picks the usual place
+
+# The pulse range spans 0 to 180 degrees. No command takes a servo past min_angle or max_angle,
+# or moves it faster than speed (degrees a second). reverse swaps the ends of the pulse range.
+# Try each servo with its tendon off first: a continuous-rotation one will wind until it breaks.
+servos:
+  thumb:          {channel: 0, min_pulse_us: 500, max_pulse_us: 2500, min_angle: 0, max_angle: 180, reverse: false, speed: 360}
+  index:          {channel: 1, min_pulse_us: 500, max_pulse_us: 2500, min_angle: 0, max_angle: 180, reverse: false, speed: 360}
+  middle:         {channel: 2, min_pulse_us: 500, max_pulse_us: 2500, min_angle: 0, max_angle: 180, reverse: false, speed: 360}
+  ring:           {channel: 3, min_pulse_us: 500, max_pulse_us: 2500, min_angle: 0, max_angle: 180, reverse: false, speed: 360}
+  pinky:          {channel: 4, min_pulse_us: 500, max_pulse_us: 2500, min_angle: 0, max_angle: 180, reverse: false, speed: 360}
+  thumb_rotation: {channel: 5, min_pulse_us: 500, max_pulse_us: 2400, min_angle: 0, max_angle: 180, reverse: false, speed: 360}
+
+# Degrees: 0 is open and 180 is closed. Each gesture of the model needs a pose of the same name.
+# A servo that a pose leaves out stays at its rest angle.
+poses:
+  rest:       {thumb: 30, index: 30, middle: 30, ring: 30, pinky: 30, thumb_rotation: 0}
+  fist:       {thumb: 180, index: 180, middle: 180, ring: 180, pinky: 180, thumb_rotation: 90}
+  paper:      {thumb: 0, index: 0, middle: 0, ring: 0, pinky: 0, thumb_rotation: 90}
+  okay:       {thumb: 180, index: 180, middle: 0, ring: 0, pinky: 0, thumb_rotation: 0}
+  thumb:      {thumb: 180, index: 0, middle: 0, ring: 0, pinky: 0, thumb_rotation: 0}
+  index:      {thumb: 0, index: 180, middle: 0, ring: 0, pinky: 0, thumb_rotation: 0}
+  middle:     {thumb: 0, index: 0, middle: 180, ring: 0, pinky: 0, thumb_rotation: 0}
+  ring:       {thumb: 0, index: 0, middle: 0, ring: 180, pinky: 0, thumb_rotation: 0}
+  pinky:      {thumb: 0, index: 0, middle: 0, ring: 0, pinky: 180, thumb_rotation: 0}
+  scissors:   {thumb: 180, index: 0, middle: 0, ring: 180, pinky: 180, thumb_rotation: 90}
+  three:      {thumb: 180, index: 0, middle: 0, ring: 0, pinky: 180, thumb_rotation: 90}
+  four:       {thumb: 180, index: 0, middle: 0, ring: 0, pinky: 0, thumb_rotation: 90}
+  finger_gun: {thumb: 0, index: 0, middle: 180, ring: 180, pinky: 180, thumb_rotation: 0}

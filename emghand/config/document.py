@@ -1,0 +1,141 @@
+"""Reads YAML as people save it, into plain text values that remember their line.
+
+YAML's own typing is not used: it makes a gesture named `on` a boolean, `010` eight and `1e3` a string.
+"""
+
+import codecs
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from emghand.errors import InputError
+
+MAX_BYTES = 256 * 1024
+MAX_VALUES = 20_000
+MAX_DEPTH = 12
+
+Key = tuple[str | int, ...]
+
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@dataclass
+class Document:
+    name: str
+    data: dict[str, Any] = field(default_factory=dict)
+    origins: dict[Key, str] = field(default_factory=dict)
+
+    def origin(self, key: Key) -> str:
+        """Where `key` was written, or else the closest section around it."""
+        while key and key not in self.origins:
+            key = key[:-1]
+        return self.origins.get(key, self.name)
+
+
+def read_text(path: Path) -> str:
+    """The text of a YAML file, in whichever encoding an editor left it."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check its name and permissions.") from error
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{path} is over the limit of {MAX_BYTES // 1024} KiB. Is it the right file?")
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    text = re.sub(r"\r+\n?", "\n", data.decode(encoding, errors="replace"))
+    for number, line in enumerate(text.split("\n"), 1):
+        # A legacy code page is harmless in a comment, but in a name it cannot be guessed.
+        if "\ufffd" in re.split(r"(?:^|\s)#", line)[0]:
+            raise InputError(f"{path}:{number}: this line is not valid UTF-8. Save the file as UTF-8.")
+    return text.rstrip("\x1a")
+
+
+def read_document(path: Path) -> Document:
+    return parse_document(read_text(path), str(path))
+
+
+def parse_document(text: str, name: str) -> Document:
+    document = Document(name)
+    try:
+        text = _without_tabs(text, name)
+        _refuse_deep_nesting(text, name)
+        root = yaml.compose(text, _LOADER)
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        where = f"{name}:{mark.line + 1}" if mark else name
+        problem = getattr(error, "problem", None) or str(error).splitlines()[0]
+        raise InputError(f"{where}: not valid YAML ({problem}). Check indents, colons and quotes.") from error
+    data = None if root is None else _convert(root, (), document)
+    if data is not None and not isinstance(data, dict):
+        raise InputError(f"{name}:1: expected lines of `key: value`. Is it the right file?")
+    document.data = data or {}
+    return document
+
+
+def _refuse_deep_nesting(text: str, name: str) -> None:
+    # The parser streams, but the composer recurses and can overflow the C stack.
+    depth = 0
+    for event in yaml.parse(text, _LOADER):
+        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+        if depth > MAX_DEPTH:
+            raise InputError(f"{name}: nested over {MAX_DEPTH} levels deep. Is it the right file?")
+
+
+def _without_tabs(text: str, name: str) -> str:
+    """Tabs as the only indent are clear. Mixed with spaces, their width would decide the meaning."""
+    lines = text.split("\n")
+    indents = {
+        number: line[: len(line) - len(line.lstrip(" \t"))]
+        for number, line in enumerate(lines, 1)
+        if line.strip() and not line.lstrip().startswith("#")
+    }
+    tabbed = [number for number, indent in indents.items() if "\t" in indent]
+    if tabbed and any(" " in indent for indent in indents.values()):
+        raise InputError(f"{name}:{tabbed[0]}: indents mix tabs and spaces. Use spaces throughout.")
+    return text.replace("\t", "  ")
+
+
+def _convert(node: yaml.Node, key: Key, document: Document) -> Any:
+    if len(document.origins) > MAX_VALUES or len(key) > MAX_DEPTH:
+        raise InputError(f"{document.name}: its aliases expand without end. Write the values out.")
+    if isinstance(node, yaml.MappingNode):
+        return _convert_mapping(node, key, document)
+    if isinstance(node, yaml.SequenceNode):
+        for index, item in enumerate(node.value):
+            document.origins[(*key, index)] = _place(item, document)
+        return [_convert(item, (*key, index), document) for index, item in enumerate(node.value)]
+    return None if node.tag.endswith(":null") else node.value
+
+
+def _convert_mapping(node: yaml.MappingNode, key: Key, document: Document) -> dict[str, Any]:
+    merged: dict[str, Any] = {}
+    own: dict[str, Any] = {}
+    for name_node, value_node in node.value:
+        place, name = _place(name_node, document), name_node.value
+        if not isinstance(name, str):
+            raise InputError(f"{place}: a key must be a plain name.")
+        if name in own:
+            first = document.origins[(*key, name)]
+            raise InputError(f"{place}: duplicate key '{name}', first given at {first}. Keep one of them.")
+        document.origins[(*key, name)] = place
+        value = _convert(value_node, (*key, name), document)
+        if name_node.tag.endswith(":merge") and isinstance(value, dict):
+            merged |= value
+        else:
+            own[name] = value
+    return merged | own
+
+
+def _place(node: yaml.Node, document: Document) -> str:
+    return f"{document.name}:{node.start_mark.line + 1}"

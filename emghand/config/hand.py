@@ -1,0 +1,76 @@
+"""Settings for the servo board and each servo, and the reference hand's values."""
+
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from emghand.config.section import Section
+
+Pose = dict[str, float]
+
+
+class HandSettings(Section):
+    driver: Literal["pca9685", "emulated"] = "pca9685"
+    log: Path | None = None
+    address: int = Field(0x40, ge=0x40, le=0x7F)
+    frequency_hz: int = Field(50, ge=40, le=330)
+    oscillator_hz: int = Field(25_000_000, ge=20_000_000, le=30_000_000)
+    stagger_ms: float = Field(15, ge=0, le=200)
+
+
+class ServoSettings(Section):
+    channel: int = Field(ge=0, le=15)
+    min_pulse_us: float = Field(500, ge=300, le=2700)
+    max_pulse_us: float = Field(2500, ge=300, le=2700)
+    min_angle: float = Field(0, ge=0, le=180)
+    max_angle: float = Field(180, ge=0, le=180)
+    reverse: bool = False
+    speed: float = Field(360, ge=1, le=2000)
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.min_pulse_us >= self.max_pulse_us:
+            raise ValueError("min_pulse_us must be below max_pulse_us; use reverse to change the direction")
+        if self.min_angle >= self.max_angle:
+            raise ValueError("min_angle must be below max_angle; use reverse to change the direction")
+        if abs(self.pulse_us(self.max_angle) - self.pulse_us(self.min_angle)) < 10:
+            raise ValueError("the limits leave under 10 us of travel, too little for the chip's 5 us steps")
+        return self
+
+    def clamp(self, angle: float) -> float:
+        return min(max(angle, self.min_angle), self.max_angle)
+
+    def pulse_us(self, angle: float) -> float:
+        """The pulse range spans 0 to 180 degrees, whatever the angle limits are."""
+        share = 1 - angle / 180 if self.reverse else angle / 180
+        return self.min_pulse_us + share * (self.max_pulse_us - self.min_pulse_us)
+
+
+REFERENCE_SERVOS: dict[str, dict[str, int]] = {
+    "thumb": {"channel": 0},
+    "index": {"channel": 1},
+    "middle": {"channel": 2},
+    "ring": {"channel": 3},
+    "pinky": {"channel": 4},
+    "thumb_rotation": {"channel": 5, "max_pulse_us": 2400},
+}
+
+REFERENCE_POSES: dict[str, Pose] = {
+    name: dict(zip(REFERENCE_SERVOS, angles, strict=True))
+    for name, angles in {
+        "rest": (30, 30, 30, 30, 30, 0),
+        "fist": (180, 180, 180, 180, 180, 90),
+        "paper": (0, 0, 0, 0, 0, 90),
+        "okay": (180, 180, 0, 0, 0, 0),
+        "thumb": (180, 0, 0, 0, 0, 0),
+        "index": (0, 180, 0, 0, 0, 0),
+        "middle": (0, 0, 180, 0, 0, 0),
+        "ring": (0, 0, 0, 180, 0, 0),
+        "pinky": (0, 0, 0, 0, 180, 0),
+        "scissors": (180, 0, 0, 180, 180, 90),
+        "three": (180, 0, 0, 0, 180, 90),
+        "four": (180, 0, 0, 0, 0, 90),
+        "finger_gun": (0, 0, 180, 180, 180, 0),
+    }.items()
+}

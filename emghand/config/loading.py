@@ -1,0 +1,132 @@
+"""Finds the settings file, lays `--set` over it and checks the result."""
+
+import copy
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from emghand.config.control import ControlSettings
+from emghand.config.document import Document, Key, parse_document, read_document
+from emghand.config.hand import REFERENCE_POSES, REFERENCE_SERVOS
+from emghand.config.settings import CONFIG_VERSION, Settings
+from emghand.config.validation import refusal, validate
+from emghand.errors import InputError
+from emghand.text import REST, nearest
+
+USUAL_PLACES = (Path("emghand.yaml"), Path("/etc/emghand/emghand.yaml"))
+# A relative path in a file means "beside this file", wherever the command is run from.
+PATH_KEYS = (("control", "model"), ("hand", "log"), ("daemon", "socket"), ("daemon", "data_dir"))
+
+
+@dataclass(frozen=True)
+class SettingsSource:
+    """Where settings come from, kept so that they can be read again."""
+
+    path: Path | None = None
+    overrides: tuple[str, ...] = ()
+
+    def load(self) -> Settings:
+        return load_settings(self.path, self.overrides)
+
+
+def find_config() -> Path | None:
+    if named := os.environ.get("EMGHAND_CONFIG"):
+        return Path(named)
+    return next((path for path in USUAL_PLACES if os.access(path, os.F_OK)), None)
+
+
+def template() -> str:
+    """The commented settings file, with every default."""
+    return resources.files("emghand.config").joinpath("emghand.yaml").read_text(encoding="utf-8")
+
+
+def load_settings(path: Path | str | None = None, overrides: Sequence[str] = ()) -> Settings:
+    """Settings from a file (the defaults if None), then each `section.key=value` in `overrides`."""
+    document = Document("the defaults") if path is None else read_document(Path(path))
+    if path is not None:
+        _anchor_paths(document.data, Path(path).absolute().parent)
+    return settings_from(document, overrides)
+
+
+def settings_from(document: Document, overrides: Sequence[str] = ()) -> Settings:
+    _refuse_newer(document)
+    _fill_reference_hand(document.data)
+    for override in overrides:
+        _apply(override, document)
+    settings = validate(Settings, document)
+    if problems := dict(_clashes(settings, document)):
+        raise refusal(document, problems)
+    return settings
+
+
+def _refuse_newer(document: Document) -> None:
+    version = str(document.data.get("version"))
+    if version.isdecimal() and float(version) > CONFIG_VERSION:
+        raise refusal(document, {("version",): "this file is for a newer emghand. Upgrade emghand"})
+
+
+def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
+    data["control"] = data.get("control") or {}
+    if isinstance(data["control"], dict):
+        data["control"].setdefault("model", str(ControlSettings().model))
+    for section, key in PATH_KEYS:
+        values = data.get(section)
+        if isinstance(values, dict) and isinstance(values.get(key), str):
+            values[key] = folder / os.path.expanduser(values[key])  # noqa: PTH111 (Path's version can raise)
+
+
+def _fill_reference_hand(data: dict[str, Any]) -> None:
+    for name in [name for name, value in data.items() if value is None and name in Settings.model_fields]:
+        del data[name]  # a section whose lines are all commented out
+    servos = data.setdefault("servos", copy.deepcopy(REFERENCE_SERVOS))
+    shipped = {
+        gesture: {name: angle for name, angle in pose.items() if isinstance(servos, dict) and name in servos}
+        for gesture, pose in REFERENCE_POSES.items()
+    }
+    poses = data.setdefault("poses", {name: pose for name, pose in shipped.items() if pose})
+    if isinstance(poses, dict):
+        poses.setdefault(REST, shipped[REST])
+
+
+def _apply(override: str, document: Document) -> None:
+    name, equals, text = override.partition("=")
+    key = tuple(name.strip().split("."))
+    if not equals or not all(key):
+        raise InputError(f"--set {override}: write it as section.key=value, such as serial.baud=115200.")
+    section = document.data
+    for part in key[:-1]:
+        if not isinstance(section.get(part), dict):
+            section[part] = {}
+        section = section[part]
+    origin, value = f"--set {override}", text.strip()
+    if value in ("", "null", "~") or value[0] in "[{'\"":
+        section[key[-1]] = parse_document(f"value: {value}", origin).data["value"]
+    else:
+        section[key[-1]] = value
+    document.origins = {k: place for k, place in document.origins.items() if k[: len(key)] != key}
+    document.origins[key] = origin
+    for depth in range(1, len(key)):
+        document.origins.setdefault(key[:depth], origin)
+
+
+def _clashes(settings: Settings, document: Document) -> Iterator[tuple[Key, str]]:
+    owners: dict[int, str] = {}
+    for name, servo in settings.servos.items():
+        if (owner := owners.setdefault(servo.channel, name)) != name:
+            yield ("servos", name, "channel"), f"{owner} is on channel {servo.channel} too. Give each its own"
+        if name not in settings.poses.get(REST, {}):
+            yield ("poses", REST), f"has no angle for servo '{name}'. Add one"
+    for gesture, pose in settings.poses.items():
+        for name, angle in pose.items():
+            key = ("poses", gesture, name)
+            if name not in settings.servos:
+                yield key, f"unknown servo. The nearest valid key is '{nearest(name, settings.servos)}'"
+            elif key in document.origins and settings.servos[name].clamp(angle) != angle:
+                limits = f"{settings.servos[name].min_angle:g} to {settings.servos[name].max_angle:g}"
+                yield (
+                    key,
+                    f"{angle:g} is outside this servo's limits, {limits}. Change the pose or the limits",
+                )

@@ -1,0 +1,30 @@
+"""The whole of the settings."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from emghand.config.control import ControlSettings
+from emghand.config.hand import HandSettings, Pose, ServoSettings
+from emghand.config.section import Section
+from emghand.config.service import DaemonSettings, SerialSettings
+from emghand.text import REST
+
+CONFIG_VERSION = 1
+
+
+class Settings(Section):
+    """Make one with `load_settings`, which also checks the sections against each other."""
+
+    version: int = Field(CONFIG_VERSION, ge=1, le=CONFIG_VERSION)
+    serial: SerialSettings = Field(default_factory=SerialSettings)
+    control: ControlSettings = Field(default_factory=ControlSettings)
+    hand: HandSettings = Field(default_factory=HandSettings)
+    daemon: DaemonSettings = Field(default_factory=DaemonSettings)
+    servos: dict[str, ServoSettings] = Field(min_length=1)
+    poses: dict[str, dict[str, Annotated[float, Field(ge=0, le=180)]]]
+
+    def pose(self, gesture: str) -> Pose:
+        """An angle for every servo: one that the pose leaves out stays as it is at rest."""
+        angles = self.poses[REST] | self.poses[gesture]
+        return {name: servo.clamp(angles[name]) for name, servo in self.servos.items()}
