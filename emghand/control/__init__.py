@@ -1,0 +1,1 @@
+"""Samples in, decisions out, with no I/O and no clock."""

@@ -1,0 +1,36 @@
+"""Opens the classifier inside a model and checks that it fits the manifest."""
+
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emghand.control.model import Model, unusable
+from emghand.control.tflite import TfliteNetwork
+from emghand.dsp.signal import Floats
+
+
+class Classifier(Protocol):
+    """One scaled row of features in, a probability for each of the model's gestures out."""
+
+    inputs: int
+    outputs: int
+
+    def __call__(self, row: Floats) -> NDArray[np.float32]: ...
+
+
+def open_classifier(model: Model, features: int) -> Classifier:
+    manifest = model.manifest
+    try:
+        classifier = TfliteNetwork(model.classifier)
+    except ValueError as error:
+        raise unusable(model.name, str(error)) from error
+    if {classifier.inputs, len(manifest.scaler.offset), len(manifest.scaler.scale)} != {features}:
+        sizes = f"{classifier.inputs} inputs and its scaler {len(manifest.scaler.scale)}"
+        raise unusable(model.name, f"it has {features} features, but its classifier has {sizes}")
+    if classifier.outputs != len(manifest.gestures):
+        cause = f"it names {len(manifest.gestures)} gestures for {classifier.outputs} outputs"
+        raise unusable(model.name, cause)
+    if not np.isfinite(classifier(np.zeros(features))).all():
+        raise unusable(model.name, "its classifier gives scores that are not numbers")
+    return classifier

@@ -1,0 +1,10 @@
+"""Picks the kind of controller that a model calls for."""
+
+from emghand.config.control import ControlSettings
+from emghand.control.base import BaseController
+from emghand.control.controller import Controller
+from emghand.control.model import Model
+
+
+def controller_for(model: Model, settings: ControlSettings | None = None) -> BaseController:
+    return Controller(model, settings)

@@ -1,0 +1,63 @@
+"""What a model says about itself: everything that must match its training."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, JsonValue, model_validator
+
+from emghand.dsp.features import FeatureSpec
+from emghand.dsp.filters import Biquad, is_stable
+from emghand.dsp.signal import MAX_CHANNELS, MAX_RATE, SignalKind
+
+MODEL_VERSION = 1
+MAX_WINDOW = 50_000
+
+
+class Part(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class SignalSpec(Part):
+    """The stream that a controller expects. The last three describe its unfiltered training signal."""
+
+    rate: float = Field(ge=1, le=MAX_RATE)
+    channels: int = Field(ge=1, le=MAX_CHANNELS)
+    kind: SignalKind
+    baseline: list[float] | None = None  # each channel's median at rest
+    low: float | None = None
+    high: float | None = None
+
+    @model_validator(mode="after")
+    def _one_baseline_a_channel(self) -> Self:
+        if self.baseline is not None and len(self.baseline) != self.channels:
+            raise ValueError("baseline needs one value for each channel")
+        return self
+
+
+class Scaler(Part):
+    """The classifier sees (features - offset) / scale."""
+
+    offset: list[float]
+    scale: list[Annotated[float, Field(gt=0)]]
+
+
+class Manifest(Part):
+    format: Literal["emghand-model"] = "emghand-model"
+    version: int = Field(MODEL_VERSION, ge=1, le=MODEL_VERSION)
+    signal: SignalSpec
+    filters: list[Biquad] = Field(max_length=32)
+    window: int = Field(ge=1, le=MAX_WINDOW)  # samples
+    step: int = Field(ge=1, le=MAX_WINDOW)
+    features: list[FeatureSpec] = Field(min_length=1, max_length=64)
+    scaler: Scaler
+    classifier: Literal["tflite"] = "tflite"
+    gestures: list[str] = Field(min_length=1, max_length=64)  # the classifier's outputs, in order
+    rest_threshold: float = Field(ge=0)
+    training: dict[str, JsonValue] = Field(default_factory=dict)  # how it was made; never needed to run it
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not all(map(is_stable, self.filters)):
+            raise ValueError("a filter is unstable")
+        if len(set(self.gestures)) != len(self.gestures):
+            raise ValueError("a gesture is named twice")
+        return self

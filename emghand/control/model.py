@@ -1,0 +1,110 @@
+"""The model file: a zip of a JSON manifest, a classifier and any data kept for later. Never a pickle."""
+
+import json
+import re
+import zipfile
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from emghand.control.manifest import MODEL_VERSION, Manifest
+from emghand.errors import InputError
+from emghand.files import atomic_write
+
+MANIFEST = "manifest.json"
+MAX_BYTES = 64 * 2**20
+MAX_MANIFEST_BYTES = 4 * 2**20
+MAX_MEMBERS = 32
+_PLAIN_NAME = re.compile(r"\w[\w.-]*")
+_ZIP_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, ValueError)
+
+
+@dataclass(frozen=True)
+class Model:
+    manifest: Manifest
+    classifier: bytes
+    attachments: Mapping[str, bytes] = field(default_factory=dict)
+    name: str = "the model"
+
+
+def save_model(model: Model, path: Path | str) -> None:
+    members = {
+        MANIFEST: model.manifest.model_dump_json(indent=1).encode(),
+        _classifier_name(model.manifest): model.classifier,
+        **model.attachments,
+    }
+    if sum(map(len, members.values())) > MAX_BYTES:
+        raise InputError(f"This model would pass the limit of {MAX_BYTES >> 20} MiB. Train a smaller one.")
+    with atomic_write(Path(path)) as file, zipfile.ZipFile(file, "w") as archive:
+        for name, data in members.items():
+            # A ZipInfo carries a fixed date, so the same training gives the same bytes.
+            archive.writestr(zipfile.ZipInfo(name), data, zipfile.ZIP_DEFLATED)
+
+
+def load_model(path: Path | str) -> Model:
+    members = _unpack(Path(path))
+    if MANIFEST not in members:
+        raise unusable(path, f"it has no {MANIFEST}")
+    manifest = _parse_manifest(members.pop(MANIFEST), Path(path))
+    name = _classifier_name(manifest)
+    if name not in members:
+        raise unusable(path, f"it has no {name}")
+    return Model(manifest, members.pop(name), members, str(path))
+
+
+def unusable(name: Path | str, cause: str) -> InputError:
+    return InputError(f"Cannot use {name} as a model: {cause}. Copy it again, or run `emghand train`.")
+
+
+def _classifier_name(manifest: Manifest) -> str:
+    return f"model.{manifest.classifier}"
+
+
+def _unpack(path: Path) -> dict[str, bytes]:
+    try:
+        if path.stat().st_size > MAX_BYTES:
+            raise unusable(path, f"it is over the limit of {MAX_BYTES >> 20} MiB")
+        with zipfile.ZipFile(path) as archive:
+            _check_members(archive.infolist(), path)
+            # Reading by the stated size stops a member that lies about it.
+            return {info.filename: archive.open(info).read(info.file_size + 1) for info in archive.infolist()}
+    except FileNotFoundError as error:
+        raise InputError(f"There is no model at {path}. Make one with `emghand train`.") from error
+    except OSError as error:
+        raise unusable(path, error.strerror or "it is damaged") from error
+    except _ZIP_DAMAGE as error:
+        if path.suffix == ".tflite":
+            raise InputError(f"{path} is a bare network. Wrap it with `emghand import-model`.") from error
+        raise unusable(path, f"it is truncated, damaged or not a zip ({error})") from error
+
+
+def _check_members(members: list[zipfile.ZipInfo], path: Path) -> None:
+    if len(members) > MAX_MEMBERS or sum(info.file_size for info in members) > MAX_BYTES:
+        raise unusable(path, f"it unpacks past the limit of {MAX_BYTES >> 20} MiB in {MAX_MEMBERS} files")
+    for info in members:
+        if not _PLAIN_NAME.fullmatch(info.filename):
+            raise unusable(path, f"it holds the path {info.filename!r}, and only plain names are allowed")
+        if info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise unusable(path, f"{info.filename} is compressed with something other than deflate")
+        if info.filename == MANIFEST and info.file_size > MAX_MANIFEST_BYTES:
+            raise unusable(path, f"its manifest is over the limit of {MAX_MANIFEST_BYTES >> 20} MiB")
+
+
+def _parse_manifest(text: bytes, path: Path) -> Manifest:
+    try:
+        data = json.loads(text)
+        version = data.get("version") if isinstance(data, dict) else None
+        if isinstance(version, int) and version > MODEL_VERSION:
+            raise InputError(
+                f"{path} is from a newer emghand (model version {version}; this one reads up to "
+                f"{MODEL_VERSION}). Upgrade emghand."
+            )
+        return Manifest.model_validate(data)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise unusable(path, f"manifest {'.'.join(map(str, first['loc']))}: {first['msg']}") from error
+    except (ValueError, RecursionError) as error:
+        raise unusable(path, "its manifest is not valid JSON") from error

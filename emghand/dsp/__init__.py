@@ -1,0 +1,1 @@
+"""Signal processing: numpy in, numpy out."""

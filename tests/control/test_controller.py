@@ -1,0 +1,56 @@
+from itertools import groupby
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from emghand.bench.wearer import Wearer
+from emghand.config.control import ControlSettings
+from emghand.control.controller import Controller
+
+SCRIPT = [("rest", 0.5), ("fist", 1), ("rest", 1)]
+
+
+def taken(decisions):
+    return [gesture for gesture, _ in groupby(decision.gesture for decision in decisions)]
+
+
+@settings(max_examples=25)
+@given(st.booleans(), st.lists(st.integers(0, 2500), max_size=60))
+def test_chunking_never_changes_a_decision(model, raw_model, raw, cuts):
+    chosen, samples = (
+        raw_model if raw else model,
+        Wearer("raw" if raw else "envelope").perform(SCRIPT).samples,
+    )
+    controller = Controller(chosen)
+    pieces = [decision for chunk in np.split(samples, sorted(cuts)) for decision in controller.push(chunk)]
+    assert pieces == Controller(chosen).push(samples)
+    assert taken(pieces) == ["rest", "fist", "rest"]
+
+
+def test_a_grip_lasts_as_long_as_it_is_held(model):
+    decisions = Controller(model).push(Wearer(seed=3).perform([("rest", 1), ("okay", 60)]).samples)
+    assert taken(decisions) == ["rest", "okay"]
+
+
+def test_the_rest_threshold_setting_gates_the_network(model):
+    controller = Controller(model, ControlSettings(rest_threshold=1000))
+    assert taken(controller.push(Wearer().perform(SCRIPT).samples)) == ["rest"]
+
+
+@pytest.mark.parametrize("poison", [np.nan, np.inf])
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_value_that_is_not_a_number_takes_no_grip_and_does_not_linger(raw_model, poison):
+    samples = Wearer("raw").perform([("rest", 2), ("paper", 1)]).samples
+    samples[500, 1] = poison
+    assert taken(Controller(raw_model).push(samples)) == ["rest", "paper"]
+
+
+def test_a_new_controller_takes_over_without_losing_a_step_or_the_grip(model):
+    samples, old, new = Wearer().perform(SCRIPT).samples, Controller(model), Controller(model)
+    decisions = old.push(samples[:1234])
+    new.take_over(old)
+    decisions += new.push(samples[1234:])
+    assert [d.sample for d in decisions] == [d.sample for d in Controller(model).push(samples)]
+    assert taken(decisions) == ["rest", "fist", "rest"]
