@@ -1,0 +1,106 @@
+"""The binary wire format, laid out in docs/protocol.md."""
+
+import struct
+from binascii import crc_hqx
+
+import numpy as np
+
+from emghand.dsp.signal import MAX_CHANNELS, Floats, SignalKind
+from emghand.link.events import Event, Heartbeat, Hello, Samples
+
+PROTOCOL_VERSION = 1
+SYNC = b"\xa5\x5a"
+HELLO, SAMPLES, FLOAT_SAMPLES, HEARTBEAT = 0x01, 0x02, 0x03, 0x10
+HEADER_SIZE = 6
+MAX_PAYLOAD = 255
+COUNTER_RANGE = 2**32
+
+_HELLO = struct.Struct("<IBBBBHB")
+_SAMPLES = struct.Struct("<IB")
+_KINDS: tuple[SignalKind | None, ...] = (None, "envelope", "raw", "force")
+_VALUE_TYPES = {SAMPLES: "<i2", FLOAT_SAMPLES: "<f4"}
+
+
+def crc16(data: bytes | bytearray) -> int:
+    return crc_hqx(data, 0xFFFF)
+
+
+def encode_frame(kind: int, payload: bytes = b"", version: int = PROTOCOL_VERSION) -> bytes:
+    body = bytes((version, kind, len(payload), 0xFF ^ version ^ kind ^ len(payload))) + payload
+    return SYNC + body + crc16(body).to_bytes(2, "little")
+
+
+def encode_hello(hello: Hello) -> bytes:
+    stream = (round((hello.rate or 0) * 1000), hello.channels, _KINDS.index(hello.kind), hello.adc_bits)
+    return encode_frame(HELLO, _HELLO.pack(*stream, hello.reset_cause, hello.overruns, hello.deadman_active))
+
+
+def encode_samples(first: int, values: Floats) -> bytes:
+    """As many frames as the samples need: 16-bit where that is exact, and floats otherwise."""
+    whole = np.abs(values).max() < 2**15 and np.array_equal(values, np.rint(values))
+    kind = SAMPLES if whole else FLOAT_SAMPLES
+    packed, channels = values.astype(_VALUE_TYPES[kind]), values.shape[1]
+    room = (MAX_PAYLOAD - _SAMPLES.size) // packed[0].nbytes
+    return b"".join(
+        encode_frame(kind, _SAMPLES.pack((first + at) % COUNTER_RANGE, channels) + packed[at:][:room].tobytes())
+        for at in range(0, len(values), room)
+    )
+
+
+class FrameDecoder:
+    """Finds whole, checked frames in a stream of bytes. It never holds more than one frame back."""
+
+    def __init__(self) -> None:
+        self.damaged = 0
+        self.other_version: int | None = None
+        self.buffer = bytearray()
+        self._in_step = False
+
+    def feed(self, data: bytes) -> list[Event]:
+        buffer, events, at = self.buffer, [], 0
+        buffer += data
+        while len(buffer) - at >= HEADER_SIZE:
+            version, kind, size, check = buffer[at + 2 : at + HEADER_SIZE]
+            # The header has a check of its own, so a damaged length never moves where the CRC is read.
+            if buffer.startswith(SYNC, at) and version ^ kind ^ size ^ check == 0xFF:
+                end = at + HEADER_SIZE + size
+                if len(buffer) < end + 2:
+                    break
+                if crc16(buffer[at + 2 : end]) == buffer[end] | buffer[end + 1] << 8:
+                    events += self._open(version, kind, bytes(buffer[at + HEADER_SIZE : end]))
+                    at, self._in_step = end + 2, True
+                    continue
+            self.damaged += self._in_step
+            self._in_step = False
+            found = buffer.find(SYNC, at + 1)
+            at = found if found >= 0 else len(buffer) - 1
+        del buffer[:at]
+        return events
+
+    def _open(self, version: int, kind: int, payload: bytes) -> list[Event]:
+        if version != PROTOCOL_VERSION:
+            self.other_version = version
+            return []
+        try:
+            if kind in _VALUE_TYPES:
+                return [_decode_samples(kind, payload)]
+            if kind == HELLO:
+                return [_decode_hello(payload)]
+        except (ValueError, IndexError, struct.error):
+            self.damaged += 1
+        return [Heartbeat()] if kind == HEARTBEAT else []
+
+
+def _decode_hello(payload: bytes) -> Hello:
+    millihertz, channels, kind, bits, cause, overruns, flags = _HELLO.unpack_from(payload)
+    if not millihertz or not 1 <= channels <= MAX_CHANNELS or bits > 32:
+        raise ValueError("impossible hello")
+    return Hello(channels, millihertz / 1000, _KINDS[kind], bits, cause, overruns, bool(flags & 1))
+
+
+def _decode_samples(kind: int, payload: bytes) -> Samples:
+    first, channels = _SAMPLES.unpack_from(payload)
+    values = np.frombuffer(payload, _VALUE_TYPES[kind], offset=_SAMPLES.size)
+    if not values.size or (kind == FLOAT_SAMPLES and not np.isfinite(values).all()):
+        raise ValueError("no usable samples")
+    return Samples(values.reshape(-1, channels).astype(np.float64), first)

@@ -1,0 +1,85 @@
+"""Finds and opens the serial port. Reading and writing never wait."""
+
+import contextlib
+import errno
+import glob
+import os
+import termios
+from pathlib import Path
+
+import serial
+
+from emghand.errors import EmghandError
+
+BY_ID = Path("/dev/serial/by-id")
+USUAL_PORTS = ("/dev/emghand", f"{BY_ID}/*", "/dev/ttyACM*", "/dev/ttyUSB*")
+
+
+class PortError(EmghandError):
+    """`code` is port_absent, port_busy, port_denied or port_unplugged."""
+
+    def __init__(self, code: str, message: str) -> None:
+        super().__init__(message)
+        self.code = code
+
+
+def find_port(name: str, last_seen: str | None = None) -> str:
+    """The device for a `serial.port` value. `last_seen` is tried if the board came back under another name."""
+    for pattern in USUAL_PORTS if name == "auto" else (name, last_seen or name):
+        found = [path for path in sorted(glob.glob(pattern)) if Path(path).exists()]  # noqa: PTH207
+        if len(found) > 1:
+            raise PortError("port_absent", f"Several ports match: {', '.join(found)}. Set serial.port to one.")
+        if found:
+            return found[0]
+    wanted = "No serial port was found" if name == "auto" else f"There is no port {name}"
+    raise PortError("port_absent", f"{wanted}. Plug the Arduino in, or correct serial.port.")
+
+
+class Port:
+    def __init__(self, path: str, baud: int) -> None:
+        self.path = path
+        try:
+            self._serial = serial.Serial(path, baud, timeout=0, exclusive=True)
+        except (OSError, ValueError, termios.error) as error:
+            raise _explain(path, error) from error
+        # Without this, FTDI adapters hold bytes for 16 ms. A pty and some adapters refuse it.
+        with contextlib.suppress(ValueError, OSError, NotImplementedError):
+            self._serial.set_low_latency_mode(True)
+        device = Path(path).resolve()
+        self.stable_name = next((str(link) for link in BY_ID.glob("*") if link.resolve() == device), None)
+
+    def fileno(self) -> int:
+        return self._serial.fileno()
+
+    def read(self) -> bytes:
+        """All that has arrived, so that a backlog can be seen as one."""
+        data = b""
+        try:
+            while len(data) < 2**16 and (more := self._serial.read(4096)):
+                data += more
+                if len(more) < 2048:
+                    break
+        except OSError as error:
+            message = f"{self.path} was unplugged, or another program is reading it. Check the USB cable."
+            raise PortError("port_unplugged", message) from error
+        return data
+
+    def write(self, data: bytes) -> None:
+        # pyserial's write spins on a full buffer. What we send is repeated anyway, so drop it instead.
+        with contextlib.suppress(OSError):
+            os.write(self.fileno(), data)
+
+    def close(self) -> None:
+        with contextlib.suppress(OSError, termios.error):
+            self._serial.close()
+
+
+def _explain(path: str, error: Exception) -> PortError:
+    number = getattr(error, "errno", None)
+    if number in (errno.EBUSY, errno.EAGAIN):
+        advice = "Close any serial monitor or other emghand, and keep ModemManager off it."
+        return PortError("port_busy", f"Another program holds {path}. {advice}")
+    if number in (errno.EACCES, errno.EPERM):
+        advice = "Run `sudo usermod -aG dialout $USER` and log in again."
+        return PortError("port_denied", f"This user may not open {path}. {advice}")
+    return PortError("port_absent", f"Cannot open {path} as a serial port ({error}). Check serial.port and baud.")
