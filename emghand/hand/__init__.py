@@ -1,0 +1,1 @@
+"""Everything between a gesture and a servo pulse."""

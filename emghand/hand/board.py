@@ -1,0 +1,63 @@
+"""Drives the PCA9685 through ServoKit. Use it from one thread."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from emghand.config.hand import HandSettings
+from emghand.hand import bus as _sets_up_blinka  # noqa: F401
+from emghand.hand import chip
+
+
+def all_off(bus: chip.Bus, address: int) -> None:
+    """One write that ends every channel's pulses, whatever state the chip is in."""
+    bus.writeto(address, bytes((chip.ALL_LED_OFF_H, chip.FULL)))
+
+
+class ServoBoard:
+    """Every method raises OSError when the chip does not answer."""
+
+    def __init__(self, bus: chip.Bus, settings: HandSettings) -> None:
+        from adafruit_servokit import ServoKit
+
+        self._make_kit = ServoKit
+        self._bus, self._settings = bus, settings
+        self._servos: list[Any] = []
+        self._written: dict[int, int | None] = {}
+
+    def set_up(self) -> None:
+        """Start the chip with every channel off. ServoKit alone would leave old pulses running."""
+        settings = self._settings
+        self.off()
+        try:
+            kit = self._make_kit(
+                channels=chip.CHANNELS,
+                i2c=self._bus,
+                address=settings.address,
+                reference_clock_speed=settings.oscillator_hz,
+                frequency=settings.frequency_hz,
+            )
+            self._servos = [kit.servo[channel] for channel in range(chip.CHANNELS)]
+            # ServoKit rounds pulses down, past a servo's lower limit. Spanning the whole period with its
+            # range lets `write` pick the exact tick.
+            for servo in self._servos:
+                servo.set_pulse_width_range(0, chip.TICKS * chip.tick_us(settings))
+        except ValueError as error:
+            raise OSError(str(error)) from error
+
+    def write(self, ticks: Mapping[int, int]) -> None:
+        """Set pulse widths by channel (0 is off), sending only those that changed."""
+        for channel, count in ticks.items():
+            if count != self._written.get(channel, 0):
+                self._written[channel] = None  # unknown, should the write fail
+                self._servos[channel].fraction = (count + 0.5) / chip.TICKS if count else None
+                self._written[channel] = count
+
+    def was_reset(self) -> bool:
+        """A brown-out puts the chip to sleep with its default registers, and reports no error."""
+        mode = bytearray(1)
+        self._bus.writeto_then_readfrom(self._settings.address, bytes((chip.MODE1,)), mode)
+        return mode[0] & (chip.SLEEP | chip.AUTO_INCREMENT) != chip.AUTO_INCREMENT
+
+    def off(self) -> None:
+        all_off(self._bus, self._settings.address)
+        self._written = {}

@@ -1,0 +1,104 @@
+"""The one door to the servos: range, speed, staggered starts, and nothing that is not a number."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from emghand.config.hand import HandSettings, ServoSettings
+from emghand.hand.chip import tick_us
+
+# A late step is not caught up, or a stalled loop would end in a jump.
+LONGEST_STEP_S = 0.025
+
+
+@dataclass
+class _Joint:
+    servo: ServoSettings
+    angle: float  # as last commanded; hobby servos do not report where they are
+    target: float
+    powered: bool = False
+    moving: bool = False
+
+
+class Limiter:
+    """Outputs are off until `aim` is called."""
+
+    def __init__(self, servos: Mapping[str, ServoSettings], rest: Mapping[str, float], hand: HandSettings) -> None:
+        starts = {name: servo.clamp(rest[name]) for name, servo in servos.items()}
+        self._joints = {name: _Joint(servo, starts[name], starts[name]) for name, servo in servos.items()}
+        self._tick_us, self._stagger_s = tick_us(hand), hand.stagger_ms / 1000
+        self._on = False
+        self._speed = 1.0
+        self._moved_at = self._started_at = -math.inf
+
+    @property
+    def angles(self) -> dict[str, float]:
+        return {name: joint.angle for name, joint in self._joints.items()}
+
+    @property
+    def powered(self) -> bool:
+        return any(joint.powered for joint in self._joints.values())
+
+    @property
+    def arrived(self) -> bool:
+        return not self._on or all(j.powered and j.angle == j.target for j in self._joints.values())
+
+    def aim(self, pose: Mapping[str, float], speed: float = 1.0) -> None:
+        """Head for `pose` at a share of the speed limits. A servo with no usable angle stops where it is."""
+        self._on = True
+        self._speed = min(speed, 1.0) if speed > 0 else 0.0
+        for name, joint in self._joints.items():
+            wanted = pose.get(name, math.nan)
+            joint.target = joint.servo.clamp(wanted if math.isfinite(wanted) else joint.angle)
+
+    def freeze(self) -> None:
+        """Stay as we are, powered or not."""
+        for joint in self._joints.values():
+            joint.target = joint.angle
+
+    def off(self) -> None:
+        self._on = False
+        self.lose_power()
+
+    def lose_power(self) -> None:
+        """The pulses have ended. If they are still wanted, they come back one servo at a time."""
+        for joint in self._joints.values():
+            joint.powered = joint.moving = False
+
+    def set_limits(self, servos: Mapping[str, ServoSettings]) -> None:
+        """Take new angle and speed limits. A servo outside them travels back in at its speed."""
+        for name, joint in self._joints.items():
+            joint.servo = servos[name]
+            joint.target = joint.servo.clamp(joint.target)
+
+    def step(self, now: float) -> None:
+        if self.arrived:
+            return
+        elapsed, self._moved_at = min(max(now - self._moved_at, 0.0), LONGEST_STEP_S), now
+        for joint in self._joints.values():
+            if joint.powered and joint.angle == joint.target:
+                joint.moving = False
+            elif joint.moving or self._may_start(now):
+                self._move(joint, joint.servo.speed * self._speed * elapsed)
+
+    def ticks(self) -> dict[int, int]:
+        """Each channel's pulse in the chip's ticks, with 0 for off."""
+        return {j.servo.channel: self._ticks_of(j) if j.powered else 0 for j in self._joints.values()}
+
+    def _may_start(self, now: float) -> bool:
+        if now - self._started_at < self._stagger_s:
+            return False
+        self._started_at = now
+        return True
+
+    def _move(self, joint: _Joint, reach: float) -> None:
+        distance = joint.target - joint.angle
+        joint.angle = joint.target if abs(distance) <= reach else joint.angle + math.copysign(reach, distance)
+        joint.powered, joint.moving = True, joint.angle != joint.target
+
+    def _ticks_of(self, joint: _Joint) -> int:
+        servo = joint.servo
+        angles = (joint.angle, servo.min_angle, servo.max_angle)
+        exact = [servo.pulse_us(angle) / self._tick_us for angle in angles]
+        # Round inwards at the limits.
+        return min(max(round(exact[0]), math.ceil(min(exact))), math.floor(max(exact)))

@@ -1,0 +1,128 @@
+"""Keeps the servo board in step with the wanted pulses, through bus errors and brown-outs."""
+
+import logging
+import threading
+import time
+from collections import deque
+from collections.abc import Mapping
+
+from emghand.hand.board import ServoBoard
+
+log = logging.getLogger(__name__)
+
+CHECK_EVERY_S = 0.1
+RETRY_EVERY_S = 0.01
+TRIES_TO_TURN_OFF = 20
+
+
+class Output:
+    """`submit` only leaves a note. `service` does the I2C, and is the only caller of the board."""
+
+    def __init__(self, board: ServoBoard) -> None:
+        self.error = "not set up yet"  # the last failure; empty while all is well
+        self.good_at: float | None = None  # when the chip last answered
+        self.resets = 0
+        self.errors = 0
+        self.latencies: deque[float] = deque(maxlen=1000)
+        self._board = board
+        self._ready = False
+        self._checked_at = 0.0
+        self._wanted: tuple[Mapping[int, int], float | None, int] = ({}, None, 0)
+        self._done: object = self._wanted
+
+    @property
+    def settled(self) -> bool:
+        """Whether the chip has all that was submitted. Motion waits for this, so it cannot run ahead."""
+        return not self.error and self._done is self._wanted
+
+    def submit(self, ticks: Mapping[int, int], resets_seen: int, caused_at: float | None = None) -> None:
+        """`caused_at` is when the bytes behind this change arrived, for the latency figures."""
+        if (ticks, resets_seen) != (self._wanted[0], self._wanted[2]):
+            self._wanted = (ticks, caused_at, resets_seen)
+
+    def service(self, now: float) -> None:
+        try:
+            self._check(now)
+            self._write()
+        except OSError as error:
+            self.error = str(error)
+            self.errors += 1
+        else:
+            self.error, self.good_at = "", now
+
+    def close(self) -> bool:
+        """Turn every pulse off, and say whether the chip took it."""
+        for _ in range(TRIES_TO_TURN_OFF):
+            try:
+                self._board.off()
+            except OSError:
+                time.sleep(RETRY_EVERY_S)
+            else:
+                return True
+        return False
+
+    def _check(self, now: float) -> None:
+        if self._ready and (self.error or now - self._checked_at >= CHECK_EVERY_S):
+            self._checked_at = now
+            if self._board.was_reset():
+                self._ready = False
+                self.resets += 1
+        if not self._ready:
+            self._board.set_up()
+            self._ready = True
+
+    def _write(self) -> None:
+        wanted = ticks, caused_at, resets_seen = self._wanted
+        # Pulses chosen before a brown-out would start every servo at once, and cause the next one.
+        if resets_seen == self.resets:
+            self._board.write(ticks)
+            if caused_at is not None and wanted is not self._done:
+                self.latencies.append(time.monotonic() - caused_at)
+        self._done = wanted
+
+
+class ThreadedOutput(Output):
+    """Does its I2C on a thread, because a transfer blocks: for 0.6 ms as a rule, and for seconds on a stuck bus.
+
+    The thread also turns the pulses off if `submit` has not been called for `patience_s`.
+    """
+
+    def __init__(self, board: ServoBoard, patience_s: float = float("inf")) -> None:
+        super().__init__(board)
+        self.abandoned = False
+        self.patience_s = patience_s
+        self._submitted_at: float | None = None
+        self._wake = threading.Event()
+        self._closing = False
+        self._thread = threading.Thread(target=self._work, name="servo board", daemon=True)
+        self._thread.start()
+
+    def submit(self, ticks: Mapping[int, int], resets_seen: int, caused_at: float | None = None) -> None:
+        self._submitted_at = time.monotonic()
+        super().submit(ticks, resets_seen, caused_at)
+        if self._done is not self._wanted:
+            self._wake.set()
+
+    def close(self) -> bool:
+        self._closing = True
+        self._wake.set()
+        self._thread.join(2)
+        return not self._thread.is_alive() and super().close()
+
+    def _work(self) -> None:
+        try:
+            while not self._closing and not self._is_abandoned():
+                self.service(time.monotonic())
+                self._wake.wait(RETRY_EVERY_S if self.error else CHECK_EVERY_S)
+                self._wake.clear()
+        except Exception:
+            log.exception("The servo driver failed. Turning the pulses off.")
+        if not self._closing:
+            super().close()
+            self.abandoned = True
+
+    def _is_abandoned(self) -> bool:
+        if self._submitted_at is None or time.monotonic() - self._submitted_at < self.patience_s:
+            return False
+        log.critical("The control loop has hung. Turning the pulses off; restart the service.")
+        return True

@@ -1,0 +1,69 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from emghand.config.hand import HandSettings, ServoSettings
+from emghand.hand.chip import tick_us
+from emghand.hand.limiter import Limiter
+
+HAND = HandSettings()
+servos = st.builds(
+    ServoSettings,
+    channel=st.just(0),
+    min_pulse_us=st.floats(400, 1000),
+    max_pulse_us=st.floats(2000, 2600),
+    min_angle=st.floats(0, 80),
+    max_angle=st.floats(100, 180),
+    reverse=st.booleans(),
+    speed=st.floats(1, 2000),
+)
+commands = st.tuples(st.sampled_from(["aim", "aim", "freeze", "off", "lose_power"]), st.floats(), st.floats())
+
+
+@given(servos, st.floats(0, 180), st.lists(st.tuples(commands, st.lists(st.floats(0, 0.05), max_size=30))))
+def test_whatever_it_is_told_it_keeps_to_range_and_speed(servo, rest, script):
+    limiter, now = Limiter({"a": servo}, {"a": rest}, HAND), 0.0
+    low, high = sorted(map(servo.pulse_us, (servo.min_angle, servo.max_angle)))
+    moves = []
+    for (command, angle, speed), waits in script:
+        limiter.aim({"a": angle}, speed) if command == "aim" else getattr(limiter, command)()
+        for wait in waits:
+            before, now = limiter.angles["a"], now + wait
+            limiter.step(now)
+            pulse = limiter.ticks()[0] * tick_us(HAND)
+            assert pulse == 0 or low <= pulse <= high
+            if limiter.angles["a"] != before:
+                allowed = min(0.025, now - moves[-1]) if moves else 0.025
+                assert abs(limiter.angles["a"] - before) <= servo.speed * allowed + 1e-9
+                moves.append(now)
+
+
+def three_servos():
+    return Limiter({n: ServoSettings(channel=c) for c, n in enumerate("abc")}, dict.fromkeys("abc", 30), HAND)
+
+
+def test_outputs_are_off_until_aimed_then_start_one_at_a_time():
+    limiter, powered = three_servos(), []
+    limiter.step(0)
+    assert not any(limiter.ticks().values())
+    limiter.aim(dict.fromkeys("abc", 30))
+    for now in (1, 1.001, 1.02, 1.04):
+        limiter.step(now)
+        powered.append(sum(map(bool, limiter.ticks().values())))
+    assert powered == [1, 1, 2, 3]
+
+
+def test_it_arrives_in_the_time_that_its_speed_allows():
+    limiter = three_servos()
+    limiter.aim(dict.fromkeys("abc", 180))
+    steps = next(n for n in range(100) if limiter.step(n * 0.02) or limiter.arrived)
+    assert 20 <= steps <= 23
+    assert limiter.ticks() == {0: 512, 1: 512, 2: 512}
+
+
+def test_a_servo_outside_new_limits_travels_back_at_its_speed():
+    limiter = three_servos()
+    limiter.aim(dict.fromkeys("abc", 30))
+    limiter.set_limits({n: ServoSettings(channel=c, min_angle=90) for c, n in enumerate("abc")})
+    limiter.step(0)
+    assert (limiter.angles["a"], limiter.ticks()[0]) == (39, pytest.approx(933.3 / 4.88, abs=1))
