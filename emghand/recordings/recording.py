@@ -1,0 +1,73 @@
+"""A recording in memory, whatever file it came from."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emghand.dsp.signal import Floats, SignalKind, guess_kind
+from emghand.errors import InputError
+
+Codes = NDArray[np.int32]
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    name: str
+    samples: Floats  # time x channels, all finite
+    rate: float | None
+    channel_names: tuple[str, ...] = ()
+    stamps: Floats | None = None  # seconds from the first sample, rising; None when they are index / rate
+    gestures: tuple[str, ...] = ()  # the names that `labels` index; rest is spelt "rest"
+    labels: Codes | None = None
+    repetitions: Codes | None = None  # for each sample, where the file numbers them
+    people: tuple[str, ...] = ()  # the names that `person` indexes
+    person: Codes | None = None
+    stated_kind: SignalKind | None = None
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # what the reader decided, and why
+
+    def __len__(self) -> int:
+        return len(self.samples)
+
+    @property
+    def channels(self) -> int:
+        return int(self.samples.shape[1])
+
+    @cached_property
+    def kind(self) -> SignalKind:
+        return self.stated_kind or guess_kind(self.samples, self.rate)
+
+    @property
+    def known_rate(self) -> float:
+        if self.rate is None:
+            raise InputError(f"{self.name} does not say how fast it was sampled. Give that with --rate HZ.")
+        return self.rate
+
+    @property
+    def known_labels(self) -> Codes:
+        if self.labels is None:
+            raise InputError(f"{self.name} has no labels. Add a `gesture` column that names each row's gesture.")
+        return self.labels
+
+    @property
+    def times(self) -> Floats:
+        return np.arange(len(self)) / self.known_rate if self.stamps is None else self.stamps
+
+    def gesture_counts(self) -> dict[str, int]:
+        counts = [] if self.labels is None else np.bincount(self.labels).tolist()
+        return {name: count for name, count in zip(self.gestures, counts, strict=False) if count}
+
+    def cut(self, start: int, end: int) -> "Recording":
+        """The samples from `start` up to `end`, as a recording that begins at time 0."""
+        part = slice(start, end)
+        return replace(
+            self,
+            samples=self.samples[part],
+            stamps=None if self.stamps is None else self.stamps[part] - self.stamps[start],
+            labels=None if self.labels is None else self.labels[part],
+            repetitions=None if self.repetitions is None else self.repetitions[part],
+            person=None if self.person is None else self.person[part],
+            stated_kind=self.kind,
+        )

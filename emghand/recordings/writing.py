@@ -1,0 +1,59 @@
+"""Our own recording format: CSV under one comment line that gives its version, rate and signal kind."""
+
+import csv
+import gzip
+import io
+import json
+from pathlib import Path
+
+from emghand.files import atomic_write
+from emghand.recordings.recording import Recording
+from emghand.text import to_cell
+
+RECORDING_VERSION = 1
+MARK = "# emghand recording "
+_ROWS_AT_ONCE = 2000
+
+
+def write_recording(recording: Recording, path: Path | str, *, overwrite: bool = True) -> None:
+    """Write atomically, gzipped if the name ends in .gz."""
+    path = Path(path)
+    with atomic_write(path, overwrite=overwrite) as file:
+        target = gzip.GzipFile("", "wb", 6, file, mtime=0) if path.suffix == ".gz" else file
+        target.write(format_header(recording).encode())
+        times = recording.times
+        for start in range(0, len(recording), _ROWS_AT_ONCE):
+            target.write(format_rows(recording.cut(start, start + _ROWS_AT_ONCE), times[start]).encode())
+        if target is not file:
+            target.close()
+
+
+def format_header(recording: Recording) -> str:
+    stated = {"version": RECORDING_VERSION, "rate": recording.known_rate, "signal": recording.kind}
+    names = recording.channel_names or [f"ch{n + 1}" for n in range(recording.channels)]
+    return f"{MARK}{json.dumps(stated)}\n" + _csv([["time_s", *map(to_cell, names), *_text_columns(recording)]])
+
+
+def format_rows(recording: Recording, start_s: float = 0.0) -> str:
+    """The rows alone, for a caller that appends to a file as samples arrive."""
+    times = [f"{time:.6f}" for time in (recording.times + start_s).tolist()]
+    values = [[f"{value:.10g}" for value in channel] for channel in recording.samples.T.tolist()]
+    return _csv([list(row) for row in zip(times, *values, *_text_columns(recording).values(), strict=True)])
+
+
+def _text_columns(recording: Recording) -> dict[str, list[str]]:
+    columns = {}
+    if recording.labels is not None:
+        names = [to_cell(name) for name in recording.gestures]
+        columns["gesture"] = [names[code] for code in recording.labels.tolist()]
+    if recording.repetitions is not None:
+        columns["repetition"] = list(map(str, recording.repetitions.tolist()))
+    if recording.person is not None:
+        columns["person"] = [to_cell(recording.people[code]) for code in recording.person.tolist()]
+    return columns
+
+
+def _csv(rows: list[list[str]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue()

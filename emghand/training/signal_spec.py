@@ -1,0 +1,57 @@
+"""Works out the one signal that a set of recordings shares, and holds recordings to it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from emghand.control.manifest import SignalSpec
+from emghand.dsp.signal import MAX_CHANNELS, MAX_RATE
+from emghand.errors import InputError
+from emghand.recordings.recording import Recording
+from emghand.recordings.resampling import at_rate
+from emghand.text import REST
+
+
+def describe_signal(recordings: Sequence[Recording]) -> SignalSpec:
+    first = recordings[0]
+    if first.channels > MAX_CHANNELS or not 1 <= first.known_rate <= MAX_RATE:
+        raise InputError(
+            f"{first.name} has {first.channels} channels at {first.rate:g} Hz; a model takes up to "
+            f"{MAX_CHANNELS} at 1 to {MAX_RATE:g} Hz. Choose with --channels, or correct --rate."
+        )
+    for recording in recordings:
+        _check_channels(recording, first.channels, first.name)
+    samples = np.concatenate([recording.samples for recording in recordings])
+    resting = [r.samples[r.labels == r.gestures.index(REST)] for r in recordings if REST in r.gesture_counts()]
+    # A file of one gesture has no rest to compare with, so the kind is judged on all of them together.
+    whole = Recording(first.name, samples, first.rate, stated_kind=first.stated_kind)
+    return SignalSpec(
+        rate=first.known_rate,
+        channels=first.channels,
+        kind=whole.kind,
+        baseline=np.median(np.concatenate(resting) if resting else samples, axis=0).tolist(),
+        low=samples.min(),
+        high=samples.max(),
+    )
+
+
+def conform(recording: Recording, signal: SignalSpec) -> Recording:
+    """The recording at the signal's rate, or a refusal if it is another signal altogether."""
+    _check_channels(recording, signal.channels, "the model")
+    # A guess from a file with no change of effort in it is too weak to refuse on.
+    telling = recording.stated_kind or (len(recording.gesture_counts()) != 1 and len(recording) > 5 * signal.rate)
+    if telling and (recording.kind == "raw") != (signal.kind == "raw"):
+        raise InputError(
+            f"{recording.name} looks like {recording.kind} signal, but the model is for {signal.kind}. "
+            f"Use recordings from the same sensor output, or --signal {signal.kind} if that is what it is."
+        )
+    return at_rate(replace(recording, stated_kind=signal.kind), signal.rate)
+
+
+def _check_channels(recording: Recording, channels: int, other: str) -> None:
+    if recording.channels != channels:
+        raise InputError(
+            f"{recording.name} has {recording.channels} channels, but {other} has {channels}. "
+            "Use recordings from the same set of sensors."
+        )

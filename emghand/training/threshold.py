@@ -1,0 +1,17 @@
+"""Learns the rest threshold from the ROC curve."""
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.metrics import roc_curve
+
+from emghand.dsp.signal import Floats
+
+
+def youden_threshold(levels: Floats, active: NDArray[np.bool_]) -> float:
+    """The level that best parts grips from rest: the highest true rate less false rate (Youden's J)."""
+    false_rate, true_rate, thresholds = roc_curve(active, levels, drop_intermediate=False)
+    best = int(np.argmax(true_rate - false_rate))
+    if best == 0:  # the grips are no stronger than rest, so a gate could only swallow them
+        return 0.0
+    # Every threshold down to the next level scores the same; levels vary by ratio, so take that middle.
+    return float(np.sqrt(thresholds[best] * thresholds[best + 1]) or thresholds[best] / 2)

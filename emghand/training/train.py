@@ -1,0 +1,38 @@
+"""Training as a user sees it: a model, with an honest score."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from emghand.control.factory import controller_for
+from emghand.control.model import Model
+from emghand.dsp.features import FeatureSpec
+from emghand.errors import InputError
+from emghand.recordings.recording import Recording
+from emghand.training.evaluation import Evaluation, evaluate
+from emghand.training.fit import Progress, fit_model
+from emghand.training.repetitions import hold_out_later
+
+HELD_OUT_SHARE = 0.25
+
+
+@dataclass(frozen=True)
+class Trained:
+    model: Model  # fitted on everything
+    held_out: Evaluation | None  # of a model that never saw the later repetitions; None with too few
+    advice: tuple[str, ...] = ()
+
+
+def train(
+    recordings: Sequence[Recording],
+    features: Sequence[FeatureSpec] | None = None,
+    progress: Progress = lambda done: None,
+) -> Trained:
+    model = fit_model(recordings, features, lambda done: progress(done / 2))
+    earlier, later = hold_out_later(recordings, HELD_OUT_SHARE)
+    try:
+        trial = fit_model(earlier, features, lambda done: progress((1 + done) / 2)) if later else None
+    except InputError:
+        trial = None  # the whole was enough to learn from, but the earlier part alone is not
+    if trial is None:
+        return Trained(model, None, ("Nothing could be held out for a score. Record each grip twice or more.",))
+    return Trained(model, evaluate(later, lambda: controller_for(trial)))
