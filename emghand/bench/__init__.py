@@ -1,0 +1,1 @@
+"""Stand-ins for the wearer and the Arduino."""

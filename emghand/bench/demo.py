@@ -1,0 +1,72 @@
+"""The whole chain with no hardware: a mock Arduino, the real daemon, an emulated servo chip."""
+
+import tempfile
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from emghand.bench.arduino import MockArduino
+from emghand.bench.rig import Rig, borrowed_poses
+from emghand.bench.sketch import FramedSketch
+from emghand.bench.sources import Playback
+from emghand.bench.wearer import Wearer
+from emghand.control.model import Model, save_model
+from emghand.errors import InputError
+from emghand.recordings.recording import Recording
+from emghand.recordings.resampling import at_rate
+from emghand.text import REST
+from emghand.training.repetitions import hold_out_later
+
+FRAME_S = 0.05
+
+
+@dataclass(frozen=True)
+class Frame:
+    time_s: float
+    levels: list[float]  # each channel, as a share of the recording's strongest
+    meant: str
+    taken: str
+    angles: dict[str, float | None]
+
+
+def demo_material(recording: Recording | None) -> tuple[list[Recording], Recording]:
+    """What to train on, and what to play afterwards. The two share no repetition."""
+    if recording is None:
+        return [Wearer(seed=1).practise()], Wearer(seed=2).practise(rounds=2, grip_s=1.8, rest_s=1.2)
+    earlier, later = hold_out_later([at_rate(recording, recording.known_rate)], share=0.4)
+    if not later:
+        raise InputError(f"{recording.name} has one repetition of each grip. The demo needs two or more.")
+    samples = np.concatenate([part.samples for part in later])
+    labels = np.concatenate([part.known_labels for part in later])
+    return earlier, Recording(
+        recording.name,
+        samples,
+        recording.rate,
+        gestures=recording.gestures,
+        labels=labels,
+        stated_kind=recording.kind,
+    )
+
+
+def play(model: Model, recording: Recording, seconds: float | None) -> Iterator[Frame]:
+    """Run the daemon on the bench, and yield what can be seen of it a few times a second."""
+    source = Playback(recording, loop=True)
+    end = len(recording) if seconds is None else seconds * source.rate
+    activity = np.abs(recording.samples - (model.manifest.signal.baseline or 0))
+    activity /= np.percentile(activity, 99) or 1
+    config = {"poses": borrowed_poses(model.manifest.gestures)}
+    with tempfile.TemporaryDirectory(prefix="emghand-") as folder, Rig(Path(folder), config) as rig:
+        save_model(model, rig.model)
+        with MockArduino(rig.port, source, FramedSketch(source)):
+            rig.start()
+            while source.position < end:
+                rig.wait_for(lambda seen=source.position: source.position > seen, "samples")  # type: ignore[misc]
+                now = source.position
+                recent = activity[np.arange(now - int(0.1 * source.rate) - 1, now) % len(activity)]
+                taken = decided[-1]["gesture"] if (decided := rig.decisions()) else REST
+                yield Frame(now / source.rate, recent.mean(axis=0).tolist(), source.gesture, taken, rig.angles())
+                time.sleep(FRAME_S)
+            rig.stop()

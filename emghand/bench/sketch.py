@@ -1,0 +1,82 @@
+"""What a sketch says on the wire, in either protocol. No I/O and no clock."""
+
+from dataclasses import dataclass
+
+from emghand.bench.sources import Source
+from emghand.dsp.signal import Floats
+from emghand.link.events import Heartbeat, Hello
+from emghand.link.frames import FrameDecoder, encode_hello, encode_samples
+from emghand.link.lines import encode_lines
+
+SAMPLES_A_FRAME = 5
+HELLO_EVERY_S = 0.25
+DEADMAN_S = 0.4
+
+
+class FramedSketch:
+    """Behaves like our firmware."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self.reset()
+
+    @property
+    def deadman(self) -> bool:
+        return self._count < self._alive_until
+
+    def reset(self) -> None:
+        self._count = self._next_hello = self._alive_until = 0
+        self._decoder = FrameDecoder()
+
+    def hear(self, data: bytes) -> None:
+        if Heartbeat() in self._decoder.feed(data):
+            self._alive_until = self._count + round(DEADMAN_S * self._source.rate)
+
+    def sampling(self) -> bool:
+        return True
+
+    def say(self, values: Floats) -> bytes:
+        source, data = self._source, b""
+        if self._count >= self._next_hello:
+            self._next_hello = self._count + round(HELLO_EVERY_S * source.rate)
+            data = encode_hello(Hello(source.channels, source.rate, source.kind, deadman_active=self.deadman))
+        self._count += len(values)
+        return data + encode_samples(self._count - len(values), values)
+
+
+@dataclass
+class TextSketch:
+    """Behaves like the sketches that people already have."""
+
+    separator: str = ","
+    banner: str = "EMG logger ready"
+    burst: int | None = None  # if set: wait for START, print this many samples, then STOP
+    deadman = False
+
+    def __post_init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        self._unsaid = f"{self.banner}\r\n".encode()
+        self._heard = b""
+        self._left = 0
+
+    def hear(self, data: bytes) -> None:
+        *lines, self._heard = (self._heard[-64:] + data).split(b"\n")
+        for line in lines:
+            self._left = {b"START": self._left or self.burst or 0, b"STOP": 0}.get(line.strip(), self._left)
+
+    def sampling(self) -> bool:
+        return self.burst is None or self._left > 0
+
+    def say(self, values: Floats) -> bytes:
+        data, self._unsaid = self._unsaid + encode_lines(values, self.separator), b""
+        self._left = max(0, self._left - len(values))
+        return data if self.sampling() else data + b"STOP\r\n"
+
+
+Sketch = FramedSketch | TextSketch
+
+
+def sketch_for(protocol: str, source: Source) -> Sketch:
+    return TextSketch() if protocol == "text" else FramedSketch(source)

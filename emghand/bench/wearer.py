@@ -1,0 +1,94 @@
+"""A seeded synthetic wearer. It exercises the software, and says nothing about accuracy on a real arm."""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+
+from emghand.dsp.filters import BlockFilter, high_pass, low_pass
+from emghand.dsp.signal import Floats, SignalKind
+from emghand.recordings.recording import Recording
+from emghand.text import REST
+
+GRIPS = ("fist", "paper", "okay")
+ADC_MAX = 1023
+
+Script = Sequence[tuple[str, float]]  # gestures, each with its seconds
+
+
+class Wearer:
+    """Gives 10-bit samples for whichever gesture it was last told to make."""
+
+    def __init__(
+        self,
+        kind: SignalKind = "envelope",
+        rate: float = 1000,
+        channels: int = 3,
+        grips: Sequence[str] = GRIPS,
+        seed: int = 0,
+        ramp_s: float = 0.06,
+    ) -> None:
+        self.kind, self.rate, self.channels, self.grips = kind, rate, channels, tuple(grips)
+        self.gesture = REST
+        self._random = np.random.default_rng(seed)
+        self._patterns = dict(zip(grips, _patterns(len(grips), channels), strict=True))
+        self._ramp_s = ramp_s
+        self._count = 0
+        self._activity = self._target = np.zeros(channels)
+        self._phases = self._random.uniform(0, 2 * np.pi, (2, channels))
+        self._band = BlockFilter([high_pass(rate * 0.04, rate), low_pass(rate * 0.25, rate)])
+
+    def make(self, gesture: str) -> None:
+        """Start a gesture, with an effort that differs each time."""
+        if gesture != self.gesture:
+            effort = self._random.uniform(0.8, 1.15) * self._random.uniform(0.93, 1.07, self.channels)
+            self.gesture = gesture
+            self._target = np.zeros(self.channels) if gesture == REST else self._patterns[gesture] * effort
+
+    def read(self, count: int) -> Floats:
+        steps = np.arange(1, count + 1)[:, None]
+        time = (self._count + steps) / self.rate
+        self._count += count
+        activity = self._target + (self._activity - self._target) * np.exp(-steps / (self.rate * self._ramp_s))
+        self._activity = activity[-1]
+        tremor = 0.05 * np.sin(2 * np.pi * 1.3 * time + self._phases[0])
+        activity = activity * (1 + tremor + 0.03 * np.sin(2 * np.pi * 7.1 * time + self._phases[1]))
+        hum, noise = np.sin(2 * np.pi * 50 * time), self._random.normal(size=(2, count, self.channels))
+        if self.kind == "raw":
+            signal = 512 + 170 * activity * self._band(noise[0].T).T + 2.5 * noise[1] + 6 * hum
+        else:
+            signal = 10 + 620 * activity + 1.5 * noise[1] + hum
+        counts: Floats = np.clip(np.rint(signal), 0, ADC_MAX)
+        return counts
+
+    def perform(self, script: Script) -> Recording:
+        gestures = (REST, *self.grips)
+        parts, labels = [], []
+        for gesture, seconds in script:
+            self.make(gesture)
+            parts.append(self.read(max(1, round(seconds * self.rate))))
+            labels.append(np.full(len(parts[-1]), gestures.index(gesture), np.int32))
+        return Recording(
+            "the synthetic wearer",
+            np.concatenate(parts),
+            self.rate,
+            gestures=gestures,
+            labels=np.concatenate(labels),
+            stated_kind=self.kind,
+        )
+
+    def practise(self, rounds: int = 4, grip_s: float = 2.0, rest_s: float = 1.5) -> Recording:
+        """Each grip in turn, with rest around it."""
+        script = [step for grip in self.grips * rounds for step in ((grip, grip_s), (REST, rest_s))]
+        return self.perform([(REST, rest_s), *script])
+
+
+def _patterns(grips: int, channels: int) -> list[Floats]:
+    """Each grip has its own strong channels. Once those run out, the same ones return at half the strength."""
+    sizes = range(1, min(channels, 3) + 1)
+    groups = [group for size in sizes for group in combinations(range(min(channels, 8)), size)]
+    return [
+        np.array([1.0 if c % 8 in groups[n % len(groups)] else 0.2 for c in range(channels)])
+        / 2.2 ** (n // len(groups))
+        for n in range(grips)
+    ]

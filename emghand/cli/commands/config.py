@@ -1,0 +1,51 @@
+"""emghand config"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from emghand.cli.settings_options import FILE, model_option, settings_options
+from emghand.files import write_text
+from emghand.text import printable
+
+if TYPE_CHECKING:
+    from emghand.config.loading import SettingsSource
+
+
+@click.group()
+def command() -> None:
+    """Write or check the settings file."""
+
+
+@command.command()
+@click.argument("path", required=False, type=FILE)
+@click.option("--config", "--output", "named", type=FILE, help="Another way to give PATH.")
+def init(path: Path | None, named: Path | None) -> None:
+    """Write the commented defaults to PATH (emghand.yaml). It never overwrites a file."""
+    from emghand.config.loading import USUAL_PLACES, template
+
+    path = path or named or USUAL_PLACES[0]
+    write_text(path, template(), overwrite=False)
+    click.echo(printable(f"Wrote {path}"))
+
+
+@command.command()
+@click.argument("path", required=False, type=FILE)
+@model_option
+@settings_options
+def check(path: Path | None, source: "SettingsSource") -> None:
+    """Check the settings and, if their model exists, that each of its gestures has a pose."""
+    from emghand.config.loading import load_settings
+    from emghand.control.loading import load_controller
+    from emghand.daemon.fit import check_poses
+
+    path = path or source.path
+    settings = load_settings(path, source.overrides)
+    has_model = settings.control.model.exists()
+    if has_model:
+        check_poses(load_controller(settings.control), settings)
+    valid = f"{path} is valid" if path else "There is no settings file, and the defaults are valid"
+    click.echo(printable(f"{valid}: {len(settings.servos)} servos, {len(settings.poses)} poses."))
+    if not has_model:
+        click.echo(printable(f"There is no model at {settings.control.model} yet."), err=True)

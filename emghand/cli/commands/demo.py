@@ -1,0 +1,35 @@
+"""emghand demo"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from emghand.cli.output import progress_bar
+from emghand.cli.recording_options import RECORDING, open_recordings, recording_options
+from emghand.text import printable
+
+if TYPE_CHECKING:
+    from emghand.recordings.options import ReadOptions
+
+
+@click.command()
+@click.option("--seconds", type=click.FloatRange(0, min_open=True), help="How long to play. [default: once through]")
+@click.option("--recording", "path", type=RECORDING, help="Train on its earlier repetitions and play the later.")
+@recording_options
+def command(seconds: float | None, path: Path | None, reading: "ReadOptions") -> None:
+    """Run the whole chain with no hardware."""
+    from emghand.bench.demo import demo_material, play
+    from emghand.cli.demo_view import show
+    from emghand.training.fit import fit_model
+
+    earlier, later = demo_material(open_recordings([path], reading)[0] if path else None)
+    if path:
+        click.echo(printable(f"Training on the earlier repetitions of {path}, then playing the later ones."))
+    else:
+        click.echo("The wearer is synthetic: this shows the software at work, not its accuracy on a real arm.")
+    click.echo("The daemon is the real one. The Arduino is a mock, and the servo chip is emulated.")
+    with progress_bar("Training") as progress:
+        model = fit_model(earlier, progress=progress)
+    show(play(model, later, seconds))
+    click.echo("The demo has ended, with the pulses off.")

@@ -1,0 +1,43 @@
+"""Shows the demo: live bars on a terminal, and plain lines anywhere else."""
+
+import sys
+from collections.abc import Iterable
+
+import click
+from rich.live import Live
+from rich.text import Text
+
+from emghand.bench.demo import Frame
+from emghand.cli.output import bar
+from emghand.text import printable
+
+
+def show(frames: Iterable[Frame]) -> None:
+    if not sys.stdout.isatty():
+        _print_changes(frames)
+        return
+    with Live(auto_refresh=False) as live:
+        for frame in frames:
+            live.update(_draw(frame), refresh=True)
+
+
+def _print_changes(frames: Iterable[Frame]) -> None:
+    shown, angles = None, None
+    for frame in frames:
+        still, angles = frame.angles == angles, frame.angles
+        if still and (frame.meant, frame.taken, angles) != shown:
+            shown = (frame.meant, frame.taken, angles)
+            servos = " ".join("off" if angle is None else f"{angle:3.0f}" for angle in angles.values())
+            click.echo(printable(f"{frame.time_s:5.1f} s  meant {frame.meant:10} taken {frame.taken:10} {servos}"))
+
+
+def _draw(frame: Frame) -> Text:
+    text = Text(f"\n{frame.time_s:.1f} s\n\n")
+    for number, level in enumerate(frame.levels, 1):
+        text.append(f"{f'channel {number}':16}").append(bar(level) + "\n", "cyan")
+    text.append(f"\n{'meant':16}{printable(frame.meant)}\n{'taken':16}")
+    text.append(printable(frame.taken) + "\n\n", "bold green" if frame.taken == frame.meant else "bold yellow")
+    for name, angle in frame.angles.items():
+        text.append(f"{name:16}").append(bar((angle or 0) / 180), "magenta")
+        text.append(" off\n" if angle is None else f" {angle:3.0f}°\n")
+    return text

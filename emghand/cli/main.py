@@ -1,0 +1,54 @@
+"""The `emghand` command: finds subcommands, and turns errors into messages and exit statuses."""
+
+import importlib
+import logging
+import os
+import pkgutil
+import sys
+
+import click
+
+from emghand.cli import commands
+from emghand.errors import EmghandError
+from emghand.text import printable
+
+
+class Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(module.name.replace("_", "-") for module in pkgutil.iter_modules(commands.__path__))
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.list_commands(ctx):
+            return None
+        command: click.Command = importlib.import_module(f"{commands.__name__}.{cmd_name.replace('-', '_')}").command
+        return command
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="emghand")
+def emghand() -> None:
+    """Control a myoelectric hand. It is not a certified medical device.
+
+    With no hardware, start with `emghand demo`.
+    """
+
+
+class PlainFormatter(logging.Formatter):
+    def formatMessage(self, record: logging.LogRecord) -> str:
+        level = "" if record.levelno <= logging.INFO else f"{record.levelname.lower()}: "
+        return level + printable(record.message)
+
+
+def main() -> None:
+    # Our matrices are small: BLAS threads would only spin, on cores that the hand needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    handler = logging.StreamHandler()
+    handler.setFormatter(PlainFormatter())
+    logging.basicConfig(level=logging.WARNING, handlers=[handler])
+    logging.getLogger("emghand").setLevel(logging.INFO)
+    try:
+        emghand(prog_name="emghand")
+    except EmghandError as error:
+        for line in str(error).split("\n"):
+            click.echo(f"error: {printable(line)}", err=True)
+        sys.exit(error.exit_status)

@@ -1,0 +1,43 @@
+"""Tables on stdout and progress on stderr."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from emghand.text import printable
+
+
+def print_table(rows: Sequence[Sequence[object]], *, left: int = 1) -> None:
+    """The first `left` columns are text, and the rest are aligned as numbers."""
+    cells = [[printable(str(cell)) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        padded = (cell.ljust(widths[n]) if n < left else cell.rjust(widths[n]) for n, cell in enumerate(row))
+        click.echo("  ".join(padded).rstrip())
+
+
+def figure(value: float | None, digits: int = 0) -> str:
+    return "-" if value is None else f"{value:.{digits}f}"
+
+
+def score_line(summary: dict[str, Any]) -> str:
+    return (
+        f"{summary['attempts']} attempts: {figure(summary['clean'])} % clean, "
+        f"{figure(summary['wrong'], 2)} wrong grips each, median delay {figure(summary['delay_ms'])} ms, "
+        f"accuracy {figure(summary['accuracy'], 1)} %"
+    )
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """Yields a function to call with the share that is done. Off a terminal, only the label shows."""
+    with click.progressbar(length=100, label=label, file=sys.stderr) as shown:
+        yield lambda done: shown.update(round(100 * done) - shown.pos)
+
+
+def bar(share: float, width: int = 30) -> str:
+    filled = round(min(max(share, 0), 1) * width)
+    return "█" * filled + "·" * (width - filled)

@@ -1,0 +1,58 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+def test_train_then_evaluate_and_inspect(emghand, recording_file, model_file, tmp_path):
+    trained = emghand("train", recording_file, "--output", tmp_path / "a.model", "--features", "classic")
+    assert "held-out repetitions, 3 attempts" in trained.stdout
+    assert "Training" in trained.stderr
+    scores = json.loads(emghand("evaluate", recording_file, "--model", model_file, "--json").stdout)
+    assert (scores["attempts"], scores["clean"], scores["gestures"]["fist"]["f1"]) == (9, 100, 100)
+    assert "Confusion" in emghand("evaluate", recording_file, "--model", model_file).stdout
+    facts = json.loads(emghand("inspect", recording_file, "--json").stdout)
+    assert [facts[key] for key in ("channels", "samples", "sample_rate", "signal")] == [
+        3,
+        33000,
+        1000,
+        "envelope",
+    ]
+
+
+def test_config_init_writes_the_shipped_file_once_and_check_reads_it(emghand, tmp_path):
+    emghand("config", "init", cwd=tmp_path)
+    assert (tmp_path / "emghand.yaml").read_text() == (ROOT / "config/emghand.yaml").read_text()
+    assert "already exists" in emghand("config", "init", cwd=tmp_path, status=2).stderr
+    assert "is valid" in emghand("config", "check", "--config", tmp_path / "emghand.yaml").stdout
+    assert "'baud'" in emghand("config", "check", "--set", "serial.bad=1", status=2).stderr
+
+
+def test_an_output_never_replaces_its_input(emghand, recording_file, model_file):
+    assert "also an input" in emghand("train", recording_file, "--output", recording_file, status=2).stderr
+    done = emghand("replay", recording_file, "--model", model_file, "--decisions", recording_file, status=2)
+    assert "also an input" in done.stderr
+
+
+def test_the_demo_says_that_it_is_synthetic_and_moves_the_hand(emghand):
+    shown = " ".join(emghand("demo", "--seconds", 3).stdout.split())
+    assert "synthetic" in shown
+    assert "meant fist taken fist 180 180 180 180 180 90" in shown
+
+
+def test_the_demo_plays_a_real_recording(emghand, corpus):
+    shown = emghand("demo", "--seconds", 5, "--recording", corpus / "unibo/user1-day2-3ch-fit.csv.gz").stdout
+    assert "taken grip" in shown
+    assert "synthetic" not in shown
+
+
+@pytest.mark.parametrize("module", ["emghand.daemon.service", "emghand.cli.main"])
+def test_the_daemon_stays_light(module):
+    code = f"import sys, {module}; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "emghand.errors" in loaded
+    assert not {"scipy", "sklearn", "matplotlib", "aiohttp", "rich", "pandas"} & set(loaded)
