@@ -5,8 +5,10 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from emghand.control.manifest import Manifest
 from emghand.control.model import Model, unusable
 from emghand.control.tflite import TfliteNetwork
+from emghand.dsp.features import Extractor
 from emghand.dsp.signal import Floats
 
 
@@ -17,6 +19,11 @@ class Classifier(Protocol):
     outputs: int
 
     def __call__(self, row: Floats) -> NDArray[np.float32]: ...
+
+
+def extractor_for(manifest: Manifest) -> Extractor:
+    """What turns a filtered window into the row that this model's scaler expects."""
+    return Extractor(manifest.features, manifest.signal.rate)
 
 
 def open_classifier(model: Model, features: int) -> Classifier:

@@ -6,10 +6,9 @@ import numpy as np
 
 from emghand.config.control import ControlSettings
 from emghand.control.base import BaseController, Decision
-from emghand.control.classifier import open_classifier
+from emghand.control.classifier import extractor_for, open_classifier
 from emghand.control.model import Model
 from emghand.control.vote import Vote
-from emghand.dsp.features import Extractor
 from emghand.dsp.signal import Floats
 from emghand.dsp.windows import Windower
 from emghand.text import REST
@@ -25,7 +24,7 @@ class Controller(BaseController):
             manifest.gestures,
             manifest.rest_threshold if threshold == "auto" else threshold,
         )
-        self._extract = Extractor(manifest.features, signal.rate)
+        self._extract = extractor_for(manifest)
         self._classify = open_classifier(model, sum(self._extract.widths(signal.channels, manifest.window)))
         self._offset, self._scale = np.array(manifest.scaler.offset), np.array(manifest.scaler.scale)
         self._vote = Vote(settings.vote)

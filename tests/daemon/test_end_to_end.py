@@ -29,10 +29,7 @@ def test_real_emg_through_a_pty_gives_the_decisions_of_replay(corpus, emghand, t
         expected = list(csv.DictReader((tmp_path / "replay.csv").read_text().splitlines()))
         with MockArduino(rig.port, source, sketch_for(protocol, source)):
             rig.start()
-            rig.wait_for(
-                lambda: rig.chip.pulses()[:6] == pytest.approx([2500, 2500, 500, 500, 500, 500], abs=5),
-                "okay",
-            )
+            rig.wait_for(lambda: rig.chip.pulses() == FIST_US, "a fist")
             rig.wait_for(lambda: rig.chip.pulses()[:6] == pytest.approx([833] * 5 + [500], abs=5), "rest")
             rig.wait_for(lambda: rig.chip.pulses()[:6] == pytest.approx([2500] * 2 + [500] * 4, abs=5), "okay")
             rig.wait_for(lambda: len(rig.decisions()) == len(expected), "the last decision")
