@@ -27,8 +27,30 @@ hand:
   oscillator_hz: 25000000   # real chips run at 23 to 27 MHz; correct this if pulses measure wrong
   stagger_ms: 15            # the least time between two servos starting, to limit inrush current
 
+safety:                 # docs/safety.md lists every fault
+  hold_s: 3             # in a fault, hold still this long, so that a cup is not dropped
+  after_hold: rest      # then rest (ease to the rest pose, then pulses off) or off (pulses off where it is)
+  ease_speed: 0.25      # the share of each servo's speed to ease at
+  auto_resume: true     # false waits for `emghand resume` after every fault
+  resume_s: 1           # how long the signal must be healthy and at rest before resuming
+  relax_after_s: 10     # pulses off after this long at rest; null never
+  max_hold_s: null      # the longest grip, against stalled servos; null for no limit
+  silence_ms: 250       # no samples for this long is a fault
+  backlog_ms: 250       # samples that have waited this long are dropped, as a fault
+  rate_tolerance: 0.1   # how far the measured rate may be from the model's; null does not check
+  check_sensors: true   # watch for railed, dead and humming channels, and a drifting rest level
+  hang_s: 2             # pulses off if the control loop hangs this long
+
+gpio:                   # BCM pin numbers; null leaves one unused
+  stop_button: null     # a button to ground: pulses off until `emghand resume`
+  status_led: null      # steady when running, blinking in a fault or while starting, dark when stopped
+  output_enable: null   # to the PCA9685's OE pin: low only while pulses are wanted
+  grip: null            # high during a grip; 21 on the reference rig
+
 daemon:
-  socket: null   # the control socket; null picks the usual place
+  socket: null      # the control socket; null picks the usual place
+  data_dir: null    # for recordings, models and fault captures; null picks the usual place
+  keep_faults: 20   # how many captures of the 30 s before a fault to keep
 
 # The pulse range spans 0 to 180 degrees. No command takes a servo past min_angle or max_angle,
 # or moves it faster than speed (degrees a second). reverse swaps the ends of the pulse range.

@@ -1,9 +1,9 @@
 """Settings for the serial link and the service."""
 
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from emghand.config.section import Section
 
@@ -18,3 +18,39 @@ class SerialSettings(Section):
 
 class DaemonSettings(Section):
     socket: Path | None = None
+    data_dir: Path | None = None
+    keep_faults: int = Field(20, ge=0, le=1000)
+
+
+class SafetySettings(Section):
+    hold_s: float = Field(3, ge=0, le=600)
+    after_hold: Literal["rest", "off"] = "rest"
+    ease_speed: float = Field(0.25, ge=0.01, le=1)
+    auto_resume: bool = True
+    resume_s: float = Field(1, ge=0.1, le=60)
+    relax_after_s: float | None = Field(10, ge=0.1, le=86_400)
+    max_hold_s: float | None = Field(None, ge=0.5, le=86_400)
+    silence_ms: float = Field(250, ge=50, le=5000)
+    backlog_ms: float = Field(250, ge=50, le=5000)
+    rate_tolerance: float | None = Field(0.1, ge=0.01, le=1)
+    check_sensors: bool = True
+    hang_s: float = Field(2, ge=0.2, le=30)
+
+
+class GpioSettings(Section):
+    """BCM pin numbers. 2 and 3 carry the I2C bus."""
+
+    stop_button: int | None = Field(None, ge=4, le=27)
+    status_led: int | None = Field(None, ge=4, le=27)
+    output_enable: int | None = Field(None, ge=4, le=27)
+    grip: int | None = Field(None, ge=4, le=27)
+
+    @property
+    def pins(self) -> list[int]:
+        return [pin for pin in (self.stop_button, self.status_led, self.output_enable, self.grip) if pin is not None]
+
+    @model_validator(mode="after")
+    def _one_job_a_pin(self) -> Self:
+        if len(set(self.pins)) != len(self.pins):
+            raise ValueError("one pin has two jobs. Give each its own")
+        return self

@@ -7,7 +7,7 @@ from pydantic import Field
 from emghand.config.control import ControlSettings
 from emghand.config.hand import HandSettings, Pose, ServoSettings
 from emghand.config.section import Section
-from emghand.config.service import DaemonSettings, SerialSettings
+from emghand.config.service import DaemonSettings, GpioSettings, SafetySettings, SerialSettings
 from emghand.text import REST
 
 CONFIG_VERSION = 1
@@ -20,6 +20,8 @@ class Settings(Section):
     serial: SerialSettings = Field(default_factory=SerialSettings)
     control: ControlSettings = Field(default_factory=ControlSettings)
     hand: HandSettings = Field(default_factory=HandSettings)
+    safety: SafetySettings = Field(default_factory=SafetySettings)
+    gpio: GpioSettings = Field(default_factory=GpioSettings)
     daemon: DaemonSettings = Field(default_factory=DaemonSettings)
     servos: dict[str, ServoSettings] = Field(min_length=1)
     poses: dict[str, dict[str, Annotated[float, Field(ge=0, le=180)]]]
