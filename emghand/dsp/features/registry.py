@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
+from emghand.dsp.features.conditioning import Conditioning
 from emghand.dsp.features.window import Window
 from emghand.dsp.signal import Floats
 from emghand.errors import InputError
@@ -34,13 +35,14 @@ class FeatureSpec(BaseModel):
 
 
 class Extractor:
-    def __init__(self, specs: Sequence[FeatureSpec], rate: float) -> None:
+    def __init__(self, specs: Sequence[FeatureSpec], rate: float, conditioning: Conditioning | None = None) -> None:
         self._functions = [_bind(spec) for spec in specs]
         self._rate = rate
+        self._conditioning = conditioning
 
     def __call__(self, window: Floats) -> Floats:
         """One row for one window (channel x time)."""
-        shared = Window(window, self._rate)
+        shared = Window(self._conditioning(window) if self._conditioning else window, self._rate)
         return np.concatenate([function(shared) for function in self._functions], axis=-1)
 
     def table(self, windows: Floats) -> Floats:
