@@ -1,5 +1,6 @@
 """Opens the classifier inside a model and checks that it fits the manifest."""
 
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import NDArray
 
 from emghand.control.manifest import Manifest
 from emghand.control.model import Model, unusable
+from emghand.control.onnx import OnnxClassifier
 from emghand.control.tflite import TfliteNetwork
 from emghand.dsp.features import Extractor
 from emghand.dsp.signal import Floats
@@ -21,15 +23,33 @@ class Classifier(Protocol):
     def __call__(self, row: Floats) -> NDArray[np.float32]: ...
 
 
+@dataclass(frozen=True)
+class UnsavedModel(Model):
+    """A model whose classifier exists only in memory, so that it can be scored without being exported."""
+
+    opened: Classifier = field(kw_only=True)
+
+
+class Softmax:
+    def __init__(self, network: Classifier) -> None:
+        self.inputs, self.outputs, self._network = network.inputs, network.outputs, network
+
+    def __call__(self, row: Floats) -> NDArray[np.float32]:
+        logits = self._network(row)
+        odds: NDArray[np.float32] = np.exp(logits - logits.max())
+        odds /= odds.sum()
+        return odds
+
+
 def extractor_for(manifest: Manifest) -> Extractor:
     """What turns a filtered window into the row that this model's scaler expects."""
-    return Extractor(manifest.features, manifest.signal.rate)
+    return Extractor(manifest.features, manifest.signal.rate, manifest.conditioning)
 
 
 def open_classifier(model: Model, features: int) -> Classifier:
     manifest = model.manifest
     try:
-        classifier = TfliteNetwork(model.classifier)
+        classifier = _load(model)
     except ValueError as error:
         raise unusable(model.name, str(error)) from error
     if {classifier.inputs, len(manifest.scaler.offset), len(manifest.scaler.scale)} != {features}:
@@ -41,3 +61,11 @@ def open_classifier(model: Model, features: int) -> Classifier:
     if not np.isfinite(classifier(np.zeros(features))).all():
         raise unusable(model.name, "its classifier gives scores that are not numbers")
     return classifier
+
+
+def _load(model: Model) -> Classifier:
+    if isinstance(model, UnsavedModel):
+        return model.opened
+    onnx = model.manifest.classifier == "onnx"
+    classifier: Classifier = OnnxClassifier(model.classifier) if onnx else TfliteNetwork(model.classifier)
+    return Softmax(classifier) if model.manifest.logits else classifier

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, JsonValue, model_validator
 
-from emghand.dsp.features import FeatureSpec
+from emghand.dsp.features import Conditioning, FeatureSpec
 from emghand.dsp.filters import Biquad, is_stable
 from emghand.dsp.signal import MAX_CHANNELS, MAX_RATE, SignalKind
 
@@ -47,17 +47,22 @@ class Manifest(Part):
     filters: list[Biquad] = Field(max_length=32)
     window: int = Field(ge=1, le=MAX_WINDOW)  # samples
     step: int = Field(ge=1, le=MAX_WINDOW)
+    conditioning: Conditioning | None = None  # applied to each window before its features
     features: list[FeatureSpec] = Field(min_length=1, max_length=64)
     scaler: Scaler
-    classifier: Literal["tflite"] = "tflite"
+    classifier: Literal["tflite", "onnx"] = "tflite"
+    logits: bool = False  # the classifier ends without a softmax, so one is applied to its outputs
     gestures: list[str] = Field(min_length=1, max_length=64)  # the classifier's outputs, in order
     rest_threshold: float = Field(ge=0)
+    event_history: int | None = Field(None, ge=2, le=10_000)  # steps in the rolling threshold of an event model
     training: dict[str, JsonValue] = Field(default_factory=dict)  # how it was made; never needed to run it
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if not all(map(is_stable, self.filters)):
             raise ValueError("a filter is unstable")
+        if self.conditioning and len(self.conditioning.scale) != self.signal.channels:
+            raise ValueError("conditioning needs one value for each channel")
         if len(set(self.gestures)) != len(self.gestures):
             raise ValueError("a gesture is named twice")
         return self
