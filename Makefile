@@ -6,7 +6,12 @@ BIN := $(VENV)/bin
 comma := ,
 READY := $(VENV)/.has-$(subst $(comma),-,$(EXTRAS))
 
-.PHONY: demo test lint install lock
+# The firmware needs Debian's AVR packages: see docs/hardware.md.
+BUILD ?= build
+ARDUINO ?= /usr/share/arduino/hardware
+SKETCH_FLAGS := $(foreach name,CHANNELS SIGNAL_KIND DEADMAN_PIN BAUD,$(if $($(name)),-D$(name)=$($(name))))
+
+.PHONY: demo test lint install lock firmware flash simulator firmware-test
 
 demo: $(VENV)/.has-emghand
 	$(BIN)/emghand demo
@@ -21,6 +26,26 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+firmware:
+	@command -v arduino-builder >/dev/null || \
+		{ echo "First run: sudo apt install gcc-avr avr-libc arduino-core-avr arduino-builder avrdude"; exit 1; }
+	@mkdir -p $(BUILD)/firmware
+	@# Debian's core does not compile without the DECIMAL_DIG definition.
+	arduino-builder -hardware $(ARDUINO) -hardware /usr/share/arduino-builder -tools /usr/bin \
+		-fqbn arduino:avr:uno -build-path $(abspath $(BUILD))/firmware \
+		-prefs "compiler.cpp.extra_flags=-DDECIMAL_DIG=__DECIMAL_DIG__ $(SKETCH_FLAGS)" firmware/emghand/emghand.ino
+
+flash: firmware
+	@test -n "$(PORT)" || { echo "Name the board's port: make flash PORT=/dev/ttyACM0"; exit 2; }
+	avrdude -p atmega328p -c arduino -P "$(PORT)" -b 115200 -D -U flash:w:$(BUILD)/firmware/emghand.ino.hex:i
+
+simulator: firmware
+	$(CC) -O2 -Wall -shared -fPIC -o $(BUILD)/uno.so tools/simulator/uno.c -lsimavr -lelf || \
+		{ echo "First run: sudo apt install gcc simavr libsimavr-dev libelf-dev"; exit 1; }
+
+firmware-test: simulator $(READY)
+	$(BIN)/pytest -m firmware $(ARGS)
 
 lock: $(BIN)/pip
 	$(BIN)/pip install --quiet uv

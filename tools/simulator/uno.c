@@ -1,0 +1,102 @@
+// An Uno in simavr, as a library that emghand.bench.simulator steps a millisecond at a time.
+#include <simavr/avr_adc.h>
+#include <simavr/avr_ioport.h>
+#include <simavr/avr_uart.h>
+#include <simavr/sim_avr.h>
+#include <simavr/sim_elf.h>
+#include <stdarg.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { CLOCK_HZ = 16000000, CYCLES_A_MS = CLOCK_HZ / 1000, SUPPLY_MV = 5000, DDRD = 0x2A, PORTD = 0x2B, MCUSR = 0x54 };
+
+typedef struct {
+  avr_t *avr;
+  avr_cycle_count_t due;
+  int conversions, size;
+  uint8_t sent[1 << 16];
+} uno_t;
+
+static void never_sleep(avr_t *avr, avr_cycle_count_t cycles) {}
+static void never_log(avr_t *avr, const int level, const char *format, va_list arguments) {}
+static void on_conversion(avr_irq_t *irq, uint32_t value, void *uno) { ((uno_t *)uno)->conversions++; }
+
+static void on_byte(avr_irq_t *irq, uint32_t byte, void *self) {
+  uno_t *uno = self;
+  if (uno->size < (int)sizeof uno->sent) uno->sent[uno->size++] = byte;
+}
+
+static avr_irq_t *adc(uno_t *uno, int line) { return avr_io_getirq(uno->avr, AVR_IOCTL_ADC_GETIRQ, line); }
+static avr_irq_t *uart(uno_t *uno, int line) { return avr_io_getirq(uno->avr, AVR_IOCTL_UART_GETIRQ('0'), line); }
+
+static int step(uno_t *uno) {
+  int state = avr_run(uno->avr);
+  return state != cpu_Done && state != cpu_Crashed;
+}
+
+uno_t *uno_open(const char *elf) {
+  elf_firmware_t firmware = {0};
+  avr_global_logger_set(never_log);
+  if (elf_read_firmware(elf, &firmware)) return NULL;
+  uno_t *uno = calloc(1, sizeof *uno);
+  avr_t *avr = uno->avr = avr_make_mcu_by_name("atmega328p");
+  avr_init(avr);
+  avr_load_firmware(avr, &firmware);
+  avr->frequency = CLOCK_HZ;
+  avr->vcc = avr->avcc = SUPPLY_MV;
+  avr->sleep = never_sleep;
+  avr_irq_register_notify(uart(uno, UART_IRQ_OUTPUT), on_byte, uno);
+  avr_irq_register_notify(adc(uno, ADC_IRQ_OUT_TRIGGER), on_conversion, uno);
+  return uno;
+}
+
+// Reset with the given MCUSR, and run to the first timed conversion (setup() makes one before it).
+// From then on the inputs change every millisecond by the simulator's clock, whatever the firmware does.
+int uno_reset(uno_t *uno, int flags) {
+  uint32_t no_flags = 0;
+  avr_reset(uno->avr);
+  avr_ioctl(uno->avr, AVR_IOCTL_UART_SET_FLAGS('0'), &no_flags);
+  uno->avr->data[MCUSR] = flags;
+  uno->conversions = uno->size = 0;
+  avr_cycle_count_t give_up = uno->avr->cycle + CLOCK_HZ;
+  while (uno->conversions < 2)
+    if (!step(uno) || uno->avr->cycle > give_up) return -1;
+  uno->due = uno->avr->cycle;
+  return 0;
+}
+
+// Hold each row of ADC codes for a millisecond. Returns how many bytes were sent, or -1 after a crash.
+int uno_run(uno_t *uno, const int16_t *codes, int rows, int channels, uint8_t *sent) {
+  for (int row = 0; row < rows; row++) {
+    for (int channel = 0; channel < channels; channel++)
+      avr_raise_irq(adc(uno, ADC_IRQ_ADC0 + channel), (*codes++ * SUPPLY_MV + 1022) / 1023);
+    for (uno->due += CYCLES_A_MS; uno->avr->cycle < uno->due;)
+      if (!step(uno)) return -1;
+  }
+  int size = uno->size;
+  memcpy(sent, uno->sent, size);
+  uno->size = 0;
+  return size;
+}
+
+void uno_receive(uno_t *uno, const uint8_t *data, int size) {
+  while (size--) avr_raise_irq(uart(uno, UART_IRQ_INPUT), *data++);
+}
+
+// Whether one of the digital pins 0 to 7 is driven high.
+int uno_pin(uno_t *uno, int pin) { return (uno->avr->data[DDRD] & uno->avr->data[PORTD]) >> pin & 1; }
+
+// Write a register as the firmware would, to break something on purpose.
+void uno_poke(uno_t *uno, int address, int value) {
+  avr_t *avr = uno->avr;
+  int io = AVR_DATA_TO_IO(address);
+  if (avr->io[io].w.c)
+    avr->io[io].w.c(avr, address, value, avr->io[io].w.param);
+  else
+    avr->data[address] = value;
+}
+
+void uno_close(uno_t *uno) {
+  avr_terminate(uno->avr);
+  free(uno);
+}
