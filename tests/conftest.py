@@ -40,9 +40,10 @@ def away_from_any_real_hand(tmp_path_factory):
     """No test may pick up this machine's own settings, or reach a daemon that it did not start."""
     folder = tmp_path_factory.mktemp("home")
     config = folder / "emghand.yaml"
-    config.write_text("serial: {port: /nonexistent/tty}\ndaemon: {socket: socket}\n")
+    config.write_text("serial: {port: /nonexistent/tty}\ndaemon: {socket: socket, data_dir: data}\n")
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("EMGHAND_CONFIG", str(config))
+        patch.setenv("XDG_STATE_HOME", str(folder))
         patch.delenv("NOTIFY_SOCKET", raising=False)
         patch.delenv("JOURNAL_STREAM", raising=False)
         yield

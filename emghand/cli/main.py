@@ -36,7 +36,7 @@ def emghand() -> None:
 class PlainFormatter(logging.Formatter):
     def formatMessage(self, record: logging.LogRecord) -> str:
         level = "" if record.levelno <= logging.INFO else f"{record.levelname.lower()}: "
-        return level + printable(record.message)
+        return level + "\n    ".join(map(printable, record.message.split("\n")))
 
 
 def main() -> None:

@@ -4,10 +4,7 @@ import logging
 import queue
 import threading
 from collections.abc import Callable
-from pathlib import Path
 
-from emghand.control.base import Decision
-from emghand.control.decision_table import HEADER, decision_rows
 from emghand.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -43,21 +40,3 @@ class Disk:
         self.errors += 1
         if self.errors == 1:
             log.warning("Cannot write to the disk (%s). The hand carries on; free some space.", cause)
-
-
-class DecisionLog:
-    """Grows a row at a time, so that it can be followed and survives a crash."""
-
-    def __init__(self, path: Path, disk: Disk) -> None:
-        try:
-            self._file = path.open("wb", buffering=0)
-        except OSError as error:
-            raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from error
-        self._disk = disk
-        disk.do(lambda: self._file.write(HEADER.encode()))
-
-    def add(self, time_s: float, decision: Decision) -> None:
-        self._disk.do(lambda: self._file.write(decision_rows([(time_s, decision)]).encode()))
-
-    def close(self) -> None:
-        self._disk.do(self._file.close)

@@ -1,23 +1,12 @@
-"""Checks that a controller fits the poses and the stream, before any servo moves."""
+"""Checks that a controller fits the stream, before any servo moves."""
 
 import numpy as np
 
-from emghand.config.settings import Settings
-from emghand.control.base import BaseController
 from emghand.control.manifest import SignalSpec
 from emghand.dsp.signal import Floats, same_rate
-from emghand.errors import InputError
 from emghand.link.events import Hello
 
 RETRAIN = "Train a model on a recording from these sensors, or change the sketch."
-
-
-def check_poses(controller: BaseController, settings: Settings) -> None:
-    if missing := [gesture for gesture in controller.gestures if gesture not in settings.poses]:
-        raise InputError(
-            f"There is no pose for the gesture {', '.join(map(repr, missing))}. Add it under `poses:` in the "
-            f"settings; these have one: {', '.join(settings.poses)}."
-        )
 
 
 def hello_mismatch(hello: Hello, signal: SignalSpec, text_rate: float | None) -> str | None:

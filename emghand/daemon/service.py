@@ -1,95 +1,224 @@
-"""The asyncio service: port in, servo board out."""
+"""The asyncio service: joins the core to the port, the socket, signals, pins and systemd."""
 
 import asyncio
+import contextlib
+import gc
 import logging
+import os
 import signal
+import socket
+import sys
 import time
+from collections import deque
+from collections.abc import Coroutine
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-
-from emghand.config.settings import Settings
-from emghand.control.loading import load_controller
-from emghand.daemon.disk import DecisionLog, Disk
-from emghand.daemon.fit import check_poses, hello_mismatch, kind_mismatch, text_limit
-from emghand.dsp.signal import Floats
+from emghand.config.loading import SettingsSource
+from emghand.daemon.connection import Connection
+from emghand.daemon.core import TICK_S, Core
+from emghand.daemon.disk import Disk
+from emghand.daemon.live import Live
+from emghand.daemon.places import socket_path
+from emghand.daemon.process import END_WITH_STDIN
+from emghand.daemon.recorder import DecisionLog
+from emghand.daemon.reload import load_checked, prepare_reload
+from emghand.daemon.safety import State
+from emghand.daemon.server import Message, Peer, Server, claim_socket
+from emghand.daemon.status import describe, percentiles
+from emghand.daemon.systemd import Notifier, background_logging, notify
 from emghand.errors import EmghandError, InputError
-from emghand.hand.board import ServoBoard
+from emghand.hand.board import STILL_ON, ServoBoard
 from emghand.hand.bus import open_bus
-from emghand.hand.limiter import Limiter
+from emghand.hand.gpio import Pins
+from emghand.hand.lock import claim_hand
 from emghand.hand.output import ThreadedOutput
-from emghand.link.events import Gap, Hello, Restart, Samples
-from emghand.link.port import Port, find_port
-from emghand.link.stream import Stream
 from emghand.text import REST
 
 log = logging.getLogger(__name__)
 
-TICK_S = 0.02
+TICKS_A_STATUS = 5
+
+
+def run(source: SettingsSource, decisions: Path | None = None, *, wait: bool = False) -> None:
+    """Run until SIGTERM or SIGINT. With `wait`, a missing or unfit model is a fault and not a refusal."""
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until the loop is up to take it
+    settings = source.load()
+    model, bus, path = load_checked(settings, may_lack=wait), open_bus(settings.hand), socket_path(settings.daemon)
+    with contextlib.ExitStack() as stack:
+        # Both claims come before the first write to the chip, so a second daemon cannot disturb the first.
+        listener = stack.enter_context(claim_socket(path))
+        stack.enter_context(claim_hand(settings.hand))
+        stack.enter_context(background_logging())
+        stack.callback((disk := Disk()).close)
+        if decision_log := DecisionLog(decisions, disk) if decisions else None:
+            stack.callback(decision_log.close)
+        stack.callback((pins := Pins(settings.gpio)).quiet)
+        output = ThreadedOutput(ServoBoard(bus, settings.hand), settings.safety.hang_s)
+        stack.callback(_turn_off, output)
+        core = Core(settings, model, output, time.monotonic(), strict=not wait)
+        sys.setswitchinterval(0.001)  # so that a thread which is saving or reloading soon gives way
+        gc.freeze()
+        asyncio.run(Service(source, core, output, pins, disk, decision_log).run(listener, Path(f"{path}.stopped")))
+
+
+def _turn_off(output: ThreadedOutput) -> None:
+    if not output.close() and output.good_at is not None:
+        raise EmghandError(STILL_ON)
+    log.info("The pulses are off.")
 
 
 class Service:
-    def __init__(self, settings: Settings, decisions: Path | None) -> None:
-        self._settings = settings
-        self._controller = load_controller(settings.control)
-        check_poses(self._controller, settings)
-        self._limiter = Limiter(settings.servos, settings.pose(REST), settings.hand)
-        self._disk = Disk()
-        self._decisions = DecisionLog(decisions, self._disk) if decisions else None
-        self._output = ThreadedOutput(ServoBoard(open_bus(settings.hand), settings.hand))
-        self._first: list[Floats] | None = []
+    def __init__(
+        self,
+        source: SettingsSource,
+        core: Core,
+        output: ThreadedOutput,
+        pins: Pins,
+        disk: Disk,
+        decisions: DecisionLog | None,
+    ) -> None:
+        self._source, self._core, self._output, self._pins, self._disk = source, core, output, pins, disk
+        self._server, self._connection = Server(self._answer), Connection(core)
+        core.listener = self._live = Live(core, self._server, disk, decisions)
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._reloading = asyncio.Lock()
+        self._lateness: deque[float] = deque(maxlen=1000)
 
-    async def run(self) -> None:
-        loop, serial = asyncio.get_running_loop(), self._settings.serial
-        self._ended = loop.create_future()
-        for number in (signal.SIGTERM, signal.SIGINT):
-            loop.add_signal_handler(number, lambda: None if self._ended.done() else self._ended.set_result(None))
+    async def run(self, listener: socket.socket, stop_marker: Path) -> None:
+        loop = asyncio.get_running_loop()
+        self._ended, self._stop_marker = loop.create_future(), stop_marker
+        loop.set_exception_handler(lambda _, context: self._end(context.get("exception") or RuntimeError(context)))
+        loop.add_signal_handler(signal.SIGTERM, self._end)
+        loop.add_signal_handler(signal.SIGINT, self._end)
+        loop.add_signal_handler(signal.SIGQUIT, self._end)
+        loop.add_signal_handler(signal.SIGHUP, lambda: self._spawn(self._reload_quietly()))
+        if os.environ.get(END_WITH_STDIN):
+            loop.add_reader(sys.stdin, self._end)
+        if stop_marker.exists():  # a crash and a restart must not undo a stop
+            self._stop()
+        await self._server.start(listener)
+        self._spawn(self._connection.keep_open())
+        self._spawn(self._tick_forever())
         try:
-            self._port = Port(find_port(serial.port), serial.baud)
-            limit = text_limit(self._controller.signal, serial.adc_max)
-            self._stream = Stream(serial.protocol, time.monotonic(), limit)
-            loop.add_reader(self._port.fileno(), self._read)
-            while not self._ended.done():
-                self._port.write(self._stream.to_send(time.monotonic()))
-                self._move()
-                await asyncio.sleep(TICK_S)
-            self._port.write(self._stream.farewell())
             await self._ended
+            self._disk.do(lambda: stop_marker.unlink(missing_ok=True))
         finally:
-            self._output.close()
-            self._disk.close()
+            self._output.submit(dict.fromkeys(self._core.actuator.limiter.ticks(), 0), self._output.resets)
+            for task in self._tasks:
+                task.cancel()
+            self._server.close()
+            notify("STOPPING=1")
 
-    def _read(self) -> None:
-        try:
-            for event in self._stream.feed(self._port.read(), time.monotonic()):
-                if isinstance(event, Hello):
-                    self._refuse(hello_mismatch(event, self._controller.signal, self._settings.serial.sample_rate))
-                elif isinstance(event, Samples):
-                    self._decide(event.values)
-                elif isinstance(event, Gap | Restart):
-                    self._controller.skip(getattr(event, "missing", 0))
-        except EmghandError as error:
-            asyncio.get_running_loop().remove_reader(self._port.fileno())
-            self._ended.set_exception(error)
+    def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
+        self._tasks.add(task := asyncio.create_task(work))
+        task.add_done_callback(self._finished)
 
-    def _decide(self, values: Floats) -> None:
-        controller = self._controller
-        if self._first is not None:
-            self._first.append(values)
-        for decision in controller.push(values):
-            if self._first is not None:
-                self._refuse(kind_mismatch(np.concatenate(self._first).T, controller.signal))
-                self._first = None
-            self._limiter.aim(self._settings.pose(decision.gesture), decision.speed)
-            self._move()
-            if self._decisions:
-                self._decisions.add(decision.sample / controller.signal.rate, decision)
+    def _finished(self, task: asyncio.Task[None]) -> None:
+        self._tasks.discard(task)
+        if not task.cancelled() and task.exception():
+            self._end(task.exception())
 
-    def _move(self) -> None:
-        if self._output.settled:
-            self._limiter.step(time.monotonic())
-        self._output.submit(self._limiter.ticks(), self._output.resets)
+    def _end(self, error: BaseException | None = None) -> None:
+        """The first cause is the one that is kept."""
+        if self._ended.done():
+            return
+        if error is None:
+            self._ended.set_result(None)
+            return
+        if not isinstance(error, EmghandError):
+            log.critical("Internal error", exc_info=error)
+            error = EmghandError(f"emghand failed ({error!r}) and has ended. Please report this, with the log.")
+        self._ended.set_exception(error)
 
-    def _refuse(self, mismatch: str | None) -> None:
-        if mismatch:
-            raise InputError(mismatch)
+    async def _tick_forever(self) -> None:
+        notifier, ticks = Notifier(), 0
+        while True:
+            now, safety = time.monotonic(), self._core.safety
+            self._tick(now)
+            notifier.tick(now, f"fault: {safety.fault.message}" if safety.fault else safety.state)
+            if (ticks := ticks + 1) % TICKS_A_STATUS == 0 and self._live.watched:
+                self._server.broadcast({"type": "status", **self._status()})
+            await asyncio.sleep(now + TICK_S - time.monotonic())
+            self._lateness.append(max(0.0, time.monotonic() - now - TICK_S))
+
+    def _tick(self, now: float) -> None:
+        core, safety = self._core, self._core.safety
+        if self._output.crash:
+            raise self._output.crash
+        if self._pins.stop_pressed() and safety.state is not State.STOPPED:
+            self._stop()
+        core.paused = any(peer.pausing for peer in self._server.peers)
+        core.tick(now)
+        self._connection.speak(now)
+        self._live.flush()
+        blink_hz = {State.STARTING: 1, State.FAULT: 4}.get(safety.state, 0)
+        led = safety.state is not State.STOPPED and now * blink_hz % 1 < 0.5
+        self._pins.show(led=led, pulses=core.actuator.limiter.powered, grip=safety.gesture != REST)
+
+    def _status(self) -> Message:
+        status = describe(self._core)
+        status["counters"]["disk_errors"] = self._disk.errors
+        port = self._connection.port
+        return status | {"port": port and port.path, "tick_late_ms": percentiles(self._lateness)}
+
+    def _stop(self) -> None:
+        self._core.stop(time.monotonic())
+        self._disk.do(self._stop_marker.touch)
+
+    async def _confirm_off(self) -> None:
+        for _ in range(100):
+            if self._output.settled:
+                return
+            await asyncio.sleep(0.005)
+        raise EmghandError(f"The hand is stopped, but: {STILL_ON}")
+
+    async def _answer(self, request: Message, peer: Peer) -> Message:
+        match request.get("command"):
+            case "status":
+                pass
+            case "stop":
+                self._stop()
+                await self._confirm_off()
+            case "resume":
+                if self._pins.stop_pressed():
+                    raise InputError("The stop button is down. Release it first.")
+                self._core.resume(time.monotonic())
+                self._disk.do(lambda: self._stop_marker.unlink(missing_ok=True))
+            case "reload":
+                await self._reload()
+            case "stream":
+                peer.streaming = True
+            case "pause":
+                peer.pausing = True
+            case "jog":
+                self._core.jog(self._angles(request.get("angles")), time.monotonic())
+                self._core.paused = peer.pausing = True
+            case _:
+                raise InputError("The commands are status, stop, resume, reload, stream, pause and jog.")
+        return self._status()
+
+    def _angles(self, angles: object) -> dict[str, float]:
+        servos = self._core.settings.servos
+        if isinstance(angles, dict) and all(
+            name in servos and isinstance(angle, int | float) and 0 <= angle <= 180 for name, angle in angles.items()
+        ):
+            return angles
+        raise InputError(f"`angles` must give 0 to 180 degrees for any of: {', '.join(servos)}.")
+
+    async def _reload(self) -> None:
+        core = self._core
+        async with self._reloading:
+            try:
+                arguments = (self._source, core.settings, core.intake.hello, core.reader is not None)
+                settings, model = await asyncio.to_thread(prepare_reload, *arguments)
+            except Exception as error:  # whatever is wrong with the new files, the old ones still work
+                log.error("The reload was refused, and the old settings stay. %s", error)
+                raise InputError(str(error)) from error
+            core.configure(settings, model)
+            self._output.patience_s = settings.safety.hang_s
+            log.info("Reloaded the settings and the model.")
+
+    async def _reload_quietly(self) -> None:
+        with contextlib.suppress(InputError):
+            await self._reload()

@@ -1,5 +1,6 @@
 """Drives the PCA9685 through ServoKit. Use it from one thread."""
 
+import time
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,14 +8,28 @@ from emghand.config.hand import HandSettings
 from emghand.hand import bus as _sets_up_blinka  # noqa: F401
 from emghand.hand import chip
 
+STILL_ON = "The servo board does not answer, so its pulses may still be on. Cut the servo power."
+
 
 def all_off(bus: chip.Bus, address: int) -> None:
     """One write that ends every channel's pulses, whatever state the chip is in."""
     bus.writeto(address, bytes((chip.ALL_LED_OFF_H, chip.FULL)))
 
 
+def turn_off(bus: chip.Bus, address: int) -> bool:
+    """Keep trying `all_off` for a moment, and say whether the chip took it."""
+    for _ in range(20):
+        try:
+            all_off(bus, address)
+        except OSError:
+            time.sleep(0.01)
+        else:
+            return True
+    return False
+
+
 class ServoBoard:
-    """Every method raises OSError when the chip does not answer."""
+    """Every method but `close` raises OSError when the chip does not answer."""
 
     def __init__(self, bus: chip.Bus, settings: HandSettings) -> None:
         from adafruit_servokit import ServoKit
@@ -27,7 +42,8 @@ class ServoBoard:
     def set_up(self) -> None:
         """Start the chip with every channel off. ServoKit alone would leave old pulses running."""
         settings = self._settings
-        self.off()
+        all_off(self._bus, settings.address)
+        self._written = {}
         try:
             kit = self._make_kit(
                 channels=chip.CHANNELS,
@@ -58,6 +74,5 @@ class ServoBoard:
         self._bus.writeto_then_readfrom(self._settings.address, bytes((chip.MODE1,)), mode)
         return mode[0] & (chip.SLEEP | chip.AUTO_INCREMENT) != chip.AUTO_INCREMENT
 
-    def off(self) -> None:
-        all_off(self._bus, self._settings.address)
-        self._written = {}
+    def close(self) -> bool:
+        return turn_off(self._bus, self._settings.address)

@@ -12,7 +12,6 @@ log = logging.getLogger(__name__)
 
 CHECK_EVERY_S = 0.1
 RETRY_EVERY_S = 0.01
-TRIES_TO_TURN_OFF = 20
 
 
 class Output:
@@ -21,7 +20,8 @@ class Output:
     def __init__(self, board: ServoBoard) -> None:
         self.error = "not set up yet"  # the last failure; empty while all is well
         self.good_at: float | None = None  # when the chip last answered
-        self.resets = 0
+        self.resets = 0  # times that the chip has lost its pulses
+        self.reset_cause = ""
         self.errors = 0
         self.latencies: deque[float] = deque(maxlen=1000)
         self._board = board
@@ -52,24 +52,21 @@ class Output:
 
     def close(self) -> bool:
         """Turn every pulse off, and say whether the chip took it."""
-        for _ in range(TRIES_TO_TURN_OFF):
-            try:
-                self._board.off()
-            except OSError:
-                time.sleep(RETRY_EVERY_S)
-            else:
-                return True
-        return False
+        return self._board.close()
 
     def _check(self, now: float) -> None:
         if self._ready and (self.error or now - self._checked_at >= CHECK_EVERY_S):
             self._checked_at = now
             if self._board.was_reset():
-                self._ready = False
-                self.resets += 1
+                self._start_over("servo_reset")
         if not self._ready:
             self._board.set_up()
             self._ready = True
+
+    def _start_over(self, cause: str) -> None:
+        """Have the chip set up again, which turns every pulse off."""
+        self._ready, self.reset_cause = False, cause
+        self.resets += 1
 
     def _write(self) -> None:
         wanted = ticks, caused_at, resets_seen = self._wanted
@@ -89,7 +86,7 @@ class ThreadedOutput(Output):
 
     def __init__(self, board: ServoBoard, patience_s: float = float("inf")) -> None:
         super().__init__(board)
-        self.abandoned = False
+        self.crash: Exception | None = None
         self.patience_s = patience_s
         self._submitted_at: float | None = None
         self._wake = threading.Event()
@@ -111,18 +108,18 @@ class ThreadedOutput(Output):
 
     def _work(self) -> None:
         try:
-            while not self._closing and not self._is_abandoned():
+            while not self._closing:
+                self._watch_the_loop()
                 self.service(time.monotonic())
                 self._wake.wait(RETRY_EVERY_S if self.error else CHECK_EVERY_S)
                 self._wake.clear()
-        except Exception:
-            log.exception("The servo driver failed. Turning the pulses off.")
-        if not self._closing:
+        except Exception as error:
+            self.crash = error
             super().close()
-            self.abandoned = True
 
-    def _is_abandoned(self) -> bool:
-        if self._submitted_at is None or time.monotonic() - self._submitted_at < self.patience_s:
-            return False
-        log.critical("The control loop has hung. Turning the pulses off; restart the service.")
-        return True
+    def _watch_the_loop(self) -> None:
+        submitted_at = self._submitted_at
+        if submitted_at is not None and time.monotonic() - submitted_at > self.patience_s:
+            self._submitted_at = None
+            self._start_over("loop_hung")
+            log.critical("The control loop has hung. Turning the pulses off.")

@@ -38,13 +38,13 @@ def check(path: Path | None, source: "SettingsSource") -> None:
     """Check the settings and, if their model exists, that each of its gestures has a pose."""
     from emghand.config.loading import load_settings
     from emghand.control.loading import load_controller
-    from emghand.daemon.fit import check_poses
+    from emghand.hand.poses import require_poses
 
     path = path or source.path
     settings = load_settings(path, source.overrides)
     has_model = settings.control.model.exists()
     if has_model:
-        check_poses(load_controller(settings.control), settings)
+        require_poses(load_controller(settings.control).gestures, settings)
     valid = f"{path} is valid" if path else "There is no settings file, and the defaults are valid"
     click.echo(printable(f"{valid}: {len(settings.servos)} servos, {len(settings.poses)} poses."))
     if not has_model:

@@ -14,11 +14,10 @@ if TYPE_CHECKING:
 @click.command()
 @model_option
 @click.option("--decisions", type=FILE, help="Write every decision to this CSV file.")
+@click.option("--wait", is_flag=True, help="With no usable model, stay up in a fault until a reload brings one.")
 @settings_options
-def command(decisions: Path | None, source: "SettingsSource") -> None:
-    """Run the hand, until SIGTERM or Ctrl-C."""
-    import asyncio
+def command(decisions: Path | None, wait: bool, source: "SettingsSource") -> None:
+    """Run the hand, until SIGTERM or Ctrl-C. SIGHUP reloads the settings and the model."""
+    from emghand.daemon.service import run
 
-    from emghand.daemon.service import Service
-
-    asyncio.run(Service(source.load(), decisions).run())
+    run(source, decisions, wait=wait)

@@ -1,0 +1,20 @@
+"""emghand release"""
+
+from typing import TYPE_CHECKING
+
+import click
+
+from emghand.cli.settings_options import settings_options
+
+if TYPE_CHECKING:
+    from emghand.config.loading import SettingsSource
+
+
+@click.command()
+@settings_options
+def command(source: "SettingsSource") -> None:
+    """Turn every pulse off, with or without a daemon, and even with broken settings."""
+    from emghand.daemon.rescue import release, salvage_settings
+
+    release(salvage_settings(source))
+    click.echo("The pulses are off.")

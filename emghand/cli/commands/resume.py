@@ -1,0 +1,21 @@
+"""emghand resume"""
+
+from typing import TYPE_CHECKING
+
+import click
+
+from emghand.cli.settings_options import settings_options
+from emghand.text import printable
+
+if TYPE_CHECKING:
+    from emghand.config.loading import SettingsSource
+
+
+@click.command()
+@settings_options
+def command(source: "SettingsSource") -> None:
+    """Lift a stop or a fault. The hand starts once the signal is healthy and the arm is at rest."""
+    from emghand.daemon.rescue import tell
+
+    fault = tell(source, "resume")["fault"]
+    click.echo(printable(f"Resumed, but there is a fault: {fault}" if fault else "Resumed. Relax the arm to start."))

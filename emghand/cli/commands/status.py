@@ -1,0 +1,37 @@
+"""emghand status"""
+
+import json
+from typing import TYPE_CHECKING
+
+import click
+
+from emghand.cli.output import figure, print_table
+from emghand.cli.settings_options import settings_options
+
+if TYPE_CHECKING:
+    from emghand.config.loading import SettingsSource
+
+
+@click.command()
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@settings_options
+def command(as_json: bool, source: "SettingsSource") -> None:
+    """Ask the running daemon how it is."""
+    from emghand.daemon.rescue import tell
+
+    status = tell(source, "status")
+    if as_json:
+        click.echo(json.dumps(status, indent=2))
+        return
+    counters, link = status["counters"], status["link"]
+    rows = {
+        "state": status["state"] + (" (paused for fitting)" if status["paused"] else ""),
+        "fault": status["fault"],
+        "advice": status["advice"],
+        "gesture": f"{status['gesture']}, pulses {'on' if status['pulses'] else 'off'}",
+        "link": link and f"{status['port']}, {link['protocol']}, measured at {figure(status['rate_hz'])} Hz",
+        "channels": ", ".join(f"{n} {verdict}" for n, verdict in enumerate(status["signal_quality"], 1)),
+        "samples": "{samples} read, {lost_samples} lost, {stale_samples} stale; {damaged} damaged".format(**counters),
+        "latency": ", ".join(f"{name} {figure(ms, 2)}" for name, ms in status["latency_ms"].items()) + " ms",
+    }
+    print_table([row for row in rows.items() if row[1]], left=2)

@@ -1,0 +1,20 @@
+"""emghand stop"""
+
+from typing import TYPE_CHECKING
+
+import click
+
+from emghand.cli.settings_options import settings_options
+
+if TYPE_CHECKING:
+    from emghand.config.loading import SettingsSource
+
+
+@click.command()
+@settings_options
+def command(source: "SettingsSource") -> None:
+    """Turn the pulses off at once, until `emghand resume`."""
+    from emghand.daemon.rescue import tell
+
+    tell(source, "stop")
+    click.echo("Stopped: the pulses are off until `emghand resume`.")

@@ -1,0 +1,85 @@
+"""The other end of the control socket."""
+
+import json
+import socket
+import time
+from collections import deque
+from pathlib import Path
+from typing import Any, Self
+
+from emghand.errors import EmghandError, InputError
+
+PATIENCE_S = 10.0
+
+
+class NotRunning(EmghandError):
+    """No daemon listens on the socket."""
+
+
+class Client:
+    """Blocking, and for one thread. A pause or a stream lasts until it is closed."""
+
+    def __init__(self, path: Path, patience_s: float = PATIENCE_S) -> None:
+        self._patience_s = patience_s
+        self._socket = socket.socket(socket.AF_UNIX)
+        self._socket.settimeout(patience_s)
+        self._buffer = b""
+        self._events: deque[dict[str, Any]] = deque(maxlen=10_000)
+        try:
+            self._socket.connect(str(path))
+        except OSError as error:
+            self.close()
+            if isinstance(error, PermissionError):
+                advice = "Run `sudo usermod -aG emghand $USER` and log in again."
+                raise EmghandError(f"This user may not open {path}. {advice}") from error
+            advice = "Start it with `emghand run`, or check daemon.socket."
+            raise NotRunning(f"No daemon is running on {path}. {advice}") from error
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._socket.close()
+
+    def ask(self, command: str, **arguments: object) -> dict[str, Any]:
+        try:
+            self._socket.sendall(json.dumps({"command": command, **arguments}).encode() + b"\n")
+        except OSError as error:
+            raise NotRunning("The daemon has ended. Start it again.") from error
+        while (message := self._read(self._patience_s)) and message["type"] != "reply":
+            self._events.append(message)
+        if message is None:
+            raise EmghandError("The daemon does not answer. Run `emghand release`, then restart it.")
+        if "error" in message:
+            raise (InputError if message.get("bad_input") else EmghandError)(message["error"])
+        del message["type"]
+        return message
+
+    def event(self, seconds: float) -> dict[str, Any] | None:
+        """The next message of the live stream, or None if none comes in time."""
+        return self._events.popleft() if self._events else self._read(seconds)
+
+    def _read(self, seconds: float) -> dict[str, Any] | None:
+        deadline = time.monotonic() + seconds
+        while b"\n" not in self._buffer:
+            self._socket.settimeout(max(0.001, deadline - time.monotonic()))
+            try:
+                data = self._socket.recv(65536)
+            except TimeoutError:
+                return None
+            except OSError:
+                data = b""
+            if not data:
+                raise NotRunning("The daemon has ended. Start it again.")
+            self._buffer += data
+        line, self._buffer = self._buffer.split(b"\n", 1)
+        message: dict[str, Any] = json.loads(line)
+        return message
+
+
+def ask(path: Path, command: str, patience_s: float = PATIENCE_S) -> dict[str, Any]:
+    with Client(path, patience_s) as client:
+        return client.ask(command)

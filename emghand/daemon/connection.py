@@ -1,0 +1,64 @@
+"""Keeps the serial port open, and opens it again when it comes back."""
+
+import asyncio
+import logging
+import time
+
+from emghand.daemon.core import Core
+from emghand.daemon.faults import Fault
+from emghand.link.port import Port, PortError, find_port
+
+log = logging.getLogger(__name__)
+
+RETRY_S = 0.25
+
+
+class Connection:
+    def __init__(self, core: Core) -> None:
+        self._core = core
+        self.port: Port | None = None
+        self._lost = asyncio.Event()
+
+    async def keep_open(self) -> None:
+        serial, last_seen = self._core.settings.serial, None
+        while True:
+            try:
+                # Opening a USB port can take a good part of a second.
+                port = await asyncio.to_thread(Port, find_port(serial.port, last_seen), serial.baud)
+            except PortError as error:
+                self._core.port_closed(Fault(error.code, str(error)))
+            else:
+                log.info("Reading %s", port.path)
+                last_seen = port.stable_name
+                await self._use(port)
+            await asyncio.sleep(RETRY_S)
+
+    def speak(self, now: float) -> None:
+        stream = self._core.intake.stream
+        if self.port and stream and (data := stream.to_send(now)):
+            self.port.write(data)
+
+    async def _use(self, port: Port) -> None:
+        loop = asyncio.get_running_loop()
+        self.port = port
+        self._lost.clear()
+        self._core.intake.opened(port.opened_at)
+        loop.add_reader(port.fileno(), self._read, port)
+        try:
+            await self._lost.wait()
+        finally:
+            self.port = None
+            loop.remove_reader(port.fileno())
+            if self._core.intake.stream:
+                port.write(self._core.intake.stream.farewell())
+            port.close()
+
+    def _read(self, port: Port) -> None:
+        now = time.monotonic()
+        try:
+            data = port.read()
+        except PortError as error:
+            self._core.port_closed(Fault(error.code, str(error)))
+            self._lost.set()
+        else:
+            self._core.feed(data, now)

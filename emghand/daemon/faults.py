@@ -1,0 +1,34 @@
+"""Every fault, with its likely cause and next step. docs/safety.md says what the hand does in each."""
+
+from dataclasses import dataclass
+
+MESSAGES = {
+    "silent": "No samples are arriving. The board may have hung or lost power: check its cable and its sketch.",
+    "garbage": "Bytes arrive, but no samples. Check serial.baud, serial.protocol and serial.adc_max.",
+    "wrong_version": "The board speaks protocol version {version}. Flash the firmware that came with this emghand.",
+    "frames_lost": "Too many frames are lost to fill a window. Try a shorter USB cable, away from the servos.",
+    "board_reset": "The Arduino restarted ({cause}). If this repeats, keep the servos off its power supply.",
+    "backlog": "A backlog of samples {ms:.0f} ms old was dropped. Look for what is overloading the Pi.",
+    "wrong_rate": "Samples arrive at {measured:.0f} Hz, not {expected:g} Hz. Check the sketch's timing and baud rate, "
+    "or record and train again at this rate.",
+    "sensor_railed": "Channel {channel} is stuck at the rail. Press its electrodes down, or lower its gain.",
+    "sensor_dead": "Channel {channel} is dead: it does not move. Check that sensor's power switch and signal wire.",
+    "sensor_hum": "Channel {channel} is swamped by mains hum. Renew its reference electrode, and use battery power or "
+    "the USB isolator.",
+    "rest_drift": "The rest level has drifted up to {level:.3g}. Sweat or a loose electrode does this: "
+    "dry the skin and renew the electrodes, then resume or refit.",
+    "servo_bus": "The servo board does not answer ({error}). Check its power, SDA and SCL wires, and hand.address.",
+    "servo_reset": "The servo board reset, probably in a brown-out. Use a stronger supply, or slower servo speeds.",
+    "held_too_long": "A grip passed safety.max_hold_s, and stalled servos overheat. Relax the arm to carry on.",
+    "loop_hung": "The control loop hung, so the pulses were turned off. Look for what is overloading the Pi.",
+}
+
+
+@dataclass(frozen=True)
+class Fault:
+    code: str
+    message: str
+
+
+def fault(code: str, **details: object) -> Fault:
+    return Fault(code, MESSAGES[code].format(**details))

@@ -1,0 +1,117 @@
+"""The link as the daemon sees it: bytes in; fresh samples, gaps and faults out."""
+
+import logging
+import math
+from collections.abc import Iterator
+
+from emghand.config.settings import Settings
+from emghand.control.manifest import SignalSpec
+from emghand.daemon.faults import Fault, fault
+from emghand.daemon.fit import text_limit
+from emghand.daemon.link_watch import LinkWatch
+from emghand.link.events import Event, Gap, Hello, LinkCounters, Restart, Samples
+from emghand.link.lines import LINES_TO_AGREE
+from emghand.link.stream import Stream
+
+log = logging.getLogger(__name__)
+
+RESET_CAUSES = {0x01: "power-on", 0x08: "its watchdog", 0x04: "a brown-out", 0x02: "its reset pin"}
+
+
+class Intake:
+    def __init__(self, settings: Settings) -> None:
+        self.counters = LinkCounters()
+        self.stale_samples = 0
+        self.stream: Stream | None = None
+        self.watch = LinkWatch(0)
+        self._port_fault: Fault | None = None
+        self._polled_at = math.inf
+        self.configure(settings, None)
+
+    @property
+    def hello(self) -> Hello | None:
+        return self.stream.hello if self.stream else None
+
+    @property
+    def stated_rate(self) -> float | None:
+        return (self.hello and self.hello.rate) or self._settings.serial.sample_rate
+
+    @property
+    def rate(self) -> float | None:
+        """The rate that samples ought to arrive at."""
+        return self.stated_rate or (self._signal.rate if self._signal else None)
+
+    @property
+    def rate_checked(self) -> bool:
+        """Text is not taken at anyone's word: its rate is measured before the hand may move."""
+        framed = self.hello is not None and self.hello.rate is not None
+        return framed or self.watch.rate is not None or self._settings.safety.rate_tolerance is None
+
+    @property
+    def adc_max(self) -> float:
+        return 2**self.hello.adc_bits - 1 if self.hello and self.hello.adc_bits else self._settings.serial.adc_max
+
+    def configure(self, settings: Settings, signal: SignalSpec | None) -> None:
+        self._settings, self._signal = settings, signal
+        self._limit = text_limit(signal, settings.serial.adc_max) if signal else math.inf
+        if self.stream:
+            self.stream.lines.limit = self._limit
+
+    def opened(self, now: float) -> None:
+        self.stream = Stream(self._settings.serial.protocol, now, self._limit, self.counters)
+        self.watch, self._port_fault = LinkWatch(now), None
+
+    def closed(self, cause: Fault) -> None:
+        """An unplugged port is absent too, and the first of those says more."""
+        if not (self._port_fault and self._port_fault.code == "port_unplugged" and cause.code == "port_absent"):
+            self._port_fault = cause
+        self.stream = None
+
+    def problem(self, now: float) -> Fault | None:
+        self._polled_at = now
+        if self.stream is None:
+            return self._port_fault
+        problem = self.watch.problem(now, self.rate, self._settings.safety)
+        if problem and problem.code == "garbage" and self.stream.frames.other_version is not None:
+            return fault("wrong_version", version=self.stream.frames.other_version)
+        return problem
+
+    def feed(self, data: bytes, now: float) -> Iterator[Event | Fault]:
+        if self.stream is None or not data:
+            return
+        before = self.hello
+        events = self.stream.feed(data, now)
+        self.watch.heard(now)
+        if before and self.hello and self.hello.overruns and not before.overruns:
+            log.warning("The board is dropping samples that it cannot send in time. Raise its baud rate.")
+        count = sum(len(event.values) for event in events if isinstance(event, Samples))
+        # The port may hand a backlog over in pieces, so a stall of ours counts however few samples come first.
+        waited_s = max((count - LINES_TO_AGREE) / (self.rate or math.inf), now - self._polled_at)
+        if count and waited_s > self._settings.safety.backlog_ms / 1000:
+            yield from self._drop_backlog(events, count, waited_s, now)
+            return
+        for event in events:
+            if isinstance(event, Restart):
+                self.watch.interrupted()
+                yield Gap(0)
+                yield fault("board_reset", cause=self._reset_cause())
+                continue
+            if isinstance(event, Gap):
+                count += event.missing
+                if not event.missing:
+                    self.watch.interrupted()
+            yield event
+        if count:
+            self.watch.sampled(now, count)
+
+    def _drop_backlog(self, events: list[Event], count: int, waited_s: float, now: float) -> Iterator[Event | Fault]:
+        self.stale_samples += count
+        self.watch.interrupted()
+        self.watch.sampled_at = now
+        yield from (event for event in events if isinstance(event, Hello))
+        yield Gap(count + sum(event.missing for event in events if isinstance(event, Gap)))
+        yield fault("backlog", ms=1000 * waited_s)
+
+    def _reset_cause(self) -> str:
+        flags = self.hello.reset_cause if self.hello else 0
+        return next((name for bit, name in RESET_CAUSES.items() if flags & bit), "cause unknown")

@@ -1,0 +1,31 @@
+"""Where the socket and the data go when the settings do not say."""
+
+import os
+import tempfile
+from pathlib import Path
+
+from emghand.config.service import DaemonSettings
+from emghand.errors import InputError
+
+SERVICE_RUN = Path("/run/emghand")
+SERVICE_DATA = Path("/var/lib/emghand")
+
+
+def socket_path(settings: DaemonSettings) -> Path:
+    if settings.socket:
+        return settings.socket
+    if SERVICE_RUN.is_dir():
+        return SERVICE_RUN / "control.sock"
+    folder = Path(os.environ.get("XDG_RUNTIME_DIR") or tempfile.gettempdir()) / f"emghand-{os.getuid()}"
+    folder.mkdir(0o700, exist_ok=True)
+    if folder.lstat().st_uid != os.getuid():
+        raise InputError(f"{folder} belongs to another user. Set daemon.socket to a place of your own.")
+    return folder / "control.sock"
+
+
+def data_dir(settings: DaemonSettings) -> Path:
+    if settings.data_dir:
+        return settings.data_dir
+    if os.access(SERVICE_DATA, os.W_OK):
+        return SERVICE_DATA
+    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state") / "emghand"

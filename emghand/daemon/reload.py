@@ -1,0 +1,51 @@
+"""Loads and checks what a reload would put in place. It runs off the loop, and changes nothing."""
+
+from emghand.config.loading import SettingsSource
+from emghand.config.settings import Settings
+from emghand.control.base import BaseController
+from emghand.control.loading import load_controller
+from emghand.daemon.faults import Fault
+from emghand.daemon.fit import hello_mismatch
+from emghand.errors import InputError
+from emghand.hand.poses import require_poses
+from emghand.link.events import Hello
+
+
+def load_checked(settings: Settings, *, may_lack: bool) -> BaseController | Fault:
+    """The controller, or with `may_lack` the reason that there is none."""
+    try:
+        controller = load_controller(settings.control)
+        require_poses(controller.gestures, settings)
+    except InputError as error:
+        if not may_lack:
+            raise
+        return Fault("no_model", str(error))
+    return controller
+
+
+def prepare_reload(
+    source: SettingsSource, old: Settings, hello: Hello | None, has_model: bool
+) -> tuple[Settings, BaseController | Fault]:
+    settings = source.load()
+    before, after = _wiring(old), _wiring(settings)
+    if changed := sorted(key for key in before.keys() | after.keys() if before.get(key) != after.get(key)):
+        raise InputError(f"{', '.join(changed)} cannot change while the hand runs. Restart the daemon.")
+    model = load_checked(settings, may_lack=not has_model)
+    if hello and not isinstance(model, Fault):
+        mismatch = hello_mismatch(hello, model.signal, settings.serial.sample_rate)
+        if mismatch:
+            raise InputError(mismatch)
+    return settings, model
+
+
+def _wiring(settings: Settings) -> dict[str, object]:
+    """What is open or wired, and what would make a servo jump if it changed."""
+    fixed = {
+        "serial": settings.serial.model_dump(include={"port", "baud", "protocol"}),
+        "hand": settings.hand.model_dump(),
+        "gpio": settings.gpio.model_dump(),
+        "daemon": settings.daemon.model_dump(include={"socket"}),
+    }
+    for name, servo in settings.servos.items():
+        fixed[f"servos.{name}"] = servo.model_dump(exclude={"min_angle", "max_angle", "speed"})
+    return {f"{section}.{key}": value for section, values in fixed.items() for key, value in values.items()}

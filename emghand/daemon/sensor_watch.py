@@ -1,0 +1,104 @@
+"""Finds railed, dead and humming channels.
+
+The limits leave room for real envelopes, which lie perfectly flat at rest for seconds, can stay flat on one
+channel through a whole grip, and touch the rail for most of a second in a hard one.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emghand.control.manifest import SignalSpec
+from emghand.daemon.faults import Fault, fault
+from emghand.dsp.quality import NEAR_RAIL, hum
+from emghand.dsp.ring import RingBuffer
+from emghand.dsp.signal import Floats
+
+JUMP_S, JUMP = 0.01, 0.4  # an envelope's own filter keeps it from crossing this much of the range so fast
+RAILED_S = {"envelope": 2.0, "raw": 0.03}
+RAW_FLAT_S = 0.3
+ZERO_S, ZERO_IN_GRIP_S, FLAT_IN_GRIP_S = 2.0, 1.0, 10.0
+ACTIVE = 0.2  # of the training range, above rest
+HUM_S, HUM_SHARE, HUM_SIZE = 0.4, 0.7, {"envelope": 0.04, "raw": 0.2}
+DOUBT_S = 0.1
+
+Flags = NDArray[np.bool_]
+
+
+class SensorWatch:
+    """Reads `history`, the unfiltered signal. Call `look` about ten times a second, and before each change of grip."""
+
+    def __init__(self, signal: SignalSpec, adc_max: float, history: RingBuffer) -> None:
+        self._signal, self._history = signal, history
+        self._baseline = np.array(signal.baseline or [0.0] * signal.channels)
+        low, high = signal.low or 0, adc_max if signal.high is None else signal.high
+        self._span = high - low or adc_max
+        self._adc_max = adc_max
+        self._top = NEAR_RAIL * adc_max if high <= adc_max else np.inf  # else adc_max is not this sensor's
+        self._has_floor = signal.kind == "raw" and signal.baseline is not None and low >= 0
+        self._jumped = np.zeros(signal.channels, bool)
+        self._zero_in_grip, self._flat_in_grip = np.zeros(signal.channels), np.zeros(signal.channels)
+        self.verdicts = ["ok"] * signal.channels
+        self.problem: Fault | None = None
+
+    def look(self, new: int) -> None:
+        """Judge the channels, given how many samples have come since the last look."""
+        if self._signal.kind == "force" or not new:
+            return  # a pressure sensor may rightly sit at either end for as long as it likes
+        railed, dead = self._look_raw() if self._signal.kind == "raw" else self._look_envelope(new)
+        found = {"railed": railed, "dead": dead, "hum": self._humming(HUM_S, HUM_SHARE)}
+        channels = range(self._signal.channels)
+        self.verdicts = [next((name for name, flags in found.items() if flags[c]), "ok") for c in channels]
+        bad = next((c for c in channels if self.verdicts[c] != "ok"), None)
+        self.problem = None if bad is None else fault(f"sensor_{self.verdicts[bad]}", channel=bad + 1)
+
+    def in_doubt(self) -> bool:
+        """Whether a fault may be beginning. It is too soon to say so, but no time to change grip."""
+        if self._signal.kind == "force":
+            return False
+        if self._signal.kind == "raw":
+            doubt = bool(self._on_rail(self._last(0.004, least=4)).any())
+        else:
+            doubt = bool(self._zero_in_grip.any()) and not self._last(DOUBT_S).any(axis=1).all()
+        return bool(doubt or (self._signal.rate >= 400 and self._humming(DOUBT_S, 0.4).any()))
+
+    def _look_raw(self) -> tuple[Flags, Flags]:
+        flat = np.ptp(self._last(RAW_FLAT_S), axis=1) == 0
+        return self._on_rail(self._last(RAILED_S["raw"], least=5)), flat & self._has(RAW_FLAT_S)
+
+    def _look_envelope(self, new: int) -> tuple[Flags, Flags]:
+        lag = max(1, round(JUMP_S * self._signal.rate))
+        recent = self._history.newest(new + lag)
+        high = recent >= self._top
+        if self._signal.rate >= 1 / JUMP_S:
+            self._jumped |= (high[:, lag:] & (recent[:, lag:] - recent[:, :-lag] > JUMP * self._adc_max)).any(axis=1)
+        self._jumped &= high[:, -lag:].any(axis=1)
+        lasting = high[:, -1].any() and self._has(RAILED_S["envelope"])
+        railed = self._jumped | (lasting and self._on_rail(self._last(RAILED_S["envelope"])))
+        return railed, self._dead_envelopes(recent, new / self._signal.rate)
+
+    def _dead_envelopes(self, recent: Floats, seconds: float) -> Flags:
+        flat, newest = np.ptp(recent, axis=1) == 0, recent[:, -1]
+        zero = flat & (newest == 0)
+        in_grip = seconds * (~flat & (newest > self._baseline + ACTIVE * self._span)).any()
+        self._zero_in_grip = (self._zero_in_grip + in_grip) * zero
+        self._flat_in_grip = (self._flat_in_grip + in_grip) * flat
+        dead: Flags = (self._zero_in_grip >= ZERO_IN_GRIP_S) | (self._flat_in_grip >= FLAT_IN_GRIP_S)
+        if zero.any() and self._has(ZERO_S):
+            # Zero at rest is telling only on a channel that rested well clear of it in training.
+            dead |= ~self._last(ZERO_S).any(axis=1) & (self._baseline > 0.008 * self._adc_max)
+        return dead
+
+    def _on_rail(self, window: Floats) -> Flags:
+        floor = self._has_floor & (window.max(axis=1) <= (1 - NEAR_RAIL) * self._baseline)
+        railed: Flags = (window.min(axis=1) >= self._top) | floor
+        return railed
+
+    def _humming(self, seconds: float, least_share: float) -> Flags:
+        amplitude, share = hum(self._last(seconds), self._signal.rate)
+        return (share > least_share) & (amplitude > HUM_SIZE[self._signal.kind] * self._span) & self._has(seconds)
+
+    def _last(self, seconds: float, least: int = 2) -> Floats:
+        return self._history.newest(max(least, round(seconds * self._signal.rate)))
+
+    def _has(self, seconds: float) -> bool:
+        return self._history.filled >= seconds * self._signal.rate
