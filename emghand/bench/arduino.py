@@ -5,41 +5,73 @@ import time
 from pathlib import Path
 from typing import Self
 
+from emghand.bench.board import Board
 from emghand.bench.pty import Pty
-from emghand.bench.sketch import SAMPLES_A_FRAME, Sketch
+from emghand.bench.sketch import Sketch
 from emghand.bench.sources import Source
+
+MAX_CATCH_UP_S = 0.2
 
 
 class MockArduino:
     """Plays `source` in real time, on a thread. Like an Uno, it starts again when a host opens the port."""
 
     def __init__(self, path: Path, source: Source, sketch: Sketch) -> None:
-        self.path, self.source, self.sketch = path, source, sketch
-        self.finished = threading.Event()
-        self.speed = 1.0
+        self.path, self.board = path, Board(source, sketch)
+        self.started_at: float | None = None  # when a host first opened the port
+        self.sent_at = 0.0
+        self._pty: Pty | None = None
+        self._lock = threading.Lock()
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._play, name="mock Arduino", daemon=True)
 
     def __enter__(self) -> Self:
-        self._pty = Pty(self.path)
+        self.plug_in(self.path)
         self._thread.start()
         return self
 
     def __exit__(self, *error: object) -> None:
         self._closing.set()
         self._thread.join()
-        self._pty.close()
+        self.unplug()
+
+    @property
+    def deadman(self) -> bool:
+        with self._lock:
+            return self.board.sketch.deadman
+
+    def plug_in(self, path: Path) -> None:
+        self.unplug()
+        with self._lock:
+            self.path, self._pty, self._open = path, Pty(path), False
+
+    def unplug(self) -> None:
+        with self._lock:
+            if self._pty:
+                self._pty.close()
+                self.board.sketch.reset()
+            self._pty = None
+
+    def reset(self) -> None:
+        with self._lock:
+            self.board.sketch.reset()
 
     def _play(self) -> None:
         due = time.monotonic()
         while not self._closing.wait(max(0.0, due - time.monotonic())):
-            due += SAMPLES_A_FRAME / self.source.rate / self.speed
-            self.sketch.hear(self._pty.read())
-            if not self._pty.connected:
-                self.sketch.reset()
-            elif self.sketch.sampling():
-                values = self.source.read(SAMPLES_A_FRAME)
-                if len(values):
-                    self._pty.write(self.sketch.say(values))
-                else:
-                    self.finished.set()
+            due = max(due, time.monotonic() - MAX_CATCH_UP_S) + self.board.frame_s
+            with self._lock:
+                if self._pty:
+                    self._step(self._pty)
+
+    def _step(self, pty: Pty) -> None:
+        heard = pty.read()
+        was_open, self._open = self._open, pty.connected
+        if self._open and not was_open:
+            self.board.sketch.reset()
+            self.started_at = self.started_at or time.monotonic()
+        # Once started it runs on when the host goes, as a board does, so that its dead-man has to time out.
+        data = self.board.step(heard) if self.started_at else b""
+        if data and self._open:
+            self.sent_at = time.monotonic()
+            pty.write(data)

@@ -2,9 +2,6 @@
 
 import csv
 import signal
-import subprocess
-import sys
-import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
@@ -13,7 +10,7 @@ import yaml
 
 from emghand.config.hand import REFERENCE_POSES
 from emghand.config.loading import SettingsSource
-from emghand.errors import EmghandError
+from emghand.daemon.process import DaemonProcess, arguments_for
 from emghand.hand.emulator import EmulatedChip
 from emghand.text import REST
 
@@ -33,58 +30,46 @@ class Rig:
         self.folder = folder
         self.port, self.model, self.socket = folder / "tty0", folder / "hand.model", folder / "socket"
         self.config, self.decisions_file = folder / "emghand.yaml", folder / "decisions.csv"
-        self.pulse_log, self._log = folder / "pulses.csv", folder / "daemon.log"
+        self.pulse_log = folder / "pulses.csv"
         self.config.write_text(yaml.safe_dump(dict(config or {})))
+        # The wiring comes last, so that no setting can point the bench at a real hand.
         wiring = (f"serial.port={folder}/tty*", "hand.driver=emulated", f"hand.log={self.pulse_log}")
-        self.source = SettingsSource(self.config, (*wiring, f"daemon.socket={self.socket}", *overrides))
+        places = (f"daemon.socket={self.socket}", f"daemon.data_dir={folder}")
+        self.source = SettingsSource(self.config, (*overrides, *wiring, *places))
         self.settings = self.source.load()
         self.chip = EmulatedChip(self.pulse_log, self.settings.hand.address, self.settings.hand.oscillator_hz)
-        self.process: subprocess.Popen[bytes] | None = None
+        self._daemon: DaemonProcess | None = None
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *error: object) -> None:
-        self.stop()
+        if self._daemon:
+            self._daemon.stop()
         self.chip.close()
 
     @property
     def arguments(self) -> list[str]:
         """The options that point any emghand command at this rig."""
-        return [
-            "--config",
-            str(self.config),
-            *(part for value in self.source.overrides for part in ("--set", value)),
-        ]
+        return arguments_for(self.source)
 
     @property
-    def log(self) -> str:
-        return self._log.read_text() if self._log.exists() else ""
+    def daemon(self) -> DaemonProcess:
+        assert self._daemon, "the rig has not been started"
+        return self._daemon
 
-    def start(self, launcher: Sequence[str] = ("-m", "emghand"), env: Mapping[str, str] | None = None) -> None:
-        command = [sys.executable, *launcher, "run", *self.arguments, "--decisions", str(self.decisions_file)]
-        with self._log.open("ab") as log:
-            self.process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=env)
+    def start(self, *flags: str, module: str = "emghand", env: Mapping[str, str] | None = None) -> None:
+        flags = (*flags, f"--decisions={self.decisions_file}")
+        self._daemon = DaemonProcess(self.source, self.folder / "daemon.log", flags, module, env)
 
-    def stop(self, number: int = signal.SIGTERM) -> int | None:
-        """End the daemon if it still runs, and return its exit status."""
-        if self.process is None:
-            return None
-        self.process.send_signal(signal.SIGCONT)
-        self.process.send_signal(number)
-        try:
-            return self.process.wait(10)
-        except subprocess.TimeoutExpired:
-            self.process.kill()
-            return self.process.wait()
+    def stop(self, number: int = signal.SIGTERM) -> int:
+        return self.daemon.stop(number)
 
     def wait_for(self, condition: Callable[[], object], what: str, seconds: float = 30) -> None:
-        deadline = time.monotonic() + seconds
-        while not condition():
-            ended = self.process is not None and self.process.poll() is not None
-            if (ended or time.monotonic() > deadline) and not condition():
-                raise EmghandError(f"The bench waited in vain for {what}. The daemon said:\n{self.log.strip()}")
-            time.sleep(0.005)
+        self.daemon.wait_for(condition, what, seconds)
+
+    def wait_for_state(self, state: str) -> None:
+        self.wait_for(lambda: (self.daemon.status() or {}).get("state") == state, f"the state {state}")
 
     def decisions(self) -> list[dict[str, str]]:
         text = self.decisions_file.read_text() if self.decisions_file.exists() else ""

@@ -1,6 +1,7 @@
 """What a sketch says on the wire, in either protocol. No I/O and no clock."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 from emghand.bench.sources import Source
 from emghand.dsp.signal import Floats
@@ -11,6 +12,21 @@ from emghand.link.lines import encode_lines
 SAMPLES_A_FRAME = 5
 HELLO_EVERY_S = 0.25
 DEADMAN_S = 0.4
+
+
+class Sketch(Protocol):
+    @property
+    def deadman(self) -> bool: ...
+
+    def reset(self) -> None: ...
+
+    def hear(self, data: bytes) -> None: ...
+
+    def sampling(self) -> bool: ...
+
+    def say(self, values: Floats) -> bytes:
+        """What goes on the wire while these samples are taken."""
+        ...
 
 
 class FramedSketch:
@@ -73,9 +89,6 @@ class TextSketch:
         data, self._unsaid = self._unsaid + encode_lines(values, self.separator), b""
         self._left = max(0, self._left - len(values))
         return data if self.sampling() else data + b"STOP\r\n"
-
-
-Sketch = FramedSketch | TextSketch
 
 
 def sketch_for(protocol: str, source: Source) -> Sketch:

@@ -1,0 +1,87 @@
+"""A sketch, its sensors and its cable, with everything that can go wrong with them. No I/O and no clock."""
+
+import numpy as np
+
+from emghand.bench.sketch import SAMPLES_A_FRAME, Sketch
+from emghand.bench.sources import Source
+from emghand.bench.wearer import ADC_MAX
+from emghand.dsp.signal import Floats
+
+# Each fault, with its usual amount.
+SENSOR_FAULTS = {
+    "railed": ADC_MAX,  # the stuck reading
+    "dead": 0,
+    "hum": 300,  # counts at 50 Hz
+    "drift": 12,  # counts a second, on every channel
+    "noise": 40,  # counts
+    "clipping": 8,  # gain
+    "twin": 0,  # the channel repeats the one before it
+}
+CABLE_FAULTS = {
+    "silence": 0,
+    "garbage": 0,
+    "lost_frames": 0.1,  # the share lost
+    "backlog": 0,  # bytes wait until it is cleared
+    "wrong_rate": 0.5,  # the clock's true speed
+}
+FAULTS = SENSOR_FAULTS | CABLE_FAULTS
+
+
+class Board:
+    def __init__(self, source: Source, sketch: Sketch, seed: int = 0) -> None:
+        self.source, self.sketch = source, sketch
+        self.count = 0
+        self.finished = False
+        self._faults: dict[str, tuple[int, float, int]] = {}  # channel, amount, the sample it began at
+        self._random = np.random.default_rng(seed)
+        self._waiting = b""
+
+    @property
+    def frame_s(self) -> float:
+        speed = self._faults.get("wrong_rate", (0, 1.0, 0))[1]
+        return SAMPLES_A_FRAME / self.source.rate / speed
+
+    def inject(self, name: str, channel: int = 1, amount: float | None = None) -> None:
+        """Channels count from 1."""
+        self._faults = self._faults | {name: (channel - 1, FAULTS[name] if amount is None else amount, self.count)}
+
+    def clear(self, name: str) -> None:
+        self._faults = {other: details for other, details in self._faults.items() if other != name}
+
+    def step(self, heard: bytes = b"") -> bytes:
+        """Hear the host, sample one frame, and return what reaches the host."""
+        faults = self._faults
+        self.sketch.hear(heard)
+        if not self.sketch.sampling():
+            return b""
+        values = self.source.read(SAMPLES_A_FRAME)
+        if not len(values):
+            self.finished = True
+            return b""
+        for name in faults.keys() & SENSOR_FAULTS:
+            values = self._spoil(values.copy(), name, *faults[name])
+        self.count += len(values)
+        data = self._waiting + self.sketch.say(values)
+        self._waiting = data if "backlog" in faults else b""
+        lost = "lost_frames" in faults and self._random.random() < faults["lost_frames"][1]
+        if lost or faults.keys() & {"silence", "backlog"}:
+            return b""
+        return self._random.bytes(len(data)) if "garbage" in faults else data
+
+    def _spoil(self, values: Floats, name: str, channel: int, amount: float, began: int) -> Floats:
+        seconds = (self.count - began + np.arange(len(values))) / self.source.rate
+        column, raw = values[:, channel], self.source.kind == "raw"
+        if name in ("railed", "dead"):
+            column[:] = ADC_MAX // 2 if raw and name == "dead" else amount
+        elif name == "hum":
+            column += amount * np.sin(2 * np.pi * 50 * seconds)
+        elif name == "noise":
+            column += self._random.normal(0, amount, len(values))
+        elif name == "clipping":
+            column += (amount - 1) * (column - raw * ADC_MAX / 2)
+        elif name == "twin":
+            column[:] = values[:, channel - 1]
+        else:  # on a raw signal an offset is filtered out, and it is the noise floor that drifts
+            values += amount * seconds[:, None] * (self._random.normal(0, 0.3, values.shape) if raw else 1)
+        spoilt: Floats = np.clip(np.rint(values), 0, ADC_MAX)
+        return spoilt

@@ -1,0 +1,65 @@
+"""Compares what a scenario expects with what can be seen from outside the daemon."""
+
+import csv
+from collections.abc import Iterator
+from typing import Any
+
+from emghand.bench.rig import Rig
+from emghand.bench.scenario import Check
+from emghand.bench.stage import EmulatedStage, Stage
+
+
+def unmet(check: Check, stage: Stage) -> str | None:
+    """The first way in which the check fails just now, or None if it holds."""
+    return next(_failures(check, stage), None)
+
+
+def unsafe_pulse(rig: Rig) -> str | None:
+    """Every scenario is held to this, whether it says so or not."""
+    servos = {servo.channel: servo for servo in rig.settings.servos.values()}
+    for row in csv.DictReader(rig.pulse_log.read_text().splitlines()):
+        servo, pulse = servos.get(int(row["channel"])), float(row["pulse_us"])
+        low, high = sorted(map(servo.pulse_us, (servo.min_angle, servo.max_angle))) if servo else (0, 0)
+        if pulse and not low - 0.5 <= pulse <= high + 0.5:
+            return f"channel {row['channel']} got {pulse:g} us at {row['time_s']} s, outside its limits"
+    return None
+
+
+def _failures(check: Check, stage: Stage) -> Iterator[str]:
+    code = stage.daemon.process.poll()
+    if check.exit is not None and code != check.exit:
+        yield f"the exit status is {code}, not {check.exit}"
+    if check.log is not None and check.log not in stage.daemon.log:
+        yield f"the log lacks '{check.log}'"
+    if isinstance(stage, EmulatedStage):
+        yield from _hardware_failures(check, stage)
+    if check.state or check.fault or check.gesture or check.rate_within or check.at_least or check.at_most:
+        status = None if stage.frozen else stage.daemon.status()
+        yield from _status_failures(check, status, stage) if status else ["the daemon does not answer"]
+
+
+def _hardware_failures(check: Check, stage: EmulatedStage) -> Iterator[str]:
+    rig = stage.rig
+    if check.pulses and any(rig.chip.pulses()) != (check.pulses == "on"):
+        yield f"the pulses are not {check.pulses}"
+    if check.pose and not (check.pose in rig.settings.poses and rig.at_pose(check.pose)):
+        angles = " ".join("off" if angle is None else f"{angle:.0f}" for angle in rig.angles().values())
+        yield f"the servos are at {angles}, not the pose {check.pose}"
+    if check.deadman is not None and stage.arduino.deadman != check.deadman:
+        yield f"the dead-man pin is not {'active' if check.deadman else 'off'}"
+
+
+def _status_failures(check: Check, status: dict[str, Any], stage: Stage) -> Iterator[str]:
+    for key, wanted in (("state", check.state), ("fault_code", check.fault), ("gesture", check.gesture)):
+        if wanted and status[key] != wanted:
+            yield f"{key} is {status[key]}, not {wanted}" + (f" ({status['fault']})" if status["fault"] else "")
+    if check.rate_within:
+        stated, measured = (status["link"] or {}).get("rate") or stage.settings.serial.sample_rate, status["rate_hz"]
+        if not stated or not measured or abs(measured / stated - 1) > check.rate_within:
+            yield f"the measured rate is {measured} Hz, and the stated one {stated} Hz"
+    counters = status["counters"]
+    for name in check.at_least | check.at_most:
+        if name not in counters:
+            yield f"there is no counter '{name}'; there are {', '.join(counters)}"
+        elif not check.at_least.get(name, 0) <= counters[name] <= check.at_most.get(name, counters[name]):
+            yield f"{name} is {counters[name]}"

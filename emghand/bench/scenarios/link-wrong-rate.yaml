@@ -1,0 +1,8 @@
+version: 1
+name: A text sketch at half the model's rate never moves the hand
+protocol: text
+before: [wrong_rate]
+steps:
+  - {expect: {fault: wrong_rate}, within: 5}
+  - {make: fist, keep: {pulses: off}}
+  - {make: rest, clear: wrong_rate, expect: {state: running, pose: rest}, within: 8}
