@@ -1,5 +1,6 @@
 """The options of every command that reads recordings."""
 
+import dataclasses
 import functools
 import logging
 from collections.abc import Callable, Sequence
@@ -17,17 +18,41 @@ log = logging.getLogger(__name__)
 RECORDING = click.Path(path_type=Path)
 
 
+def _split_names(context: click.Context, parameter: click.Parameter, text: str | None) -> tuple[str, ...]:
+    return tuple(name.strip() for name in (text or "").split(",") if name.strip())
+
+
+# Each is named after its field of ReadOptions.
+_OPTIONS = (
+    click.option("--rate", type=click.FloatRange(0, min_open=True), metavar="HZ", help="The sample rate."),
+    click.option("--signal", type=click.Choice(["envelope", "raw", "force"]), help="The kind of signal."),
+    click.option(
+        "--channels", metavar="A,B", callback=_split_names, help="The channels to use: names, or numbers as in 1,3-5."
+    ),
+    click.option("--label-column", metavar="NAME", help="The column of gestures: its name, its number or `none`."),
+    click.option("--rest-label", metavar="LABEL", help="The label that means rest."),
+    click.option("--time-column", metavar="NAME", help="The column of times: its name, its number or `none`."),
+    click.option("--time-unit", type=click.Choice(["s", "ms", "us", "ns"]), help="The unit of the times."),
+    click.option("--encoding", metavar="NAME", help="A text file's encoding, such as cp1251."),
+    click.option("--table", metavar="NAME", help="The sheet of a workbook, or the array of a .mat or .npz."),
+    click.option(
+        "--interleaved", type=click.IntRange(1), default=1, metavar="N", help="The channels in headerless int16."
+    ),
+)
+
+
 def recording_options(function: Callable[..., None]) -> Callable[..., None]:
     """Adds the options that settle what a file leaves open, and passes them on as `reading`."""
 
-    @click.option("--rate", type=click.FloatRange(0, min_open=True), metavar="HZ", help="The sample rate.")
-    @click.option("--signal", type=click.Choice(["envelope", "raw", "force"]), help="The kind of signal.")
     @functools.wraps(function)
-    def wrapper(rate: float | None, signal: Any, **arguments: Any) -> None:
+    def wrapper(**arguments: Any) -> None:
         from emghand.recordings.options import ReadOptions
 
-        function(reading=ReadOptions(rate, signal), **arguments)
+        chosen = {field.name: arguments.pop(field.name) for field in dataclasses.fields(ReadOptions)}
+        function(reading=ReadOptions(**chosen), **arguments)
 
+    for option in reversed(_OPTIONS):
+        option(wrapper)
     return wrapper
 
 

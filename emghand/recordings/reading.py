@@ -1,62 +1,96 @@
-"""The one way in for recordings."""
+"""The one way in for recordings. docs/formats.md says what is read, and how each guess is made."""
 
-import csv
 import gzip
-import json
+import os
 import zlib
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from emghand.errors import InputError
+from emghand.recordings.assembly import assemble
+from emghand.recordings.behaviour import count_changes
+from emghand.recordings.detection import read_table
+from emghand.recordings.folders import list_files
+from emghand.recordings.labels import settle_rest
+from emghand.recordings.limits import MAX_VALUES, Unreadable
+from emghand.recordings.naming import Named, read_names
 from emghand.recordings.options import ReadOptions
 from emghand.recordings.recording import Recording
-from emghand.recordings.writing import MARK
-from emghand.text import from_cell
+from emghand.recordings.source import open_source
+from emghand.recordings.vocabulary import plain
+from emghand.text import REST
 
 
 def read_recordings(paths: Sequence[Path], options: ReadOptions | None = None) -> list[Recording]:
-    return [read_recording(path, options) for path in paths]
+    """The recordings in these files and folders, read as one set."""
+    return _read_set(list_files(paths), options or ReadOptions())
 
 
 def read_recording(path: Path | str, options: ReadOptions | None = None) -> Recording:
-    options = options or ReadOptions()
-    stated, header, rows = _read_table(Path(path))
-    numeric = [index for index, name in enumerate(header) if name not in ("gesture", "repetition")]
-    if header[0] != "time_s" or len(numeric) < 2 or len(rows) < 2:
-        raise InputError(f"{path} needs a header of time_s, channels and perhaps gesture, then its samples.")
+    return _read_set([Path(path)], options or ReadOptions())[0]
+
+
+def _read_set(files: list[Path], options: ReadOptions) -> list[Recording]:
+    recordings, values = [], 0
+    for path, named in zip(files, read_names(files, options.rest_label), strict=True):
+        recordings.append(_with_names(_read_file(path, options), named))
+        values += recordings[-1].samples.size
+        if values > MAX_VALUES:
+            raise InputError(f"Together, the recordings are over the limit of {MAX_VALUES:,} values. Use fewer.")
+    return settle_rest([_in_order_of(recordings[0], recording) for recording in recordings], options)
+
+
+def _read_file(path: Path, options: ReadOptions) -> Recording:
+    name = os.fsencode(path).decode(errors="replace")
     try:
-        table = np.array(rows)
-        values = table[:, numeric].astype(np.float64)
-    except ValueError as error:
-        raise InputError(f"{path} has a damaged row ({error}). Mend or remove it.") from error
-    stamps = values[:, 0] - values[0, 0]
-    if not np.isfinite(values).all() or (np.diff(stamps) <= 0).any():
-        raise InputError(f"{path} has a value that is not a number, or a time_s that does not rise. Mend it.")
-    names, labels = [], None
-    if "gesture" in header:
-        unique, codes = np.unique(table[:, header.index("gesture")], return_inverse=True)
-        names, labels = unique.tolist(), codes.astype(np.int32)
-    return Recording(
-        name=str(path),
-        samples=values[:, 1:],
-        rate=options.rate or stated.get("rate") or round((len(stamps) - 1) / stamps[-1], 3),
-        channel_names=tuple(header[index] for index in numeric[1:]),
-        stamps=None if options.rate else stamps,
-        gestures=tuple(map(from_cell, names)),
-        labels=labels,
-        stated_kind=options.signal or stated.get("signal"),
+        # Absurd values overflow on their way to being refused or left out.
+        with open_source(path) as source, np.errstate(all="ignore"):
+            return assemble(name, read_table(source, options), options)
+    except Unreadable as error:
+        raise InputError(f"Cannot read {name}: {error}") from error
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputError(f"Cannot read {name}: its gzip data is truncated or damaged. Copy it again.") from error
+    except UnicodeError as error:
+        raise InputError(f"Cannot read {name}: it is not in that encoding. Correct --encoding.") from error
+    except OSError as error:
+        raise InputError(f"Cannot read {name}: {error.strerror}. Check its name and permissions.") from error
+    except MemoryError as error:
+        raise InputError(f"Cannot read {name}: it does not fit in memory. Split it.") from error
+
+
+def _with_names(recording: Recording, named: Named) -> Recording:
+    """Fill in from the path whatever the columns did not give."""
+    same, taken = np.zeros(len(recording), np.int32), []
+    if named.gesture and recording.labels is None:
+        recording = replace(recording, gestures=(named.gesture,), labels=same)
+        taken.append(f"gesture {named.gesture}")
+    if named.repetition is not None and recording.repetitions is None and _each_grip_once(recording):
+        recording = replace(recording, repetitions=same + named.repetition)
+        taken.append(f"repetition {named.repetition}")
+    if named.person and recording.person is None:
+        recording = replace(recording, people=(named.person,), person=same)
+        taken.append(f"person {named.person}")
+    return replace(recording, notes=(*recording.notes, f"From its path: {', '.join(taken)}.")) if taken else recording
+
+
+def _each_grip_once(recording: Recording) -> bool:
+    """A file that repeats a grip holds several repetitions, whatever its name says."""
+    labels = recording.labels
+    grips = [code for code, name in enumerate(recording.gestures) if name != REST]
+    return labels is None or all(count_changes(np.r_[False, labels == code, False]) == 2 for code in grips)
+
+
+def _in_order_of(first: Recording, recording: Recording) -> Recording:
+    """The same channel names in another order are the same sensors."""
+    wanted, names = ([plain(name) for name in each.channel_names] for each in (first, recording))
+    if names == wanted or sorted(names) != sorted(wanted) or len(set(names)) < len(names):
+        return recording
+    return replace(
+        recording,
+        samples=np.ascontiguousarray(recording.samples[:, [names.index(name) for name in wanted]]),
+        channel_names=first.channel_names,
+        warnings=(*recording.warnings, f"Its channels are put in the order of {first.name}."),
     )
-
-
-def _read_table(path: Path) -> tuple[dict[str, Any], list[str], list[list[str]]]:
-    try:
-        data = path.read_bytes()
-        lines = (gzip.decompress(data) if data[:2] == b"\x1f\x8b" else data).decode("utf-8-sig").splitlines()
-        stated = json.loads(lines.pop(0).removeprefix(MARK)) if lines[0].startswith(MARK) else {}
-        header, *rows = filter(None, csv.reader(lines))
-    except (OSError, EOFError, IndexError, ValueError, csv.Error, zlib.error) as error:
-        raise InputError(f"Cannot read {path} as a CSV recording ({error}). Check the file.") from error
-    return stated, header, rows

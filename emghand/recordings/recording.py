@@ -48,7 +48,10 @@ class Recording:
     @property
     def known_labels(self) -> Codes:
         if self.labels is None:
-            raise InputError(f"{self.name} has no labels. Add a `gesture` column that names each row's gesture.")
+            raise InputError(
+                f"{self.name} has no labels. Add a `gesture` column, name the column with --label-column, "
+                "or name each file or folder after its gesture, with one of them `rest`."
+            )
         return self.labels
 
     @property

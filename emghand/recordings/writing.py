@@ -12,6 +12,8 @@ from emghand.text import to_cell
 
 RECORDING_VERSION = 1
 MARK = "# emghand recording "
+TIME_COLUMN = "time_s"
+TEXT_COLUMNS = ("gesture", "repetition", "person")
 _ROWS_AT_ONCE = 2000
 
 
@@ -29,9 +31,10 @@ def write_recording(recording: Recording, path: Path | str, *, overwrite: bool =
 
 
 def format_header(recording: Recording) -> str:
-    stated = {"version": RECORDING_VERSION, "rate": recording.known_rate, "signal": recording.kind}
+    stated = {"version": RECORDING_VERSION, "rate": float(recording.known_rate), "signal": recording.kind}
     names = recording.channel_names or [f"ch{n + 1}" for n in range(recording.channels)]
-    return f"{MARK}{json.dumps(stated)}\n" + _csv([["time_s", *map(to_cell, names), *_text_columns(recording)]])
+    names = [f"{name}_channel" if name in (TIME_COLUMN, *TEXT_COLUMNS) else name for name in names]
+    return f"{MARK}{json.dumps(stated)}\n" + _csv([[TIME_COLUMN, *map(to_cell, names), *_text_columns(recording)]])
 
 
 def format_rows(recording: Recording, start_s: float = 0.0) -> str:

@@ -10,26 +10,26 @@ from emghand.dsp.signal import MAX_CHANNELS, MAX_RATE
 from emghand.errors import InputError
 from emghand.recordings.recording import Recording
 from emghand.recordings.resampling import at_rate
+from emghand.recordings.summary import shared_kind, shared_rate
 from emghand.text import REST
 
 
 def describe_signal(recordings: Sequence[Recording]) -> SignalSpec:
     first = recordings[0]
-    if first.channels > MAX_CHANNELS or not 1 <= first.known_rate <= MAX_RATE:
+    rate = shared_rate(recordings) or first.known_rate
+    if first.channels > MAX_CHANNELS or not 1 <= rate <= MAX_RATE:
         raise InputError(
-            f"{first.name} has {first.channels} channels at {first.rate:g} Hz; a model takes up to "
+            f"{first.name} has {first.channels} channels at {rate:g} Hz; a model takes up to "
             f"{MAX_CHANNELS} at 1 to {MAX_RATE:g} Hz. Choose with --channels, or correct --rate."
         )
     for recording in recordings:
         _check_channels(recording, first.channels, first.name)
     samples = np.concatenate([recording.samples for recording in recordings])
     resting = [r.samples[r.labels == r.gestures.index(REST)] for r in recordings if REST in r.gesture_counts()]
-    # A file of one gesture has no rest to compare with, so the kind is judged on all of them together.
-    whole = Recording(first.name, samples, first.rate, stated_kind=first.stated_kind)
     return SignalSpec(
-        rate=first.known_rate,
+        rate=rate,
         channels=first.channels,
-        kind=whole.kind,
+        kind=shared_kind(recordings),
         baseline=np.median(np.concatenate(resting) if resting else samples, axis=0).tolist(),
         low=samples.min(),
         high=samples.max(),
@@ -53,5 +53,5 @@ def _check_channels(recording: Recording, channels: int, other: str) -> None:
     if recording.channels != channels:
         raise InputError(
             f"{recording.name} has {recording.channels} channels, but {other} has {channels}. "
-            "Use recordings from the same set of sensors."
+            "Use recordings from the same set of sensors, or see `emghand inspect` and choose with --channels."
         )

@@ -1,0 +1,137 @@
+"""Makes a table of named arrays, as MATLAB and numpy files hold them."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emghand.recordings.limits import Unreadable, check_shape
+from emghand.recordings.options import ReadOptions
+from emghand.recordings.table import Column, Role, Table, listed, text_column
+from emghand.recordings.vocabulary import FORCE, role_of, words
+
+Arrays = dict[str, NDArray[Any]]  # a struct's fields are named struct.field
+
+# Some Ninapro files have labels a few samples shorter than their signal.
+_LENGTH_SLACK = 0.001
+_KNOWN_ROLES: dict[str, Role] = {"y": "label", "gesturecounter": "repetition"}
+# Ninapro's `re` variables are corrected to when the muscle really moved.
+_SUPERSEDED = {"stimulus": "restimulus", "repetition": "rerepetition"}
+
+
+def table_of_arrays(arrays: Arrays, options: ReadOptions) -> Table:
+    arrays = {name: _upright(array) for name, array in arrays.items() if array.dtype.kind in "biufUS" and array.size}
+    chosen = _choose_signal(arrays, options.table)
+    rows = len(arrays[chosen[0]])
+    table = Table(notes=[f"The signal is in {listed(chosen)}."] if any(chosen) else [])
+    for name in chosen:
+        table.columns += _signal_columns(name, arrays[name])
+    for name, array in arrays.items():
+        if name not in chosen:
+            _add_beside(table, name, array, rows)
+    _trim(table)
+    _apply_known_layouts(table, {_last(name): array for name, array in arrays.items()})
+    if FORCE & set(words(chosen[0])):
+        table.kind = "force"
+    return table
+
+
+def _last(name: str) -> str:
+    return name.rpartition(".")[2].lower()
+
+
+def _upright(array: NDArray[Any]) -> NDArray[Any]:
+    """Time runs along the longer side."""
+    array = np.atleast_1d(array.squeeze())
+    return array.T if array.ndim == 2 and array.shape[1] > array.shape[0] else array
+
+
+def _role(name: str) -> Role | None:
+    return _KNOWN_ROLES.get(_last(name)) or role_of(name.rpartition(".")[2])
+
+
+def _choose_signal(arrays: Arrays, wanted: str | None) -> list[str]:
+    numeric = {name: array for name, array in arrays.items() if array.dtype.kind in "biuf" and len(array) > 1}
+    named = [name for name in numeric if (wanted or "emg").lower() in (name.lower(), _last(name))]
+    if wanted and not named:
+        raise Unreadable(f"it has no array '{wanted}'. Give --table one of: {listed(list(numeric))}.")
+    likely = named or [name for name in numeric if _role(name) in ("channel", None)]
+    if not likely:
+        raise Unreadable("it has no array of numbers that could be the signal. Save it as a matrix named `emg`.")
+    longest = max(len(numeric[name]) for name in likely)
+    likely = [name for name in likely if 20 * len(numeric[name]) >= longest]
+    matrices = [name for name in likely if numeric[name].ndim > 1]
+    if len(likely) == 1 or (len(matrices) == 1 and len(numeric[matrices[0]]) == longest):
+        return matrices or likely
+    if not matrices and all(len(numeric[name]) == longest and _role(name) == "channel" for name in likely):
+        return likely
+    raise Unreadable(f"several arrays could be the signal: {listed(likely)}. Choose with --table.")
+
+
+def _signal_columns(name: str, array: NDArray[Any]) -> list[Column]:
+    if array.ndim > 2:
+        raise Unreadable(f"its array has the shape {array.shape}. Save it as samples by channels, in two dimensions.")
+    if array.ndim == 1:
+        check_shape(len(array))
+        return [Column(name, _as_floats(array), role="channel")]
+    check_shape(*array.shape)
+    # A matrix that is not named as signal may have a time or a label among its columns.
+    certain = _role(name) == "channel"
+    return [
+        Column(f"ch{n}" if certain else "", _as_floats(values), role="channel" if certain else None)
+        for n, values in enumerate(array.T, 1)
+    ]
+
+
+def _as_floats(values: NDArray[Any]) -> NDArray[Any]:
+    return values.astype(np.float32 if values.dtype.itemsize <= 2 else np.float64)
+
+
+def _add_beside(table: Table, name: str, array: NDArray[Any], rows: int) -> None:
+    role, short = _role(name), name.rpartition(".")[2]
+    if array.size == 1 and role == "rate" and array.dtype.kind in "iuf":
+        table.rate = float(array[0])
+    elif array.size == 1 and role in ("label", "person", "repetition"):
+        texts, _ = column_of(short, array).as_text()
+        table.columns.append(Column(short, np.zeros(rows, np.int32), texts, role))
+    elif array.ndim == 1 and abs(len(array) - rows) <= _LENGTH_SLACK * rows:
+        table.columns.append(
+            column_of(short, array, role if role in ("label", "time", "repetition", "person") else "other")
+        )
+    elif role in ("label", "time") and array.size > 1:
+        table.warnings.append(f"{name} is not used: it has the shape {array.shape}, but there are {rows} samples.")
+
+
+def column_of(name: str, array: NDArray[Any], role: Role | None = None) -> Column:
+    return text_column(name, array, role) if array.dtype.kind in "US" else Column(name, _as_floats(array), role=role)
+
+
+def _trim(table: Table) -> None:
+    lengths = Counter(len(column.values) for column in table.columns)
+    if len(lengths) > 1:
+        table.warnings.append(f"Its arrays differ in length, so all are cut to {min(lengths)} samples.")
+        for column in table.columns:
+            column.values = column.values[: min(lengths)]
+
+
+def _apply_known_layouts(table: Table, arrays: Arrays) -> None:
+    for column in table.columns:
+        if _SUPERSEDED.get(column.name.lower()) in arrays:
+            column.role = "other"
+    if "emg" in arrays and {"restimulus", "stimulus"} & set(arrays):
+        table.rest_label = "0"
+        table.notes.append("It has the Ninapro layout, in which 0 is rest.")
+        if "exercise" in arrays and arrays["exercise"].dtype.kind in "iuf" and arrays["exercise"].flat[0] > 1:
+            _name_by_exercise(table, f"e{arrays['exercise'].flat[0]:g}_")
+    elif {"emg", "label"} <= set(arrays) and {"relabel", "gesturecounter"} & set(arrays):
+        table.rest_label = "1"
+        table.notes.append("It has the UniBo-INAIL layout, in which 1 is rest.")
+
+
+def _name_by_exercise(table: Table, prefix: str) -> None:
+    """Where each exercise counts its movements from 1, the same number means different grips in different files."""
+    for column in table.columns:
+        if column.role == "label" and column.texts is None and (column.values == 1).any():
+            texts, column.values = column.as_text()
+            column.texts = [text if text == "0" else prefix + text for text in texts]

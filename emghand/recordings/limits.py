@@ -1,0 +1,45 @@
+"""How large a recording may be, and the error for one that cannot be read."""
+
+from emghand.errors import InputError
+
+MAX_BYTES = 2**30  # after unpacking
+MAX_WORKBOOK_BYTES = 2**28
+MAX_ROWS = 20_000_000
+MAX_COLUMNS = 512
+MAX_VALUES = 100_000_000
+MAX_LINE = 65_536
+MAX_FILES = 10_000
+MAX_GESTURES = 256
+# Recorded signal packs about 5 to 1. Only a file that is both large and absurdly packed is taken for a bomb.
+MAX_PACKING = 200
+ANY_PACKING_BYTES = 2**25
+
+
+class Unreadable(InputError):
+    """A cause and a next step. `read_recording` puts the file's name in front."""
+
+
+def too_large(limit: str) -> Unreadable:
+    return Unreadable(f"it is over the limit of {limit}. Check that it is the right file, or split it.")
+
+
+def check_size(unpacked: int, packed: int, limit: int = MAX_BYTES) -> None:
+    if unpacked > limit:
+        raise too_large(f"{limit >> 20} MiB" + (" when unpacked" if unpacked != packed else ""))
+    if unpacked > max(ANY_PACKING_BYTES, MAX_PACKING * packed):
+        raise Unreadable(
+            f"it unpacks past the limit of {MAX_PACKING} times its size, as a compression bomb does. "
+            "If you trust it, unpack it or save it without compression."
+        )
+
+
+def check_shape(rows: int, columns: int = 1) -> None:
+    if rows > MAX_ROWS:
+        raise too_large(f"{MAX_ROWS:,} rows")
+    if columns > MAX_COLUMNS:
+        raise Unreadable(
+            f"it has {columns} columns, over the limit of {MAX_COLUMNS}. Save a row for each sample, and a "
+            "column for each channel."
+        )
+    if rows * columns > MAX_VALUES:
+        raise too_large(f"{MAX_VALUES:,} values")

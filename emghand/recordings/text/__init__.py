@@ -1,0 +1,1 @@
+"""Tables and logs saved as text."""

@@ -1,0 +1,108 @@
+"""Reads one cell as a number or a time of day, in the way that its column writes them."""
+
+import math
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+CLOCK = r"\d{1,2}:\d\d(?::\d\d(?:[.:]\d+)?|\.\d+)"
+DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}"
+_CLOCK = re.compile(
+    rf"\[?(?:{DATE}[T _,]+|\d+ days?,? )?(?:(\d{{1,3}}):)?(\d\d?):(\d\d)(?:[.,:](\d+))?"
+    r" ?(?:([AP])M)? ?(?:Z|UTC|[-+]\d\d:?\d\d)?\]?",
+    re.IGNORECASE,
+)
+_WITH_UNIT = re.compile(r"(.*\d) ?([^\W\d_]{1,4}|%)")
+_NUMBER = {
+    ".": re.compile(r"[-+]?(?:(?:[1-9]\d{0,2}(?:,\d{3})+|\d+)(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"),
+    ",": re.compile(r"[-+]?(?:(?:[1-9]\d{0,2}(?:\.\d{3})+|\d+)(?:,\d+)?|,\d+)(?:[eE][-+]?\d+)?"),
+}
+_OTHER_MARK = {".": ",", ",": "."}
+_SPACED_THOUSANDS = re.compile(r"(?<=\d)[\u00a0\u202f\u2009\udca0'\u2019](?=\d{3}(?!\d))")
+_MISSING = {"", "nan", "-nan", "na", "n/a", "null", "inf", "-inf", "infinity", "ovf", "-", "?"}
+
+
+@dataclass(frozen=True)
+class Style:
+    kind: Literal["number", "clock", "text"]
+    decimal: str | None = None  # None when nothing in the file shows which mark it uses
+    unit: str | None = None
+
+
+def is_missing(cell: str) -> bool:
+    cell = cell.strip().lower()
+    return cell in _MISSING or (cell.startswith("#") and cell.endswith(("!", "?", "n/a")))
+
+
+def is_value(cell: str) -> bool:
+    return bool(_marks(_split_unit(cell)[0])) or bool(_CLOCK.fullmatch(cell.strip()))
+
+
+def parse_number(cell: str, style: Style) -> float:
+    digits, unit = _split_unit(cell)
+    marks = _marks(digits)
+    if unit not in (None, style.unit) or not marks or (style.decimal and style.decimal not in marks):
+        return math.nan
+    decimal = style.decimal or (marks[0] if len(marks) == 1 else "," if "," in digits else ".")
+    return float(digits.replace(_OTHER_MARK[decimal], "").replace(",", "."))
+
+
+def parse_clock(cell: str) -> float:
+    """Seconds since midnight. The date is left out, so the order of its day and month cannot mislead."""
+    match = _CLOCK.fullmatch(cell.strip())
+    if not match:
+        return math.nan
+    hours, minutes, seconds, fraction, half = match.groups()
+    hour = int(hours or 0) % 12 + 12 * (half.upper() == "P") if half else int(hours or 0)
+    return hour * 3600 + int(minutes) * 60 + float(f"{seconds}.{fraction or 0}")
+
+
+def find_styles(columns: Sequence[Sequence[str]]) -> list[Style]:
+    """How each column is written, from a sample of its cells."""
+    styles = [_own_style(cells) for cells in columns]
+    shown = Counter(style.decimal for style in styles if style.decimal)
+    usual = shown.most_common(1)[0][0] if shown else None
+    return [Style(style.kind, style.decimal or usual, style.unit) for style in styles]
+
+
+def _own_style(cells: Sequence[str]) -> Style:
+    filled = [cell for cell in cells if not is_missing(cell)]
+    if 2 * sum(not math.isnan(parse_clock(cell)) for cell in filled) > len(filled):
+        return Style("clock", unit="clock")
+    numbers = [(digits, unit) for digits, unit in map(_split_unit, filled) if _marks(digits)]
+    if 2 * len(numbers) <= len(filled):
+        return Style("text")
+    unit = Counter(unit for _, unit in numbers).most_common(1)[0][0]
+    return Style("number", _decimal_mark([digits for digits, _ in numbers]), unit)
+
+
+def _decimal_mark(numbers: list[str]) -> str | None:
+    certain = Counter(marks[0] for marks in map(_marks, numbers) if len(marks) == 1)
+    if certain:
+        return certain.most_common(1)[0][0]
+    # Only the likes of 1,023 are left. Beside the likes of 998, that mark groups thousands.
+    if any(number.lstrip("+-").isdecimal() and len(number.lstrip("+-")) == 3 for number in numbers):
+        for mark, other in _OTHER_MARK.items():
+            if sum(mark in number for number in numbers) > 2:
+                return other
+    return None
+
+
+def _marks(digits: str) -> list[str]:
+    """The decimal marks under which this is a number."""
+    return [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(digits)]
+
+
+def _split_unit(cell: str) -> tuple[str, str | None]:
+    cell = cell.strip()
+    if not cell.isascii() or "'" in cell:
+        cell = unicodedata.normalize("NFKC", _SPACED_THOUSANDS.sub("", cell)).replace("\u2212", "-").strip("'")
+    if cell.endswith("-"):
+        cell = f"-{cell[:-1]}"
+    elif cell.startswith("(") and cell.endswith(")"):
+        cell = f"-{cell[1:-1]}"
+    match = _WITH_UNIT.fullmatch(cell) if cell[-1:].isalpha() or cell.endswith("%") else None
+    return (match[1], match[2]) if match else (cell, None)
