@@ -6,9 +6,9 @@ from itertools import pairwise
 from emghand.daemon.faults import Fault, fault
 
 BLOCK_S = 0.25
-SPANS = (2, 4, 16, 64, 256, 1024)  # in blocks: drift over seconds, up to drift over twenty minutes
-POINTS = 5
-EVENNESS = 2.5  # the largest rise from point to point, over the smallest
+SPANS = (2, 3, 4, 8, 16, 32, 64, 128, 256, 512)  # in blocks: drift over 4 s, up to drift over 17 minutes
+POINTS = 8  # with fewer, real rest levels line up by chance
+EVENNESS = 4.0  # the largest rise from point to point, over the smallest
 GROWTH = 2.0
 
 

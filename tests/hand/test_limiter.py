@@ -51,6 +51,8 @@ def test_outputs_are_off_until_aimed_then_start_one_at_a_time():
         limiter.step(now)
         powered.append(sum(map(bool, limiter.ticks().values())))
     assert powered == [1, 1, 2, 3]
+    limiter.off()
+    assert not limiter.powered
 
 
 def test_it_arrives_in_the_time_that_its_speed_allows():

@@ -1,0 +1,38 @@
+"""Random gestures, faults and commands, for property tests and the soak."""
+
+import random
+
+from emghand.bench.board import FAULTS
+from emghand.bench.offline import OfflineRig
+from emghand.bench.wearer import Wearer
+from emghand.daemon.faults import Fault
+from emghand.text import REST
+
+
+def stir(rig: OfflineRig, wearer: Wearer, chance: random.Random) -> None:
+    """Do one random thing for a few seconds, and leave nothing broken."""
+    wearer.make(chance.choice([REST, REST, *wearer.grips]))
+    rig.run(chance.uniform(0.05, 2))
+    seconds = chance.choice([0.02, 0.2, 1, 5])
+    match chance.choice([*FAULTS, "bus", "brown_out", "reset", "unplug", "stop", *["nothing"] * 10]):
+        case "bus":
+            rig.chip.set_failing(True)
+            rig.run(seconds)
+            rig.chip.set_failing(False)
+        case "brown_out":
+            rig.chip.brown_out()
+        case "reset":
+            rig.board.sketch.reset()
+        case "unplug":
+            rig.core.port_closed(Fault("port_unplugged", "The bench pulled the plug."))
+            rig.run(seconds)
+            rig.board.sketch.reset()
+            rig.core.intake.opened(rig.now)
+        case "stop":
+            rig.core.stop(rig.now)
+            rig.run(seconds)
+            rig.core.resume(rig.now)
+        case name if name in FAULTS:
+            rig.board.inject(name, chance.randint(1, wearer.channels))
+            rig.run(seconds)
+            rig.board.clear(name)

@@ -1,0 +1,73 @@
+import subprocess
+import sys
+import time
+from xml.etree import ElementTree
+
+import pytest
+import serial
+
+from emghand.bench.arduino import MockArduino
+from emghand.bench.rig import Rig
+from emghand.bench.scenario import SHIPPED, load_scenario
+from emghand.bench.sketch import FramedSketch
+from emghand.bench.wearer import Wearer
+from emghand.errors import InputError
+
+
+def test_every_shipped_scenario_passes(emghand):
+    shown = emghand("bench", "--jobs", 4).stdout
+    assert f"{len(list(SHIPPED.iterdir()))} pass and 0 fail; 0 do not apply" in shown
+
+
+def test_an_unmet_expectation_fails_in_the_table_and_in_junit(emghand, tmp_path):
+    (tmp_path / "a.yaml").write_text(
+        "name: <wrong> & pose\nsteps:\n- {at: 1, make: fist, expect: {pose: paper}, within: 1}"
+    )
+    (tmp_path / "b.yaml").write_text("name: b\nsteps:\n- {at: 1, make: fist, keep: {gesture: rest}, lasting: 9}")
+    shown = emghand("bench", tmp_path, "--junit", tmp_path / "out.xml", status=1).stdout
+    assert "step 1: after 1 s, the servos are at" in shown
+    assert "gesture is fist, not rest" in shown
+    suite = ElementTree.parse(tmp_path / "out.xml").getroot()
+    assert (suite.get("failures"), suite[0].get("name"), suite[0][0].tag) == ("2", "<wrong> & pose", "failure")
+
+
+@pytest.mark.parametrize(
+    ("step", "message"),
+    [
+        ("{expect: {stat: fault}}", r"a.yaml:3: .*'state'"),
+        ("{inject: silense, expect: {state: fault}}", "nearest is 'silence'"),
+        ("{expect: {}}", "checks nothing"),
+        ("{make: fist}", "could never fail"),
+    ],
+)
+def test_a_scenario_with_a_slip_is_refused(tmp_path, step, message):
+    (tmp_path / "a.yaml").write_text(f"name: a\nsteps:\n- {step}\n")
+    with pytest.raises(InputError, match=message):
+        load_scenario(tmp_path / "a.yaml")
+
+
+def test_the_real_board_route_uses_the_users_own_settings(emghand, tmp_path):
+    """Those settings name a mock port and an emulated chip here."""
+    wearer = Wearer()
+    config = {"servos": {"thumb": {"channel": 0}, "index": {"channel": 1, "max_angle": 40}}}
+    with Rig(tmp_path, config) as rig, MockArduino(rig.port, wearer, FramedSketch(wearer)):
+        emghand("bench", "--board", "real", *rig.arguments, input="n\n", status=1)
+        assert rig.chip.pulse_writes == 0
+        shown = emghand("bench", "--board", "real", "--yes", *rig.arguments).stdout
+        assert "2 pass and 0 fail" in shown
+        assert {",0,1166", ",1,503"} <= {line[line.index(",") :] for line in rig.pulse_log.read_text().split()}
+        assert not any(rig.chip.pulses())
+
+
+def test_a_served_port_suits_a_users_own_script(tmp_path):
+    command = [sys.executable, "-m", "emghand", "bench", "serve", tmp_path / "port", "--protocol", "text"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as server:
+        try:
+            assert server.stdout.readline() == b"rest\n"
+            with serial.Serial(str(tmp_path / "port"), timeout=10) as port:
+                time.sleep(0.05)
+                assert port.readline() == b"EMG logger ready\r\n"
+                assert len([int(field) for field in port.readline().split(b",")]) == 3
+        finally:
+            server.terminate()
+    assert not (tmp_path / "port").is_symlink()

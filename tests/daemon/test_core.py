@@ -1,0 +1,153 @@
+"""The whole core on a simulated clock, where times can be held exactly."""
+
+import random
+
+import pytest
+
+from emghand.bench.mayhem import stir
+from emghand.bench.offline import OfflineRig, UnsafePulse
+from emghand.bench.wearer import Wearer
+from emghand.config.loading import load_settings
+from emghand.control.factory import controller_for
+from emghand.link.frames import HELLO, encode_frame
+
+
+def running(model, *overrides, protocol="framed", seed=2):
+    wearer = Wearer(model.manifest.signal.kind, seed=seed)
+    rig = OfflineRig(load_settings(None, overrides), model, wearer, protocol)
+    rig.run(1.5)
+    assert rig.core.safety.state == "running"
+    return rig, wearer
+
+
+def in_a_fist(model, *overrides):
+    rig, wearer = running(model, *overrides)
+    wearer.make("fist")
+    rig.run(1.5)
+    assert rig.chip.pulses()[1] == pytest.approx(2500, abs=5)
+    return rig, wearer
+
+
+def test_the_timeline_of_a_silent_link(model, caplog):
+    rig, wearer = in_a_fist(model)
+    safety, held = rig.core.safety, rig.chip.pulses()
+    rig.board.inject("silence")
+    assert rig.run(5, lambda: safety.state == "fault") == pytest.approx(0.26, abs=0.021)
+    assert rig.run(5, lambda: rig.chip.pulses() != held) == pytest.approx(3, abs=0.021)
+    assert 150 / 90 < rig.run(5, lambda: not any(rig.chip.pulses())) < 2.2  # 150 degrees at a quarter speed
+    wearer.make("rest")
+    rig.run(1)
+    rig.board.clear("silence")
+    assert rig.run(5, lambda: safety.state == "running") == pytest.approx(0.3 + 1, abs=0.05)  # a window, then rest
+    assert [record.EMGHAND_FAULT for record in caplog.records if record.levelname == "ERROR"] == ["silent"]
+
+
+@pytest.mark.parametrize("kind", ["envelope", "raw"])
+@pytest.mark.parametrize(("name", "amount"), [("railed", 1023), ("railed", 1005), ("hum", 300), ("hum", 450)])
+def test_a_failing_sensor_never_gives_even_a_brief_grip(model, raw_model, kind, name, amount):
+    for phase in range(6):
+        rig, _ = running(raw_model if kind == "raw" else model, seed=phase)
+        rig.run(0.005 * phase)
+        rig.board.inject(name, phase % 3 + 1, amount)
+        assert rig.run(1, lambda rig=rig: rig.core.safety.gesture != "rest") is None
+        assert rig.core.safety.fault.code == f"sensor_{name}"
+
+
+def test_a_sensor_that_rails_in_mid_grip_keeps_the_grip(model):
+    rig, _ = in_a_fist(model)
+    rig.board.inject("railed", 2)
+    assert rig.run(2.5, lambda: rig.core.safety.gesture != "fist") is None
+    assert "Channel 2" in rig.core.safety.fault.message
+
+
+@pytest.mark.parametrize(("kind", "per_second"), [("envelope", 0.5), ("envelope", 3), ("envelope", 15), ("raw", 3)])
+def test_drift_is_a_fault_before_it_is_a_grip(model, raw_model, kind, per_second):
+    rig, _ = running(raw_model if kind == "raw" else model)
+    rig.board.inject("drift", amount=per_second)
+    rig.run(300, lambda: rig.core.safety.fault or rig.core.safety.gesture != "rest")
+    assert (rig.core.safety.fault.code, rig.core.safety.gesture) == ("rest_drift", "rest")
+
+
+def test_sensor_checks_can_be_turned_off(model):
+    rig, _ = running(model, "safety.check_sensors=false")
+    rig.board.inject("railed")
+    assert rig.run(3, lambda: rig.core.safety.fault) is None
+
+
+@pytest.mark.parametrize(("speed", "is_fault"), [(0.8, True), (0.95, False), (1.07, False), (1.25, True)])
+def test_the_measured_rate_is_held_to_the_models(model, speed, is_fault):
+    rig, _ = running(model, protocol="text")
+    rig.board.inject("wrong_rate", amount=speed)
+    rig.run(6)
+    assert (rig.core.safety.state == "fault") == is_fault
+
+
+def test_another_protocol_version_is_named(model):
+    rig, _ = running(model)
+    rig.board.step = lambda: encode_frame(HELLO, bytes(11), version=2)
+    rig.run(0.5)
+    assert "version 2" in rig.core.safety.fault.message
+
+
+def test_another_board_after_a_replug_is_a_fault_and_not_a_crash(model):
+    rig, _ = running(model)
+    rig.board = OfflineRig(rig.core.settings, model, Wearer(channels=5)).board
+    rig.core.intake.opened(rig.now)
+    rig.run(1)
+    assert "5 channels" in rig.core.safety.fault.message
+
+
+def test_servos_come_back_one_at_a_time_after_a_brown_out(model):
+    rig, _ = in_a_fist(model)
+    rig.chip.brown_out()
+    powered = set()
+    rig.run(0.5, lambda: powered.add(sum(map(bool, rig.chip.pulses()))))
+    assert powered == set(range(7))
+
+
+def test_jogging_is_slow_limited_and_ends_when_it_is_not_renewed(model):
+    rig, _ = running(model, "servos.index.max_angle=60")
+    rig.core.paused = True
+    rig.core.jog({"index": 180}, rig.now)
+    rig.run(0.4)
+    assert 40 < rig.core.actuator.limiter.angles["index"] < 50
+    rig.run(0.5)
+    assert rig.core.actuator.limiter.angles["index"] == 60
+    rig.run(0.2)
+    assert not any(rig.chip.pulses())
+
+
+def test_a_paused_hand_takes_no_grip(model):
+    rig, wearer = running(model)
+    rig.core.paused = True
+    wearer.make("fist")
+    rig.run(1)
+    rig.core.paused = False
+    assert rig.run(1, lambda: any(rig.chip.pulses())) is None
+
+
+def test_a_reload_in_mid_grip_keeps_the_grip_and_takes_the_new_pose(model):
+    rig, _ = in_a_fist(model)
+    settings = load_settings(None, ["poses.fist.index=90"])
+    rig.core.configure(settings, controller_for(model, settings.control))
+    assert rig.run(1, lambda: rig.core.safety.gesture != "fist") is None
+    assert rig.chip.pulses()[1] == pytest.approx(1500, abs=5)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_mix_of_faults_gives_an_unsafe_pulse_or_a_lasting_fault(model, raw_model, seed):
+    limits = ["servos.thumb.max_angle=120", "servos.ring.reverse=true", "servos.index.speed=90"]
+    rig, wearer = running(raw_model if seed % 2 else model, *limits, protocol="text" if seed > 1 else "framed")
+    chance = random.Random(seed)
+    for _ in range(30):
+        stir(rig, wearer, chance)
+    assert rig.core.faults > 0
+    wearer.make("rest")
+    assert rig.run(10, lambda: rig.core.safety.state == "running") is not None
+
+
+def test_the_offline_rig_would_notice_a_jump(model):
+    rig, _ = running(model)
+    rig.chip.writeto(0x40, bytes([0x06, 0, 0, 0xF0, 0x01]))
+    with pytest.raises(UnsafePulse, match="thumb"):
+        rig.run(0.1)

@@ -1,0 +1,44 @@
+import json
+
+import numpy as np
+import pytest
+
+from emghand.daemon.drift_watch import DriftWatch
+from emghand.daemon.fit import kind_mismatch
+from emghand.daemon.sensor_watch import SensorWatch
+from emghand.dsp.filters import default_filters
+from emghand.dsp.ring import RingBuffer
+from emghand.dsp.windows import all_windows
+from emghand.recordings.reading import read_recording
+from emghand.training.signal_spec import describe_signal
+
+
+def false_faults(recording, signal):
+    """Drift is judged as if no grip were ever recognised and the threshold were zero, which is its worst case."""
+    history, look = RingBuffer(signal.channels, round(3 * signal.rate)), round(0.1 * signal.rate)
+    sensors, drift = SensorWatch(signal, 1023, history), DriftWatch()
+    yield kind_mismatch(recording.samples[: round(0.25 * signal.rate)].T, signal)
+    for at in range(0, len(recording), look):
+        history.extend(recording.samples[at : at + look].T)
+        sensors.look(look)
+        yield sensors.problem
+    windows, ends = all_windows(recording.samples, 3 * look, look // 3, default_filters(signal.kind, signal.rate))
+    for end, level in zip(ends.tolist(), np.abs(windows).mean(axis=(1, 2)).tolist(), strict=True):
+        drift.note(end / signal.rate, level, 0, at_rest=True)
+        yield drift.problem
+
+
+@pytest.mark.parametrize("folder", ["unibo", "myo", "signs"])
+def test_no_corpus_file_trips_a_sensor_fault(corpus, folder):
+    files_of = {}
+    for cases in json.loads((corpus / "tasks.json").read_text()).values():
+        for case in (case for case in cases if case["fit"].startswith(folder)):
+            files_of.setdefault(case["fit"], set()).update(case.values())
+    assert sum(map(len, files_of.values())) == len(list((corpus / folder).iterdir()))
+    found = set()
+    for fit, names in files_of.items():
+        recordings = {name: read_recording(corpus / name) for name in names}
+        signal = describe_signal([recordings[fit]])
+        for name, recording in recordings.items():
+            found.update((name, getattr(fault, "code", fault)) for fault in false_faults(recording, signal) if fault)
+    assert not found
