@@ -11,7 +11,7 @@ BUILD ?= build
 ARDUINO ?= /usr/share/arduino/hardware
 SKETCH_FLAGS := $(foreach name,CHANNELS SIGNAL_KIND DEADMAN_PIN BAUD,$(if $($(name)),-D$(name)=$($(name))))
 
-.PHONY: demo test lint install lock firmware flash simulator firmware-test
+.PHONY: demo test install-test coverage lint install lock firmware flash simulator firmware-test
 
 demo: $(VENV)/.has-emghand
 	$(BIN)/emghand demo
@@ -19,7 +19,14 @@ demo: $(VENV)/.has-emghand
 install: $(VENV)/.has-emghand
 
 test: $(READY)
-	$(BIN)/pytest -m "not firmware" -n 2 $(ARGS)
+	$(BIN)/pytest -m "not firmware and not install" -n 2 $(ARGS)
+
+install-test: $(READY)
+	$(BIN)/pytest -m install $(ARGS)
+
+coverage: $(READY)
+	$(BIN)/pytest -q tests/daemon/test_safety.py tests/hand/test_limiter.py --cov-branch --cov-fail-under=100 \
+		--cov=emghand.daemon.safety --cov=emghand.hand.limiter --cov-report=term-missing
 
 lint: $(READY)
 	$(BIN)/ruff check .

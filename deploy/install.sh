@@ -1,0 +1,102 @@
+#!/usr/bin/env bash
+# Installs emghand as a service on 64-bit Raspberry Pi OS. Run it again to upgrade.
+set -euo pipefail
+
+usage() {
+    cat <<'TEXT'
+Usage: sudo deploy/install.sh [--uninstall] [--root DIR] [--files-only]
+  --uninstall    remove the service and the program; settings, models and recordings stay
+  --root DIR     install under DIR, as for an image, and leave the running system alone
+  --files-only   leave the Python environment as it is
+TEXT
+}
+
+fail() { echo "error: $*" >&2; exit 2; }
+
+checkout=$(cd "$(dirname "$0")/.." && pwd)
+root="" uninstall=false python=true
+while [ $# -gt 0 ]; do
+    case $1 in
+        --uninstall) uninstall=true ;;
+        --files-only) python=false ;;
+        --root) [ -d "${2:-}" ] || fail "--root needs a folder that exists."; root=$(cd "$2" && pwd); shift ;;
+        -h | --help) usage; exit ;;
+        *) usage >&2; exit 2 ;;
+    esac
+    shift
+done
+root=${root%/}
+umask 022
+
+venv=$root/opt/emghand/venv
+settings=$root/etc/emghand
+unit=$root/etc/systemd/system/emghand.service
+rule=$root/etc/udev/rules.d/70-emghand.rules
+users=$root/usr/lib/sysusers.d/emghand.conf
+link=$root/usr/local/bin/emghand
+
+is_live() { [ -z "$root" ]; }
+
+stop_service() {
+    if is_live && [ -e "$unit" ]; then systemctl stop emghand; fi
+}
+
+prepare_pi() {
+    [ "$(dpkg --print-architecture)" = arm64 ] || fail "This needs 64-bit Raspberry Pi OS: LiteRT has no 32-bit build."
+    apt-get update
+    apt-get install -y python3-venv python3-dev gcc pkg-config libsystemd-dev python3-rpi-lgpio
+    if command -v raspi-config >/dev/null; then raspi-config nonint do_i2c 0; fi
+}
+
+install_program() {
+    # The system's packages stay visible, because RPi.GPIO must come from the OS.
+    local interpreter=python3
+    if is_live; then interpreter=/usr/bin/python3; fi
+    "$interpreter" -m venv --system-site-packages "$venv"
+    "$venv/bin/pip" install --quiet --constraint "$checkout/requirements.lock" "${checkout}[pi]"
+}
+
+install_files() {
+    install -D -m 644 "$checkout/deploy/emghand.service" "$unit"
+    install -D -m 644 "$checkout/deploy/70-emghand.rules" "$rule"
+    install -D -m 644 "$checkout/deploy/emghand.sysusers" "$users"
+    mkdir -p "$(dirname "$link")" "$settings"
+    ln -sfn /opt/emghand/venv/bin/emghand "$link"
+    if [ ! -e "$settings/emghand.yaml" ] && [ ! -L "$settings/emghand.yaml" ]; then
+        install -m 664 "$checkout/config/emghand.yaml" "$settings/emghand.yaml"
+    fi
+}
+
+# Members of the group may edit the settings and replace the model.
+share_settings() {
+    systemd-sysusers --root="${root:-/}" emghand.conf
+    chgrp -hR "$(awk -F: '$1 == "emghand" { print $3 }' "$root/etc/group")" "$settings"
+    chmod 2775 "$settings"
+}
+
+start_service() {
+    if [ -n "${SUDO_USER:-}" ]; then usermod -aG emghand,dialout,i2c,gpio "$SUDO_USER"; fi
+    udevadm control --reload
+    udevadm trigger --subsystem-match=tty
+    systemctl daemon-reload
+    systemctl enable --now emghand
+}
+
+if is_live && [ "$(id -u)" != 0 ]; then fail "Run this with sudo."; fi
+
+if $uninstall; then
+    stop_service
+    rm -f "$unit" "$rule" "$users" "$link" "$root/etc/systemd/system/multi-user.target.wants/emghand.service"
+    rm -rf "$root/opt/emghand"
+    if is_live; then systemctl daemon-reload; fi
+    echo "Removed. The emghand user, $settings and $root/var/lib/emghand are kept."
+    exit
+fi
+
+if is_live; then prepare_pi; fi
+stop_service
+if $python; then install_program; fi
+install_files
+if [ "$(id -u)" = 0 ]; then share_settings; fi
+if is_live; then start_service; else systemctl --root="$root" --quiet enable emghand; fi
+echo "Installed. Log out and in again to join its group, then run: emghand doctor"
