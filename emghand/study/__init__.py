@@ -1,0 +1,1 @@
+"""The published methods: shared parts, recipes made of them, and comparisons that do not leak."""
