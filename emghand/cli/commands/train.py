@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from emghand.cli.model_summary import print_model
 from emghand.cli.output import progress_bar, score_line
 from emghand.cli.recording_options import RECORDING, open_recordings, recording_options
 from emghand.cli.settings_options import FILE, settings_options
@@ -19,32 +20,41 @@ if TYPE_CHECKING:
 @click.command()
 @click.argument("paths", metavar="REC...", nargs=-1, required=True, type=RECORDING)
 @click.option("--output", "-o", required=True, type=FILE, help="The model file to write.")
+@click.option("--recipe", metavar="NAME", help="A published method from `emghand recipes`, or a recipe file.")
 @click.option("--features", metavar="A,B", help="Features in place of the default; `classic` is the usual nine.")
 @recording_options
 @settings_options
 def command(
     paths: tuple[Path, ...],
     output: Path,
+    recipe: str | None,
     features: str | None,
     reading: "ReadOptions",
     source: "SettingsSource",
 ) -> None:
     """Fit a model to labelled recordings."""
     from emghand.control.model import save_model
-    from emghand.dsp.features import FeatureSpec, classic
-    from emghand.training.train import train
+    from emghand.study.feature_table import parse_features
+    from emghand.study.scaling import feature_specs
 
-    source.load()
-    refuse_overwriting(output, *paths)
-    specs = [FeatureSpec(name=name.strip()) for name in features.split(",")] if features else None
-    recordings = open_recordings(paths, reading)
-    with progress_bar("Training") as progress:
-        trained = train(recordings, classic.CLASSIC if features == "classic" else specs, progress)
+    settings = source.load().control
+    refuse_overwriting(output, *paths, *([Path(recipe)] if recipe else []))
+    steps = None if features is None else parse_features(features)
+    if recipe in (None, "default"):
+        from emghand.training.train import train
+
+        recordings = open_recordings(paths, reading)
+        with progress_bar("Training") as progress:
+            trained = train(recordings, feature_specs(steps) if steps else None, progress)
+    else:
+        from emghand.study.library import load_recipe
+        from emghand.study.training import train_recipe
+
+        method, recordings = load_recipe(str(recipe)), open_recordings(paths, reading)
+        with progress_bar("Training") as progress:
+            trained = train_recipe(method.but(features=steps or method.features), recordings, settings, progress)
     save_model(trained.model, output)
-    manifest, signal = trained.model.manifest, trained.model.manifest.signal
-    click.echo(printable(f"Wrote {output}: {', '.join(manifest.gestures)}"))
-    click.echo(f"{signal.channels} {signal.kind} channels at {signal.rate:g} Hz")
-    click.echo(f"Rest threshold {manifest.rest_threshold:.3g}")
+    print_model(trained.model.manifest, output)
     if trained.held_out:
         click.echo(f"On held-out repetitions, {score_line(trained.held_out.summary())}")
     for line in trained.advice:
