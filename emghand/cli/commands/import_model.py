@@ -1,0 +1,56 @@
+"""emghand import-model"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from emghand.cli.model_summary import print_model
+from emghand.cli.recording_options import RECORDING, open_recordings, recording_options
+from emghand.cli.settings_options import FILE
+from emghand.errors import InputError
+from emghand.files import refuse_overwriting
+from emghand.text import printable
+
+if TYPE_CHECKING:
+    from emghand.recordings.options import ReadOptions
+
+
+@click.command()
+@click.argument("network", metavar="X.tflite", type=FILE)
+@click.option("--recipe", required=True, metavar="NAME", help="The recipe, or recipe file, that made its inputs.")
+@click.option("--gestures", required=True, metavar="A,B,C", help="The gesture of each output, in order.")
+@click.option("--scaler", type=FILE, help="Its scaler, as JSON.")
+@click.option(
+    "--fit-scaler",
+    "paths",
+    multiple=True,
+    metavar="REC",
+    type=RECORDING,
+    help="Take the scaler, rate and rest threshold from a recording. Repeat it for several.",
+)
+@click.option("--output", "-o", required=True, type=FILE, help="The model file to write.")
+@recording_options
+def command(
+    network: Path,
+    recipe: str,
+    gestures: str,
+    scaler: Path | None,
+    paths: tuple[Path, ...],
+    output: Path,
+    reading: "ReadOptions",
+) -> None:
+    """Make a model from a .tflite network that was trained elsewhere."""
+    from emghand.control.model import save_model
+    from emghand.study.importing import import_model
+    from emghand.study.library import load_recipe
+
+    if scaler and paths:
+        raise InputError("--scaler and --fit-scaler both give the scaler. Use one of them.")
+    refuse_overwriting(output, network, Path(recipe), *paths, *filter(None, [scaler]))
+    method, recordings = load_recipe(recipe), open_recordings(paths, reading) if paths else []
+    model, notes = import_model(network, method, gestures.split(","), reading, scaler, recordings)
+    save_model(model, output)
+    print_model(model.manifest, output)
+    for note in notes:
+        click.echo(printable(note))
