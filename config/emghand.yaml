@@ -9,15 +9,30 @@ serial:
   sample_rate: null   # text only: lines a second. null expects the model's rate
   adc_max: 1023       # the reading at the upper rail: 4095 for 12 bits, 5.0 for volts
 
-control:
+control:                  # docs/control.md explains each of these
+  mode: pattern           # pattern (a trained model) or direct (thresholds, with no model)
   model: hand.model       # written by `emghand train`; a relative path starts at this file
   rest_threshold: auto    # the mean level below which the arm is at rest; auto uses the model's
-  vote:                   # each window, 30 ms after the last, casts one vote
-    length: 12            # votes kept
-    min_confidence: 0.8   # a window less sure than this does not vote
-    take: 4               # votes to take a grip from rest
-    release: 4            # votes to let go
-    swap: 12              # votes to go straight from one grip to another
+  proportional: false     # true lets effort set the speed
+  min_speed: 0.2          # proportional only: the share of full speed at the least effort
+  latch_until: null       # an opening gesture, such as paper: a grip then stays until it is made
+  vote:                   # each window, 20 ms after the last, casts a vote that weighs up to 1
+    length: 50            # votes kept
+    min_confidence: 0.3   # a vote weighs 0 at this confidence, and 1 when certain
+    take: 3.9             # weight to take a grip from rest
+    release: 12           # weight to let go
+    swap: 25              # weight to go straight from one grip to another
+    settle: 60            # votes after letting go in which a new grip counts as a swap
+  direct:                 # direct mode only
+    sample_rate: 1000     # the stream's, in Hz
+    channels: 3           # how many the stream has
+    signal: envelope      # envelope, raw or force
+    close_channel: 1      # the closing muscle, counted from 1
+    close_threshold: 150  # its level when it is just contracted
+    close_gesture: fist
+    open_channel: null    # the opening muscle; null for one site
+    open_threshold: 150
+    open_gesture: paper
 
 hand:
   driver: pca9685           # pca9685, or emulated to run with no servo board

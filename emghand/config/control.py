@@ -6,14 +6,16 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from emghand.config.section import Section
+from emghand.text import REST
 
 
 class VoteSettings(Section):
-    length: int = Field(12, ge=1, le=300)
-    min_confidence: float = Field(0.8, ge=0, le=1)
-    take: int = Field(4, ge=1, le=300)
-    release: int = Field(4, ge=1, le=300)
-    swap: int = Field(12, ge=1, le=300)
+    length: int = Field(50, ge=1, le=300)
+    min_confidence: float = Field(0.3, ge=0, le=1)
+    take: float = Field(3.9, gt=0, le=300)
+    release: float = Field(12, gt=0, le=300)
+    swap: float = Field(25, gt=0, le=300)
+    settle: int = Field(60, ge=0, le=300)
 
     @model_validator(mode="after")
     def _winnable(self) -> Self:
@@ -22,7 +24,48 @@ class VoteSettings(Section):
         return self
 
 
+class DirectSettings(Section):
+    """With no model to describe the stream, these do. Channels are numbered from 1."""
+
+    sample_rate: float = Field(1000, ge=1, le=20_000)
+    channels: int = Field(3, ge=1, le=16)
+    signal: Literal["envelope", "raw", "force"] = "envelope"
+    close_channel: int = Field(1, ge=1)
+    close_threshold: float = Field(150, gt=0)
+    close_gesture: str = "fist"
+    open_channel: int | None = Field(None, ge=1)
+    open_threshold: float = Field(150, gt=0)
+    open_gesture: str = "paper"
+
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        if max(self.close_channel, self.open_channel or 1) > self.channels:
+            raise ValueError(f"close_channel and open_channel cannot exceed channels, which is {self.channels}")
+        if self.open_channel == self.close_channel:
+            raise ValueError("the two sites need a channel each. For one site, leave open_channel empty")
+        if len({REST, self.close_gesture, self.open_gesture}) < 3:
+            raise ValueError("close_gesture and open_gesture must differ from each other and from rest")
+        return self
+
+
 class ControlSettings(Section):
+    mode: Literal["pattern", "direct"] = "pattern"
     model: Path = Path("hand.model")
     rest_threshold: Literal["auto"] | Annotated[float, Field(ge=0)] = "auto"
+    proportional: bool = False
+    min_speed: float = Field(0.2, ge=0, le=1)
+    latch_until: str | None = None
     vote: VoteSettings = Field(default_factory=VoteSettings)
+    direct: DirectSettings = Field(default_factory=DirectSettings)
+
+    @property
+    def needs_model(self) -> bool:
+        return self.mode == "pattern"
+
+    @model_validator(mode="after")
+    def _latch_can_open(self) -> Self:
+        if self.latch_until == REST:
+            raise ValueError("latch_until names the opening gesture, which cannot be rest. Leave it empty for no latch")
+        if not self.needs_model and self.latch_until not in (None, self.direct.open_gesture):
+            raise ValueError(f"in direct mode, latch_until must be direct.open_gesture, '{self.direct.open_gesture}'")
+        return self

@@ -7,11 +7,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from emghand.config.control import ControlSettings
 from emghand.control.manifest import SignalSpec
+from emghand.control.modes import Modes
 from emghand.dsp.signal import Floats
 from emghand.dsp.windows import Windower
 from emghand.errors import InputError
 from emghand.text import REST
+
+UNREADABLE = ""  # the guess for a window that holds something other than numbers
+FULL_EFFORT = 3.0  # in thresholds, where no training says how strong a grip is
 
 
 class Decision(NamedTuple):
@@ -31,6 +36,7 @@ class BaseController(ABC):
         self.rest_threshold = rest_threshold
         self.gesture = REST
         self._windower = windower
+        self._modes: Modes | None = None
 
     @property
     def refit_advised(self) -> bool:
@@ -41,6 +47,11 @@ class BaseController(ABC):
     def samples_seen(self) -> int:
         return self._windower.count
 
+    def set_modes(self, settings: ControlSettings) -> None:
+        """Latch grips, or move at a speed that follows effort, as the settings say."""
+        wanted = settings.proportional or settings.latch_until is not None
+        self._modes = Modes(settings, self.gestures) if wanted else None
+
     def push(self, samples: ArrayLike) -> list[Decision]:
         """Take any number of samples (time x channels), and return a decision for each step they complete."""
         block = np.asarray(samples, dtype=np.float64)
@@ -49,6 +60,8 @@ class BaseController(ABC):
         decisions = []
         for window in self._windower.push(block):
             decision = self._decide(window, self._windower.count - 1)
+            if self._modes:
+                decision = self._apply(self._modes, decision, window)
             self.gesture = decision.gesture
             decisions.append(decision)
         return decisions
@@ -69,6 +82,28 @@ class BaseController(ABC):
         else:
             self._windower.skip(old.samples_seen)
         self.hold(old.gesture if old.gesture in self.gestures else REST)
+
+    def _apply(self, modes: Modes, decision: Decision, window: Floats) -> Decision:
+        gesture = modes.gesture(self.gesture, decision.gesture)
+        if not modes.proportional or gesture == REST:  # letting go is never slowed
+            return decision._replace(gesture=gesture)
+        # Effort spent on some other gesture must not tighten a latched grip.
+        effort = self._effort(window, gesture) if gesture == decision.gesture else 0.0
+        return decision._replace(gesture=gesture, speed=modes.speed(effort))
+
+    def _effort(self, window: Floats, gesture: str) -> float:
+        """0 at the rest threshold and 1 at the gesture's full level, from the newest third of the window."""
+        level = float(np.abs(window[:, -window.shape[1] // 3 :]).mean())
+        span = self._full_level(gesture) - self.rest_threshold
+        return (level - self.rest_threshold) / span if span > 0 else 1.0
+
+    def _full_level(self, gesture: str) -> float:
+        return FULL_EFFORT * self.rest_threshold
+
+    def _unreadable(self, sample: int) -> Decision:
+        """Treat a window that is not all numbers as a gap. It says nothing about the arm, not even rest."""
+        self.skip()
+        return Decision(sample, self.gesture, UNREADABLE, 0.0, 0.0)
 
     @abstractmethod
     def _decide(self, window: Floats, sample: int) -> Decision:

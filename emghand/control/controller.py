@@ -7,7 +7,9 @@ import numpy as np
 from emghand.config.control import ControlSettings
 from emghand.control.base import BaseController, Decision
 from emghand.control.classifier import extractor_for, open_classifier
+from emghand.control.drift import Drift
 from emghand.control.model import Model
+from emghand.control.profile import read_profile
 from emghand.control.vote import Vote
 from emghand.dsp.signal import Floats
 from emghand.dsp.windows import Windower
@@ -28,19 +30,33 @@ class Controller(BaseController):
         self._classify = open_classifier(model, sum(self._extract.widths(signal.channels, manifest.window)))
         self._offset, self._scale = np.array(manifest.scaler.offset), np.array(manifest.scaler.scale)
         self._vote = Vote(settings.vote)
+        profile = read_profile(model)
+        self._drift = Drift(profile, manifest.step / signal.rate) if profile else None
+        self._typical = {name: float(np.mean(levels)) for name, levels in profile.grips.items()} if profile else {}
+        self.set_modes(settings)
+
+    @property
+    def refit_advised(self) -> bool:
+        return self._drift is not None and self._drift.advised
 
     def hold(self, gesture: str) -> None:
         super().hold(gesture)
         self._vote.hold(gesture)
 
     def _decide(self, window: Floats, sample: int) -> Decision:
-        level = float(np.abs(window).mean())
+        level = float(np.add.reduce(np.abs(window), axis=None)) / window.size
         if not math.isfinite(level):
-            self.skip()
-            return Decision(sample, self.gesture, self.gesture, 0.0, 0.0)
+            return self._unreadable(sample)
         if level < self.rest_threshold:
-            return Decision(sample, self._vote.cast(REST, 1.0), REST, 1.0, level)
-        scores = self._classify((self._extract(window) - self._offset) / self._scale).tolist()
-        confidence = max(scores)
-        guess = self.gestures[scores.index(confidence)]
-        return Decision(sample, self._vote.cast(guess, confidence), guess, confidence, level, scores)
+            decision = Decision(sample, self._vote.cast(REST, 1.0, quiet=True), REST, 1.0, level)
+        else:
+            scores = self._classify((self._extract(window) - self._offset) / self._scale).tolist()
+            confidence = max(scores)
+            guess = self.gestures[scores.index(confidence)]
+            decision = Decision(sample, self._vote.cast(guess, confidence), guess, confidence, level, scores)
+        if self._drift:
+            self._drift.watch(window, decision.guess != REST)
+        return decision
+
+    def _full_level(self, gesture: str) -> float:
+        return self._typical.get(gesture) or super()._full_level(gesture)

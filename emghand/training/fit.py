@@ -1,32 +1,64 @@
 """Fits the default model to labelled recordings."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
-from sklearn.neural_network import MLPClassifier
 from threadpoolctl import threadpool_limits
 
 from emghand.control.manifest import Manifest, Scaler
 from emghand.control.model import Model
-from emghand.dsp.features import Extractor, FeatureSpec
+from emghand.control.vote import STEP_S
+from emghand.dsp.features import FeatureSpec
+from emghand.dsp.features.levels import level_row
 from emghand.dsp.filters import default_filters
 from emghand.dsp.signal import Floats
-from emghand.dsp.windows import all_windows
 from emghand.errors import InputError
 from emghand.recordings.recording import Recording
 from emghand.text import REST
-from emghand.training.export import layers_of, to_tflite
-from emghand.training.repetitions import stretches
+from emghand.training import memory
+from emghand.training.examples import Examples, Framing, examples_from
+from emghand.training.export import to_tflite
+from emghand.training.network import Batch, Blend, fit_blend
+from emghand.training.profile import profile_of
 from emghand.training.signal_spec import conform, describe_signal
-from emghand.training.threshold import youden_threshold
+from emghand.training.threshold import rest_gate
+from emghand.training.variation import varied
 
 Progress = Callable[[float], None]  # called with the share that is done
 
-WINDOW_S, STEP_S = 0.3, 0.03
-EPOCHS = 25
-MIN_WINDOWS = 10
-SETTLING_WINDOWS = 25
+WINDOW_S = 0.3
+FLOOR = 0.03  # of a strong window's level
+MAX_GESTURES = 64
+# The network sees this many fresh variations however long the recording is, which bounds time and memory.
+BATCHES, BATCH_ROWS = 20, 5120
+LDA_ROWS = 12_000
+
+
+@dataclass(frozen=True)
+class FeaturePlan:
+    """`levels` is made afresh from each variation of the amplitudes. The others are measured once."""
+
+    floor: float | None  # None when the features do not start with `levels`
+    others: Sequence[FeatureSpec]
+
+    @classmethod
+    def of(cls, specs: Sequence[FeatureSpec]) -> "FeaturePlan":
+        floor = specs[0].params.get("floor", 0) if specs[0].name == "levels" else 0
+        return cls(floor, specs[1:]) if floor > 0 else cls(None, specs)
+
+    @property
+    def specs(self) -> list[FeatureSpec]:
+        first = [] if self.floor is None else [FeatureSpec(name="levels", params={"floor": self.floor})]
+        return [*first, *self.others]
+
+    def draw(self, examples: Examples, count: int, random: np.random.Generator) -> Batch:
+        """Unscaled rows for `count` examples, picked by weight."""
+        picked = examples[random.choice(len(examples), count, p=examples.weights / examples.weights.sum())]
+        if self.floor is None:
+            return picked.others, picked.labels
+        parts = varied(picked.parts, picked.labels == 0, self.floor, random)
+        return np.hstack([level_row(parts, self.floor), picked.others]), picked.labels
 
 
 def fit_model(
@@ -36,49 +68,61 @@ def fit_model(
 ) -> Model:
     signal = describe_signal(recordings)
     recordings = [conform(recording, signal) for recording in recordings]
-    length, step = max(3, round(WINDOW_S * signal.rate)), max(1, round(STEP_S * signal.rate))
-    filters = default_filters(signal.kind, signal.rate)
-    cuts = [all_windows(recording.samples, length, step, filters) for recording in recordings]
-    names = np.concatenate(
-        [np.array(r.gestures)[r.known_labels[ends]] for r, (_, ends) in zip(recordings, cuts, strict=True)]
-    )
-    _check_enough(names, recordings)
-    levels = np.array([np.abs(window).mean() for windows, _ in cuts for window in windows])
-    # Just after a change of label the muscle is still on its way, which would drag the threshold into the grips.
-    settled = np.arange(len(names)) >= np.concatenate(
-        [np.full(end - start, start + min(SETTLING_WINDOWS, (end - start) // 2)) for start, end in stretches(names)]
-    )
-    floor = 0.02 * float(np.percentile(levels, 90)) or 1.0
-    features = features or [FeatureSpec(name="levels", params={"floor": floor})]
-    table = np.concatenate([Extractor(features, signal.rate).table(windows) for windows, _ in cuts])
-    offset, scale = table.mean(axis=0), np.where(table.std(axis=0) > 0, table.std(axis=0), 1)
-    network = fit_network((table - offset) / scale, names, progress)
+    gestures = _gestures(recordings)
+    window, step = max(3, round(WINDOW_S * signal.rate)), max(1, round(STEP_S * signal.rate))
+    framing = Framing(signal, default_filters(signal.kind, signal.rate), window, step)
+    others = features or ([FeatureSpec(name="texture")] if signal.kind == "raw" else [])
+    examples = examples_from(recordings, framing, gestures, others)
+    plan = FeaturePlan.of(features) if features else FeaturePlan(noise_floor(examples), others)
+    if features and plan.floor is not None:
+        examples = examples_from(recordings, framing, gestures, plan.others)
+    return model_from(examples, framing, gestures, plan, progress)
+
+
+def model_from(
+    examples: Examples, framing: Framing, gestures: Sequence[str], plan: FeaturePlan, progress: Progress
+) -> Model:
+    scaler, blend = fit_classifier(examples, plan, progress)
     manifest = Manifest(
-        signal=signal,
-        filters=filters,
-        window=length,
-        step=step,
-        features=list(features),
-        scaler=Scaler(offset=offset.tolist(), scale=scale.tolist()),
-        gestures=network.classes_.tolist(),
-        rest_threshold=youden_threshold(levels[settled], names[settled] != REST),
+        signal=framing.signal,
+        filters=list(framing.filters),
+        window=framing.window,
+        step=framing.step,
+        features=plan.specs,
+        scaler=scaler,
+        gestures=list(gestures),
+        rest_threshold=rest_gate(examples.levels[examples.steady], examples.labels[examples.steady]),
+        training={"profile": profile_of(examples, gestures, noise_floor(examples)).model_dump()},
     )
-    return Model(manifest, to_tflite(layers_of(network)))
+    return Model(manifest, to_tflite(blend.layers()), {memory.ATTACHMENT: memory.pack(examples)})
 
 
-def fit_network(rows: Floats, names: Any, progress: Progress = lambda done: None) -> Any:
-    network = MLPClassifier((48,), alpha=0.05, batch_size=min(128, len(rows)), random_state=0)
+def fit_classifier(examples: Examples, plan: FeaturePlan, progress: Progress) -> tuple[Scaler, Blend]:
+    random = np.random.default_rng(0)
+    rows, labels = plan.draw(examples, LDA_ROWS, random)
+    offset, scale = rows.mean(axis=0), _spread(rows)
+    drawn = (plan.draw(examples, BATCH_ROWS, random) for _ in range(BATCHES))
+    batches = (((more - offset) / scale, names) for more, names in drawn)
     with threadpool_limits(1):
-        for epoch in range(EPOCHS):
-            network.partial_fit(rows, names, classes=np.unique(names))
-            progress((epoch + 1) / EPOCHS)
-    return network
+        blend = fit_blend(((rows - offset) / scale, labels), batches, BATCHES, progress)
+    return Scaler(offset=offset.tolist(), scale=scale.tolist()), blend
 
 
-def _check_enough(names: Any, recordings: Sequence[Recording]) -> None:
-    gestures = {name for recording in recordings for name in recording.gesture_counts()}
-    if REST not in gestures or len(gestures) < 2:
-        raise InputError(f"Training needs `rest` and at least one grip, but found: {', '.join(sorted(gestures))}.")
-    for gesture in sorted(gestures):
-        if np.count_nonzero(names == gesture) < MIN_WINDOWS:
-            raise InputError(f"There is too little of '{gesture}' to learn from. Record a few seconds of it.")
+def noise_floor(examples: Examples) -> float:
+    """In the signal's own units, so that counts and volts train alike."""
+    return FLOOR * float(np.percentile(examples.levels, 90)) or 1.0
+
+
+def _spread(rows: Floats) -> Floats:
+    """Each column's standard deviation, or 1 where it is constant but for rounding."""
+    spread = rows.std(axis=0)
+    return np.where(spread > 1e-9 * np.abs(rows).max(axis=0), spread, 1.0)
+
+
+def _gestures(recordings: Sequence[Recording]) -> list[str]:
+    found = {r.gestures[code] for r in recordings for code in np.unique(r.known_labels)}
+    if REST not in found or len(found) < 2:
+        raise InputError(f"Training needs `rest` and at least one grip, but found: {', '.join(sorted(found))}.")
+    if len(found) > MAX_GESTURES:
+        raise InputError(f"The labels name {len(found)} gestures; a model takes {MAX_GESTURES}. Check their column.")
+    return [REST, *sorted(found - {REST})]

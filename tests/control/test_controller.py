@@ -54,3 +54,14 @@ def test_a_new_controller_takes_over_without_losing_a_step_or_the_grip(model):
     decisions += new.push(samples[1234:])
     assert [d.sample for d in decisions] == [d.sample for d in Controller(model).push(samples)]
     assert taken(decisions) == ["rest", "fist", "rest"]
+
+
+@pytest.mark.parametrize("grip", ["fist", "paper", "okay"])
+def test_a_sudden_raw_contraction_is_decided_within_130_ms(raw_model, grip):
+    wearer, controller = Wearer("raw", seed=5, ramp_s=0.001), Controller(raw_model)
+    for rest_s in np.linspace(1, 1.019, 8):  # every phase of the step
+        controller.push(wearer.perform([("rest", rest_s)]).samples)
+        assert controller.gesture == "rest"
+        controller.push(wearer.perform([(grip, 0.13)]).samples)
+        assert controller.gesture == grip
+        controller.push(wearer.perform([(grip, 0.5)]).samples)

@@ -9,10 +9,10 @@ def votes_until(vote, guess, confidence=1.0):
 
 
 def test_few_votes_take_or_release_and_many_swap():
-    vote = Vote(VoteSettings(length=12, take=3, release=4, swap=10))
+    vote = Vote(VoteSettings(length=12, take=3, release=4, swap=10, settle=0))
     assert [votes_until(vote, guess) for guess in ("fist", "paper", "rest")] == [3, 10, 4]
 
 
-@pytest.mark.parametrize("confidence", [0.3, float("nan")])
+@pytest.mark.parametrize("confidence", [0.25, float("nan")])
 def test_unsure_windows_never_move_the_hand(confidence):
     assert votes_until(Vote(VoteSettings()), "fist", confidence) is None

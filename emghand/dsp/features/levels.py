@@ -1,16 +1,61 @@
-"""The default features: how strong each channel is, and which way it is heading."""
+"""The default features: how strong each channel is, which way it is heading, and raw signal's texture."""
+
+from functools import lru_cache
 
 import numpy as np
 
 from emghand.dsp.features.registry import feature
-from emghand.dsp.features.window import Window, mean
+from emghand.dsp.features.window import TINY, Window
 from emghand.dsp.signal import Floats
+
+# Where the window is cut, counted back from its newest sample. The short new parts make a decision early.
+CUTS = (0, 1 / 6, 1 / 3, 2 / 3, 1)
+PARTS = len(CUTS) - 1
 
 
 @feature
 def levels(w: Window, floor: float = 1.0) -> Floats:
-    """Log amplitude of each third of the window, then each channel's share of the newest third."""
-    third = w.size // 3
-    parts = [mean(w.magnitude[..., w.size - (n + 1) * third : w.size - n * third]) + floor for n in range(3)]
-    share = parts[0] / parts[0].sum(axis=-1, keepdims=True)
-    return np.concatenate([*np.log(parts), share], axis=-1)
+    """Log amplitude now, its change since each older part, and each channel's share of the total."""
+    return level_row(amplitudes(w), floor)
+
+
+@feature
+def texture(w: Window) -> Floats:
+    """Each channel's correlation with itself one and two samples back, and with its neighbour. Gain cancels."""
+    x = w.x
+    power = np.vecdot(x, x) + TINY
+    columns = [np.vecdot(x[..., lag:], x[..., :-lag]) / power for lag in (1, 2)]
+    neighbour = _neighbours(x.shape[-2])
+    columns.append(np.vecdot(x, x.take(neighbour, axis=-2)) / np.sqrt(power * power.take(neighbour, axis=-1)))
+    return np.concatenate(columns, axis=-1)
+
+
+def amplitudes(w: Window) -> Floats:
+    """The mean absolute value of each part, newest first: ... x part x channel."""
+    return _averages(w.size) @ w.magnitude.swapaxes(-1, -2)
+
+
+def level_row(parts: Floats, floor: float) -> Floats:
+    """`levels` from `amplitudes`. The floor keeps the log of a quiet channel from magnifying its noise."""
+    lifted = parts + floor
+    logs = np.log(lifted)
+    logs[..., 1:, :] -= logs[..., :1, :]
+    newest = lifted[..., :1, :] + lifted[..., 1:2, :]
+    row = np.concatenate((logs, newest / np.add.reduce(newest, axis=-1, keepdims=True)), axis=-2)
+    return row.reshape(*row.shape[:-2], row.shape[-2] * row.shape[-1])
+
+
+@lru_cache(maxsize=16)
+def _averages(size: int) -> Floats:
+    """A row for each part. In a very short window, parts share samples."""
+    weights = np.zeros((PARTS, size))
+    for row, near, far in zip(weights, CUTS, CUTS[1:], strict=False):
+        start = min(round(near * size), size - 1)
+        end = max(round(far * size), start + 1)
+        row[size - end : size - start] = 1 / (end - start)
+    return weights
+
+
+@lru_cache(maxsize=16)
+def _neighbours(channels: int) -> np.ndarray[tuple[int, ...], np.dtype[np.intp]]:
+    return np.roll(np.arange(channels), 1)

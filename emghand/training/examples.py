@@ -1,0 +1,107 @@
+"""Turns recordings into weighted examples, in a form that a change of gain can still be applied to."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emghand.control.manifest import SignalSpec
+from emghand.dsp.features import Extractor, FeatureSpec
+from emghand.dsp.features.levels import CUTS, amplitudes
+from emghand.dsp.features.window import Window
+from emghand.dsp.filters import Biquad
+from emghand.dsp.signal import Floats
+from emghand.dsp.windows import all_windows
+from emghand.errors import InputError
+from emghand.recordings.recording import Recording
+from emghand.training.labels import trust
+
+MIN_WINDOWS = 10
+REST_WEIGHT = 2.0  # against 1 for each grip
+_BATCH_VALUES = 250_000
+
+
+@dataclass(frozen=True)
+class Framing:
+    """How a signal is cut into windows."""
+
+    signal: SignalSpec
+    filters: Sequence[Biquad]
+    window: int
+    step: int
+
+
+@dataclass(frozen=True)
+class Examples:
+    parts: Floats  # window x part x channel: the amplitudes that `levels` is made from
+    others: Floats  # window x column: every other feature
+    labels: NDArray[np.intp]  # 0 is rest
+    weights: Floats
+    steady: NDArray[np.bool_]
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def __getitem__(self, index: NDArray[np.intp] | NDArray[np.bool_]) -> "Examples":
+        return Examples(*(getattr(self, column.name)[index] for column in fields(self)))
+
+    @property
+    def channel_levels(self) -> Floats:
+        """Each channel's mean absolute value over the whole window."""
+        return np.diff(CUTS) @ self.parts
+
+    @property
+    def levels(self) -> Floats:
+        levels: Floats = self.channel_levels.mean(axis=1)
+        return levels
+
+    def held(self, label: int) -> "Examples":
+        """The windows in which this gesture is steadily held."""
+        return self[self.steady & (self.labels == label)]
+
+    def balanced(self, total: float = 1.0) -> "Examples":
+        """The same examples with every grip weighing the same, however long it was recorded for."""
+        weights = self.weights / np.bincount(self.labels, self.weights)[self.labels]
+        weights[self.labels == 0] *= REST_WEIGHT
+        return replace(self, weights=weights * total / weights.sum())
+
+
+def joined(sets: Sequence[Examples]) -> Examples:
+    return Examples(*(np.concatenate([getattr(one, column.name) for one in sets]) for column in fields(Examples)))
+
+
+def examples_from(
+    recordings: Sequence[Recording], framing: Framing, gestures: Sequence[str], others: Sequence[FeatureSpec]
+) -> Examples:
+    """The trustworthy windows of recordings that conform to the signal. `gestures` starts with rest."""
+    sets = [_measure(recording, framing, gestures, others) for recording in recordings]
+    _check_enough(np.concatenate([one.labels for one in sets]), gestures, MIN_WINDOWS)
+    newest = [one.parts[:, :2].mean(axis=(1, 2)) for one in sets]
+    resting = np.median(np.concatenate([level[one.labels == 0] for one, level in zip(sets, newest, strict=True)]))
+    for index, (one, level) in enumerate(zip(sets, newest, strict=True)):
+        trusted = trust(one.labels, level, float(resting), framing.step / framing.signal.rate)
+        sets[index] = replace(one, weights=trusted.weights, steady=trusted.steady)[trusted.weights > 0]
+    examples = joined(sets)
+    _check_enough(examples.labels[examples.steady], gestures, 1)
+    return examples.balanced()
+
+
+def _measure(
+    recording: Recording, framing: Framing, gestures: Sequence[str], others: Sequence[FeatureSpec]
+) -> Examples:
+    rate = framing.signal.rate
+    windows, ends = all_windows(recording.samples, framing.window, framing.step, framing.filters)
+    batch = max(1, _BATCH_VALUES // (framing.window * recording.channels))
+    parts = [amplitudes(Window(windows[at : at + batch], rate)) for at in range(0, len(windows) or 1, batch)]
+    table = Extractor(others, rate).table(windows) if others else np.empty((len(ends), 0))
+    # A recording may list a gesture that none of its samples carries.
+    codes = np.array([gestures.index(name) if name in gestures else 0 for name in recording.gestures])
+    labels = codes[recording.known_labels[ends]]
+    return Examples(np.concatenate(parts), table, labels, np.ones(len(ends)), np.ones(len(ends), bool))
+
+
+def _check_enough(labels: NDArray[np.intp], gestures: Sequence[str], least: int) -> None:
+    for gesture, count in zip(gestures, np.bincount(labels, minlength=len(gestures)), strict=True):
+        if count < least:
+            raise InputError(f"There is too little of '{gesture}' to learn from. Record a few seconds of it.")

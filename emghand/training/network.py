@@ -1,0 +1,66 @@
+"""The classifier: a small network and a shrinkage LDA, blended into one stack of dense layers."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.neural_network import MLPClassifier
+
+from emghand.dsp.signal import Floats
+from emghand.training.export import Dense, layers_of
+
+Batch = tuple[Floats, NDArray[np.intp]]  # scaled rows, and their labels
+
+HIDDEN = 96
+PENALTY = 0.01
+LEARNING_RATE = 0.006
+MINIBATCH = 256
+LDA_SHARE = 0.1
+SHRINKAGE = 0.05
+
+
+@dataclass(frozen=True)
+class Blend:
+    """Averages the two in log odds. The network bends to the training; the LDA stays sane far from it."""
+
+    network: Any
+    lda: Any
+
+    def layers(self) -> list[Dense]:
+        hidden, output = layers_of(self.network)
+        weights, bias = self.lda.coef_.T, self.lda.intercept_
+        if len(bias) == 1:
+            weights, bias = np.column_stack([np.zeros(len(weights)), weights]), np.r_[0, bias]
+        # The LDA's scores pass the ReLU layer unchanged, as relu(z) - relu(-z).
+        through = LDA_SHARE * np.eye(len(bias))
+        return [
+            Dense(np.hstack([hidden.weights, weights, -weights]), np.r_[hidden.bias, bias, -bias], "relu"),
+            Dense(
+                np.vstack([(1 - LDA_SHARE) * output.weights, through, -through]),
+                (1 - LDA_SHARE) * output.bias,
+                "softmax",
+            ),
+        ]
+
+
+def fit_blend(first: Batch, batches: Iterable[Batch], count: int, progress: Callable[[float], None]) -> Blend:
+    """Fit the LDA to `first`, and the network to `count` batches, each seen once."""
+    classes = np.unique(first[1])
+    priors = np.full(len(classes), 1 / len(classes))
+    lda = LinearDiscriminantAnalysis(solver="lsqr", shrinkage=SHRINKAGE, priors=priors).fit(*first)
+    network = MLPClassifier(
+        (HIDDEN,), alpha=PENALTY, batch_size=MINIBATCH, learning_rate_init=LEARNING_RATE, shuffle=False, random_state=0
+    )
+    snapshots = []
+    for done, (rows, labels) in enumerate(batches, 1):
+        network.partial_fit(rows.astype(np.float32), labels, classes=classes)
+        if 2 * done > count:
+            snapshots.append([values.copy() for values in network.coefs_ + network.intercepts_])
+        progress(done / count)
+    # The mean of the later weights is steadier than the last of them.
+    for values, *history in zip(network.coefs_ + network.intercepts_, *snapshots, strict=True):
+        values[:] = np.mean(history, axis=0)
+    return Blend(network, lda)

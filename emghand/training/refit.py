@@ -1,0 +1,59 @@
+"""Adapts a model to today's electrode placement, from one repetition of each grip."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from emghand.control.model import Model, unusable
+from emghand.dsp.features import Extractor
+from emghand.errors import InputError
+from emghand.recordings.recording import Recording
+from emghand.text import REST
+from emghand.training import memory
+from emghand.training.examples import Examples, Framing, examples_from, joined
+from emghand.training.fit import FeaturePlan, Progress, model_from, noise_floor
+from emghand.training.profile import typical_levels
+from emghand.training.signal_spec import conform, describe_signal
+
+NEW_SHARE = 0.5  # of the training weight, however short today's recording is
+OWN_GAIN = 0.3  # how far each grip follows its own change, beyond the change that all the grips share
+
+
+def refit(model: Model, recordings: Sequence[Recording], progress: Progress = lambda done: None) -> Model:
+    manifest = model.manifest
+    plan, signal = FeaturePlan.of(manifest.features), manifest.signal
+    old = memory.unpack(model, sum(Extractor(plan.others, signal.rate).widths(signal.channels, manifest.window)))
+    if manifest.gestures[0] != REST or len(manifest.gestures) < 2:
+        raise unusable(model.name, "its gestures do not match the training that it keeps")
+    recordings = [conform(recording, signal) for recording in recordings]
+    _check_gestures(recordings, manifest.gestures)
+    today = describe_signal(recordings).model_copy(update={"rate": signal.rate})
+    framing = Framing(today, manifest.filters, manifest.window, manifest.step)
+    new = examples_from(recordings, framing, manifest.gestures, plan.others)
+    examples = joined([_as_today(old, new).balanced(1 - NEW_SHARE), new.balanced(NEW_SHARE)])
+    if plan.floor is not None:
+        plan = replace(plan, floor=noise_floor(examples))
+    return model_from(examples, framing, manifest.gestures, plan, progress)
+
+
+def _as_today(old: Examples, new: Examples) -> Examples:
+    """The old examples, with each channel's gain changed to what the grips show today."""
+    before, after = (np.log(typical_levels(one)[1:] + noise_floor(one)) for one in (old, new))
+    shared = (after - before).mean(axis=0)
+    gains = np.exp(np.vstack([shared, shared + OWN_GAIN * (after - before - shared)]))
+    return replace(old, parts=old.parts * gains[old.labels, None])
+
+
+def _check_gestures(recordings: Sequence[Recording], known: Sequence[str]) -> None:
+    found = {r.gestures[code] for r in recordings for code in np.unique(r.known_labels)}
+    if unknown := sorted(found - set(known)):
+        raise InputError(
+            f"The model does not know {', '.join(map(repr, unknown))}; it has {', '.join(known)}. "
+            "To add a gesture, run `emghand train` on the old and new recordings together."
+        )
+    if missing := [name for name in known if name not in found]:
+        raise InputError(
+            f"A refit needs one repetition of every gesture, but there is none of {', '.join(map(repr, missing))}. "
+            "Record it, and give that file too."
+        )

@@ -1,0 +1,101 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from emghand.bench.wearer import Wearer
+from emghand.control.controller import Controller
+from emghand.control.model import load_model
+from emghand.errors import InputError
+from emghand.recordings.writing import write_recording
+from emghand.training import memory
+from emghand.training.evaluation import evaluate
+from emghand.training.refit import refit
+
+
+def moved(seed, rounds):
+    """The synthetic wearer with one electrode off its muscle, and another closer to its own."""
+    recording = Wearer(seed=seed).practise(rounds)
+    return replace(recording, samples=recording.samples * [0.15, 2.0, 1.0])
+
+
+def advised(model, recording):
+    (controller := Controller(model)).push(recording.samples)
+    return controller.refit_advised
+
+
+def test_a_refit_restores_control_and_ends_the_warning(model):
+    refitted, later = refit(model, [moved(5, 1)]), moved(6, 3)
+    before, after = (evaluate([later], lambda m=m: Controller(m)).summary()["clean"] for m in (model, refitted))
+    assert before < 70 < 100 == after
+    assert (advised(model, later), advised(refitted, later)) == (True, False)
+
+
+def test_the_warning_ignores_rest_and_one_odd_hold_and_clears_by_itself(model):
+    controller, usual = Controller(model), Wearer(seed=7).practise(rounds=3)
+    controller.push(Wearer().perform([("rest", 10), ("paper", 20), ("rest", 1)]).samples * [0.15, 2, 1])
+    states = [controller.refit_advised]
+    for recording in (usual, moved(6, 3), usual):
+        controller.push(recording.samples)
+        states.append(controller.refit_advised)
+    assert states == [False, False, True, False]
+
+
+def test_what_is_kept_stays_bounded_over_many_refits(model, monkeypatch):
+    monkeypatch.setattr(memory, "MAX_EXAMPLES", 400)
+    for seed in range(3):
+        model = refit(model, [moved(seed, 1)])
+        assert 200 < len(memory.unpack(model, 0)) <= 400
+    assert evaluate([moved(9, 2)], lambda: Controller(model)).summary()["clean"] == 100
+
+
+def test_a_model_that_keeps_nothing_runs_but_is_not_refitted(model):
+    bare = replace(model, attachments={}, manifest=model.manifest.model_copy(update={"training": {}}))
+    assert not advised(bare, moved(6, 3))
+    with pytest.raises(InputError, match="keeps none of its training"):
+        refit(bare, [moved(5, 1)])
+
+
+@pytest.mark.parametrize(("column", "value"), [(0, 9), (0, 0.5), (1, 0), (3, -1), (4, np.nan), (None, None)])
+def test_damaged_examples_are_refused(model, column, value):
+    values = np.frombuffer(model.attachments[memory.ATTACHMENT], "<f4").copy()
+    if column is not None:
+        values[column] = value
+    data = values.tobytes()[: -1 if column is None else None]
+    with pytest.raises(InputError, match=memory.ATTACHMENT):
+        refit(replace(model, attachments={memory.ATTACHMENT: data}), [moved(5, 1)])
+
+
+@pytest.mark.parametrize("profile", [3, {"floor": 0, "grips": {}}, {"floor": 1, "grips": {"fist": [1]}}])
+def test_a_damaged_profile_is_refused(model, profile):
+    with pytest.raises(InputError, match="training profile"):
+        Controller(replace(model, manifest=model.manifest.model_copy(update={"training": {"profile": profile}})))
+
+
+@pytest.mark.parametrize(
+    ("wearer", "cause"),
+    [
+        (Wearer(grips=["fist", "paper"]), "none of 'okay'"),
+        (Wearer(grips=["fist", "paper", "okay", "wave"]), "does not know 'wave'"),
+        (Wearer(channels=4), "has 4 channels"),
+        (Wearer("raw"), "looks like raw"),
+    ],
+)
+def test_a_recording_that_does_not_match_is_refused(model, wearer, cause):
+    with pytest.raises(InputError, match=cause):
+        refit(model, [wearer.practise(rounds=1)])
+
+
+def test_the_command_never_loses_the_old_model(emghand, model_file, tmp_path):
+    (path := tmp_path / "hand.model").write_bytes(old := model_file.read_bytes())
+    (tmp_path / "hand.1.model").write_text("an earlier copy")
+    write_recording(moved(5, 1), today := tmp_path / "today.csv")
+    emghand("refit", today, "--model", path, "--output", tmp_path / "new.model")
+    assert path.read_bytes() == old
+    assert "hand.2.model" in emghand("refit", today, "--model", path).stdout
+    assert (tmp_path / "hand.2.model").read_bytes() == old
+    assert (
+        load_model(path).classifier
+        == load_model(tmp_path / "new.model").classifier
+        != load_model(model_file).classifier
+    )
