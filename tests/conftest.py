@@ -6,6 +6,9 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from emghand.bench.arduino import MockArduino
+from emghand.bench.rig import Rig
+from emghand.bench.sketch import FramedSketch
 from emghand.bench.wearer import Wearer
 from emghand.control.model import save_model
 from emghand.recordings.writing import write_recording
@@ -107,3 +110,13 @@ def recording_file(tmp_path_factory):
     path = tmp_path_factory.mktemp("recording") / "synthetic.csv"
     write_recording(Wearer(seed=2).practise(rounds=3), path)
     return path
+
+
+@pytest.fixture
+def rig(model, tmp_path):
+    """A model, the synthetic wearer on a mock port, and an emulated chip. The daemon is not started."""
+    with Rig(tmp_path) as rig:
+        rig.wearer = Wearer()
+        save_model(model, rig.model)
+        with MockArduino(rig.port, rig.wearer, FramedSketch(rig.wearer)) as rig.arduino:
+            yield rig

@@ -16,6 +16,12 @@ def all_off(bus: chip.Bus, address: int) -> None:
     bus.writeto(address, bytes((chip.ALL_LED_OFF_H, chip.FULL)))
 
 
+def read_mode(bus: chip.Bus, address: int) -> int:
+    mode = bytearray(1)
+    bus.writeto_then_readfrom(address, bytes((chip.MODE1,)), mode)
+    return mode[0]
+
+
 def turn_off(bus: chip.Bus, address: int) -> bool:
     """Keep trying `all_off` for a moment, and say whether the chip took it."""
     for _ in range(20):
@@ -70,9 +76,7 @@ class ServoBoard:
 
     def was_reset(self) -> bool:
         """A brown-out puts the chip to sleep with its default registers, and reports no error."""
-        mode = bytearray(1)
-        self._bus.writeto_then_readfrom(self._settings.address, bytes((chip.MODE1,)), mode)
-        return mode[0] & (chip.SLEEP | chip.AUTO_INCREMENT) != chip.AUTO_INCREMENT
+        return read_mode(self._bus, self._settings.address) & (chip.SLEEP | chip.AUTO_INCREMENT) != chip.AUTO_INCREMENT
 
     def close(self) -> bool:
         return turn_off(self._bus, self._settings.address)

@@ -10,24 +10,10 @@ from pathlib import Path
 
 import pytest
 
-from emghand.bench.arduino import MockArduino
-from emghand.bench.rig import Rig
-from emghand.bench.sketch import FramedSketch
-from emghand.bench.wearer import Wearer
 from emghand.config.loading import SettingsSource
-from emghand.control.model import save_model
 from emghand.daemon.client import Client, ask
 from emghand.daemon.rescue import salvage_settings
 from emghand.errors import InputError
-
-
-@pytest.fixture
-def rig(model, tmp_path):
-    with Rig(tmp_path) as rig:
-        rig.wearer = Wearer()
-        save_model(model, rig.model)
-        with MockArduino(rig.port, rig.wearer, FramedSketch(rig.wearer)) as rig.arduino:
-            yield rig
 
 
 def grip(rig):

@@ -1,0 +1,51 @@
+"""emghand record"""
+
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from emghand.cli.settings_options import FILE, settings_options
+from emghand.text import printable
+
+if TYPE_CHECKING:
+    from emghand.config.loading import SettingsSource
+
+SECONDS = click.FloatRange(0.5, 60)
+
+
+@click.command()
+@click.option("--output", "-o", type=FILE, help="A new CSV file. [default: a dated one in the data folder]")
+@click.option("--protocol", type=click.Choice(["quick", "refit", "positions", "myoware-ann"]), default="quick")
+@click.option("--gestures", metavar="A,B", default="", help="[default: the model's, or fist,paper,okay]")
+@click.option("--rounds", type=click.IntRange(1, 100), help="In place of the protocol's own.")
+@click.option("--rest-s", type=SECONDS, help="Seconds of each rest.")
+@click.option("--grip-s", type=SECONDS, help="Seconds of each grip.")
+@click.option("--signal", type=click.Choice(["envelope", "raw", "force"]), help="If the sketch does not say.")
+@settings_options
+def command(
+    output: Path | None, protocol: str, gestures: str, signal: Any, source: "SettingsSource", **timing: Any
+) -> None:
+    """Record labelled EMG, with prompts. The hand stays still meanwhile."""
+    from emghand.cli.prompt_view import prompt_view
+    from emghand.fitting.library import Library
+    from emghand.fitting.protocols import choose_grips, duration_s, plan
+    from emghand.fitting.recorder import record
+
+    settings = source.load()
+    cues = plan(protocol, choose_grips(settings, [name.strip() for name in gestures.split(",") if name]), **timing)
+    path = output or Library(settings).recordings.fresh(protocol, ".csv")
+    click.echo(f"{len(cues)} grips, in about {duration_s(cues):.0f} s.", err=True)
+    existed = path.exists()
+    try:
+        with prompt_view(settings, can_redo=True) as show:
+            flaws = record(settings, cues, path, show, signal)
+    finally:
+        if path.exists() and not existed:
+            click.echo(printable(f"What was recorded is in {path}"))
+    for flaw in flaws:
+        click.echo(printable(flaw))
+    model = shlex.quote(str(settings.control.model))
+    verb, base = ("refit", f" --model {model}") if protocol == "refit" else ("train", "")
+    click.echo(printable(f"Next: emghand {verb} {shlex.quote(str(path))}{base} --output {model}"))

@@ -1,0 +1,79 @@
+"""Finding each servo's limits and shaping poses, by jogging."""
+
+from emghand.config.loading import SettingsSource
+from emghand.config.settings import Settings
+from emghand.errors import InputError
+from emghand.fitting.editing import save_changes
+from emghand.text import REST
+
+LEAST_TRAVEL = 5
+
+
+class Calibration:
+    """Where the servos should be, and what has not been saved yet. It moves nothing itself."""
+
+    def __init__(self, source: SettingsSource) -> None:
+        self._source = source
+        self._adopt(source.load())
+        self.servo, self.pose = next(iter(self.limits)), REST
+        self.angles = self.settings.pose(REST)
+
+    @property
+    def unsaved(self) -> bool:
+        return bool(self._changes())
+
+    def next_servo(self, step: int) -> None:
+        names = list(self.limits)
+        self.servo = names[(names.index(self.servo) + step) % len(names)]
+
+    def next_pose(self, step: int) -> None:
+        """Choose a pose to edit. The hand goes there only when asked to."""
+        names = list(self.poses)
+        self.pose = names[(names.index(self.pose) + step) % len(names)]
+
+    def go_to_pose(self) -> None:
+        self.angles = self._within_limits(self.poses[self.pose])
+
+    def jog(self, degrees: float) -> None:
+        self.angles = self._within_limits(self.angles | {self.servo: self.angles[self.servo] + degrees})
+
+    def mark_limit(self, *, upper: bool) -> None:
+        low, high = self.limits[self.servo]
+        low, high = (low, self.angles[self.servo]) if upper else (self.angles[self.servo], high)
+        if high - low < LEAST_TRAVEL:
+            raise InputError(f"That would leave {self.servo} under {LEAST_TRAVEL} degrees to move in.")
+        self.limits[self.servo] = (low, high)
+
+    def open_limits(self) -> None:
+        """The daemon never jogs past the saved limits, so wider ones are saved at once."""
+        self.limits[self.servo] = (0, 180)
+        self.save()
+
+    def keep_pose(self) -> None:
+        self.poses[self.pose] = dict(self.angles)
+
+    def save(self) -> None:
+        if changes := self._changes():
+            self._adopt(save_changes(self._source, changes))
+
+    def _adopt(self, settings: Settings) -> None:
+        self.settings = settings
+        self.limits = {name: (servo.min_angle, servo.max_angle) for name, servo in settings.servos.items()}
+        self.poses = {gesture: settings.pose(gesture) for gesture in settings.poses}
+
+    def _within_limits(self, angles: dict[str, float]) -> dict[str, float]:
+        return {name: min(max(angles[name], low), high) for name, (low, high) in self.limits.items()}
+
+    def _changes(self) -> dict[tuple[str, ...], float]:
+        changes: dict[tuple[str, ...], float] = {}
+        for name, servo in self.settings.servos.items():
+            for key, angle in zip(("min_angle", "max_angle"), self.limits[name], strict=True):
+                if angle != getattr(servo, key):
+                    changes["servos", name, key] = angle
+        for gesture, pose in self.poses.items():
+            for name, angle in self._within_limits(pose).items():
+                # An angle that the pose leaves out follows rest, so it must be written if rest moves away from it.
+                written = self.settings.poses[gesture].get(name, self._within_limits(self.poses[REST])[name])
+                if angle != written:
+                    changes["poses", gesture, name] = angle
+        return changes

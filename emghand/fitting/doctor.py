@@ -1,0 +1,93 @@
+"""Checks each part of the hand in turn, and gives a remedy for whatever is wrong. It moves nothing."""
+
+from collections.abc import Generator, Iterator
+from typing import Any
+
+from emghand.config.loading import SettingsSource
+from emghand.config.settings import Settings
+from emghand.daemon.client import NotRunning, ask
+from emghand.daemon.faults import Fault
+from emghand.daemon.fit import hello_mismatch
+from emghand.daemon.places import socket_path
+from emghand.daemon.reload import load_checked
+from emghand.daemon.rescue import salvage_settings
+from emghand.errors import EmghandError, InputError
+from emghand.fitting.feed import Block, Feed, Shape, join, open_feed
+from emghand.fitting.findings import Finding, fail, ok, warn
+from emghand.fitting.machine_checks import check_port_thieves, check_service, check_servo_board
+from emghand.fitting.prompt import Prompt, Show, levels
+from emghand.fitting.signal_checks import check_channels, check_link
+from emghand.link.events import Hello
+from emghand.text import REST
+
+FLEX = "fist"
+
+
+def examine(source: SettingsSource, show: Show, seconds: float = 4, *, flex: bool = True) -> Iterator[Finding]:
+    try:
+        settings = source.load()
+        yield ok("settings", f"{source.path} is valid." if source.path else "There is no file, so the defaults hold.")
+    except InputError as error:
+        yield fail("settings", "bad_settings", str(error))
+        settings = salvage_settings(source)
+    try:
+        status = _daemon_status(settings)
+    except EmghandError as error:
+        yield fail("service", "no_answer", str(error))
+        return
+    yield from check_port_thieves()
+    shape = yield from _check_signal(settings, show, seconds, flex)
+    yield check_servo_board(settings, status)
+    yield _check_model(settings, shape)
+    yield from check_service(settings, status)
+
+
+def _daemon_status(settings: Settings) -> dict[str, Any] | None:
+    try:
+        return ask(socket_path(settings.daemon), "status", patience_s=2)
+    except NotRunning:
+        return None
+
+
+def _check_signal(settings: Settings, show: Show, seconds: float, flex: bool) -> Generator[Finding, None, Shape | None]:
+    try:
+        with open_feed(settings) as feed:
+            show(Prompt(REST, "Relax your arm.", seconds, 0))
+            resting = feed.listen(seconds)
+            shape = feed.shape(resting)
+            flexed = _listen_to_flex(feed, shape, show, seconds) if flex else []
+            framed = bool(feed.hello and feed.hello.rate)
+            findings = [
+                *check_link(resting + flexed, shape, feed.counters, framed),
+                *check_channels(resting, flexed, shape),
+            ]
+    except EmghandError as error:
+        code = getattr(error, "code", "silent")
+        yield fail("port" if code.startswith("port") else "link", code, str(error))
+        return None
+    yield ok("port", "It opens, and samples arrive.")
+    yield from findings
+    return shape
+
+
+def _listen_to_flex(feed: Feed, shape: Shape, show: Show, seconds: float) -> list[Block]:
+    blocks = [feed.read()]
+    while (left := blocks[0].arrived + seconds - blocks[-1].arrived) > 0:
+        now = levels(join(blocks[-10:]), shape)
+        show(Prompt(FLEX, "Make a firm fist, then spread your fingers wide.", left, 1 - left / seconds / 2, levels=now))
+        blocks += feed.listen(0.1)
+    show(Prompt(REST, "Relax.", 0, 1))
+    return blocks
+
+
+def _check_model(settings: Settings, shape: Shape | None) -> Finding:
+    model = load_checked(settings, may_lack=True)
+    if isinstance(model, Fault) and not settings.control.model.exists():
+        advice = "Run `emghand record` and then `emghand train`, or use `emghand web`."
+        return warn("model", "no_model", f"There is none at {settings.control.model} yet. {advice}")
+    if isinstance(model, Fault):
+        return fail("model", "bad_model", model.message)
+    mismatch = shape and hello_mismatch(Hello(shape.channels, shape.rate, shape.kind), model.signal, None)
+    if mismatch:
+        return fail("model", "wrong_stream", mismatch)
+    return ok("model", f"It knows {', '.join(model.gestures)}, and each has a pose.")

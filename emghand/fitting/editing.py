@@ -1,0 +1,94 @@
+"""Changes values in the settings file, and leaves its comments and order as the user wrote them."""
+
+import io
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML
+from ruamel.yaml.error import YAMLError
+from ruamel.yaml.comments import CommentedMap
+
+from emghand.config.document import parse_document, read_text
+from emghand.config.loading import USUAL_PLACES, SettingsSource, settings_from, template
+from emghand.config.settings import Settings
+from emghand.daemon.client import NotRunning, ask
+from emghand.daemon.places import socket_path
+from emghand.errors import InputError
+from emghand.files import write_text
+
+Changes = Mapping[tuple[str, ...], float | str | bool]
+
+
+def with_a_file(source: SettingsSource) -> SettingsSource:
+    """There must be a file to save into, so write the defaults if there is none."""
+    if source.path:
+        return source
+    write_text(USUAL_PLACES[0], template(), overwrite=False)
+    return SettingsSource(USUAL_PLACES[0].absolute(), source.overrides)
+
+
+def save_changes(source: SettingsSource, changes: Changes) -> Settings:
+    """Save, and have a running daemon reload. If either refuses, the file stays as it was."""
+    assert source.path
+    before = read_text(source.path)
+    write_text(source.path, edited(before, changes, source.path))
+    try:
+        settings = source.load()
+        reload_daemon(settings)
+    except InputError:
+        write_text(source.path, before)
+        raise
+    return settings
+
+
+def reload_daemon(settings: Settings) -> None:
+    try:
+        ask(socket_path(settings.daemon), "reload")
+    except NotRunning:
+        return
+
+
+def edited(text: str, changes: Changes, path: Path) -> str:
+    expected = settings_from(parse_document(text, str(path))).model_dump()
+    yaml = YAML()
+    yaml.preserve_quotes, yaml.width = True, 4096
+    yaml.representer.add_representer(type(None), lambda r, _: r.represent_scalar("tag:yaml.org,2002:null", "null"))
+    try:
+        loaded = yaml.load(text.replace("\t", "  "))
+    except YAMLError as error:
+        raise InputError(f"Cannot edit {path} ({error}). Make the change by hand.") from error
+    tree = CommentedMap() if loaded is None else loaded
+    for section in {key[0] for key in changes} & {"servos", "poses"}:
+        if not tree.get(section):  # once written, these sections replace the shipped ones whole
+            tree[section] = {name: _one_line(values) for name, values in expected[section].items()}
+    for key, value in changes.items():
+        _put(tree, key, value)
+        _put(expected, key, value)
+    yaml.dump(tree, result := io.StringIO())
+    new_text = (text.rstrip("\n") + "\n" if loaded is None else "") + result.getvalue()
+    got = settings_from(parse_document(new_text, str(path))).model_dump()
+    if any(got[section] != expected[section] for section in expected if section != "poses" or "poses" in tree):
+        raise InputError(f"That change would alter other values in {path}, through a YAML alias. Make it by hand.")
+    return new_text
+
+
+def _put(tree: Any, key: tuple[str, ...], value: object) -> None:
+    # The round-trip reader types its keys, so a gesture named 1 is a number there.
+    name = next((name for name in tree if str(name) == key[0]), key[0])
+    if len(key) == 1:
+        tree[name] = _plain(value)
+        return
+    if tree.get(name) is None:
+        tree[name] = _one_line({})
+    _put(tree[name], key[1:], value)
+
+
+def _one_line(values: Mapping[str, object]) -> CommentedMap:
+    line = CommentedMap({name: _plain(value) for name, value in values.items()})
+    line.fa.set_flow_style()
+    return line
+
+
+def _plain(value: object) -> object:
+    return int(value) if isinstance(value, float) and value.is_integer() else value

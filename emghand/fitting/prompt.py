@@ -1,0 +1,44 @@
+"""How a guided task talks to the wearer, whatever shows it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from emghand.dsp.quality import NEAR_RAIL
+from emghand.dsp.signal import Floats
+from emghand.fitting.feed import Shape
+
+
+@dataclass(frozen=True)
+class Prompt:
+    gesture: str  # what to do now
+    text: str
+    seconds_left: float
+    done: float  # the share of the whole task
+    upcoming: str | None = None
+    note: str = ""
+    levels: list[float] = field(default_factory=list)  # each channel, from 0 to 1
+
+
+# It may raise to cancel the task. A true answer asks for the last repetition again.
+Show = Callable[[Prompt], object]
+
+
+def activity(samples: Floats, shape: Shape) -> Floats:
+    """Each channel's strength, in the ADC's units."""
+    strength: Floats = samples.std(axis=0) if shape.kind == "raw" else samples.mean(axis=0)
+    return strength
+
+
+def levels(samples: Floats, shape: Shape) -> list[float]:
+    full = shape.adc_max / 5 if shape.kind == "raw" else shape.adc_max
+    shares: list[float] = np.clip(activity(samples, shape) / full, 0, 1).round(3).tolist()
+    return shares
+
+
+def clipped_share(samples: Floats, shape: Shape) -> Floats:
+    """How much of the time each channel is on a rail. Zero is a rail only for raw EMG that never goes below it."""
+    top = (samples >= NEAR_RAIL * shape.adc_max) & (samples.max() <= shape.adc_max)
+    share: Floats = (top | ((samples == 0) & (shape.kind == "raw" and samples.min() >= 0))).mean(axis=0)
+    return share

@@ -1,0 +1,70 @@
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from emghand.config.loading import template
+from emghand.control.model import load_model, save_model
+from emghand.errors import InputError
+from emghand.fitting.editing import edited
+from emghand.fitting.library import Library
+
+DOWN = "\x1b[B"
+
+
+def comments(text):
+    return [line[line.index("#") :] for line in text.splitlines() if "#" in line]
+
+
+def test_jogging_sets_a_limit_and_a_pose_and_keeps_the_comments(rig):
+    rig.config.write_text(before := "# Made by hand\n" + template())
+    rig.arduino.unplug()  # calibrating needs no sensors
+    command = [sys.executable, "-m", "emghand", "calibrate", *rig.arguments]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True, bufsize=1) as process:
+        process.stdin.write(DOWN + "++++\n")
+        while abs((rig.angles()["index"] or 0) - 50) > 1:
+            assert process.poll() is None
+        process.communicate("]+++" + "pp" + "--k" + "sq")
+    assert process.returncode == 0
+    settings = rig.source.load()
+    assert (settings.servos["index"].max_angle, settings.poses["fist"]["index"]) == (50, 50)
+    assert settings.poses["paper"] == settings.poses["rest"] | {"index": 40}
+    assert comments(rig.config.read_text()) == comments(before)
+    assert "address: 0x40" in rig.config.read_text()
+    assert not any(rig.chip.pulses())
+
+
+@pytest.mark.parametrize(
+    "text", ["", "# only a comment", "serial:\n\tbaud: 9600  # slow\n", "poses:\n  1: {}\n  on: {}\n"]
+)
+def test_any_valid_file_can_be_edited(text):
+    result = edited(text, {("poses", "1", "thumb"): 12.0, ("control", "rest_threshold"): 3.5}, Path("a"))
+    assert comments(result) == comments(text)
+    assert "thumb: 12" in result and "12.0" not in result and "rest_threshold: 3.5" in result
+    assert ("finger_gun" in result) == ("poses" not in text)
+
+
+def test_an_edit_that_is_invalid_or_would_spread_is_refused():
+    with pytest.raises(InputError, match="180"):
+        edited("", {("poses", "fist", "thumb"): 500}, Path("a"))
+    with pytest.raises(InputError, match="alias"):
+        edited("poses:\n  a: &a {thumb: 1}\n  b: *a\n", {("poses", "a", "thumb"): 5}, Path("a"))
+
+
+def test_using_a_model_keeps_the_last_and_a_refusal_changes_nothing(rig, raw_model):
+    library, first = Library(rig.settings), rig.model.read_bytes()
+    rig.start()
+    rig.wait_for_state("running")
+    save_model(raw_model, unfit := rig.folder / "raw.model")
+    with pytest.raises(InputError, match="model needs raw"):
+        library.use(unfit)
+    assert rig.model.read_bytes() == first
+    model = load_model(rig.model)
+    save_model(replace(model, manifest=model.manifest.model_copy(update={"rest_threshold": 77})), unfit)
+    library.use(unfit)
+    assert rig.daemon.status()["rest_threshold"] == 77
+    library.go_back()
+    assert rig.model.read_bytes() == first
+    assert rig.daemon.status()["rest_threshold"] == model.manifest.rest_threshold

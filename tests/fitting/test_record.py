@@ -1,0 +1,88 @@
+import signal
+
+import pytest
+
+from emghand.bench.sketch import TextSketch
+from emghand.errors import InputError
+from emghand.fitting.protocols import duration_s, plan
+from emghand.fitting.recorder import record
+from emghand.recordings.reading import read_recording
+from emghand.training.repetitions import find_repetitions
+
+SHORT = ("--gestures", "fist,paper", "--rounds", 1, "--rest-s", 0.8, "--grip-s", 0.8)
+GRIPS = ["fist", "paper", "okay"]
+
+
+def grips_in(path):
+    recording = read_recording(path)
+    for name in set(recording.gesture_counts()) - {"rest"}:
+        assert recording.samples[recording.labels == recording.gestures.index(name)].mean(axis=0).max() > 200
+    return [repetition.gesture for repetition in find_repetitions([recording])]
+
+
+def test_the_protocols_take_as_long_as_they_say():
+    seconds = {name: duration_s(plan(name, GRIPS)) for name in ("quick", "refit", "myoware-ann")}
+    assert seconds == {
+        "quick": pytest.approx(120, abs=15),
+        "refit": pytest.approx(30, abs=2),
+        "myoware-ann": 3 * 20 * 10 + 3 * 3 * 10 + 2 * 180 + 5,
+    }
+    assert len({cue.advice for cue in plan("positions", GRIPS)}) == 3
+
+
+def test_through_the_daemon_the_hand_stays_still_and_a_weak_grip_is_redone(rig, follow):
+    rig.start()
+    rig.wait_for(lambda: rig.at_pose("rest"), "rest")
+    ignored = []
+
+    def ignore_the_first_fist(line, process):
+        return "hold: fist" in line and not ignored and not ignored.append(line)
+
+    done = follow("record", *SHORT, heard=ignore_the_first_fist)
+    assert done.returncode == 0
+    assert "That was weak" in done.stderr
+    (path,) = (rig.folder / "recordings").iterdir()
+    assert grips_in(path) == ["fist", "paper"]
+    assert {row["gesture"] for row in rig.decisions()} == {"rest"}
+    rig.wait_for_state("running")
+
+
+def test_straight_from_a_text_sketch_with_clipping_flagged(rig, follow):
+    rig.arduino.board.sketch = TextSketch()
+    rig.arduino.board.inject("clipping", 1, 2.5)
+    done = follow("record", *SHORT, "--output", rig.folder / "a.csv")
+    assert "Repetition 1 (fist) is clipped on channel 1" in done.stdout
+    assert grips_in(rig.folder / "a.csv") == ["fist", "paper"]
+    assert read_recording(rig.folder / "a.csv").rate == pytest.approx(1000, rel=0.02)
+
+
+@pytest.mark.parametrize("ending", ["unplug", signal.SIGINT, signal.SIGKILL])
+def test_an_interruption_loses_nothing(rig, follow, ending):
+    def interrupt(line, process):
+        if "Next: paper" in line:
+            rig.arduino.unplug() if ending == "unplug" else process.send_signal(ending)
+
+    assert follow("record", *SHORT, "--output", rig.folder / "a.csv", heard=interrupt).returncode != 0
+    assert read_recording(rig.folder / "a.csv").gesture_counts()["fist"] >= 800
+
+
+def test_the_wearer_can_ask_for_a_grip_again(rig):
+    prompted = []
+
+    def show(prompt):
+        rig.wearer.make(prompt.gesture)
+        if prompted[-1:] != [prompt.gesture]:
+            prompted.append(prompt.gesture)
+            return prompted == ["rest", "fist", "rest"]
+
+    assert record(rig.settings, plan("quick", ["fist"], 1, 0.8, 0.8), rig.folder / "a.csv", show) == []
+    assert (prompted.count("fist"), grips_in(rig.folder / "a.csv")) == (2, ["fist"])
+
+
+def test_no_file_is_overwritten_or_left_empty(rig, emghand):
+    assert "never overwritten" in emghand("record", "--output", rig.config, *rig.arguments, status=2).stderr
+    with pytest.raises(InputError, match="gzip"):
+        record(rig.settings, [], rig.folder / "a.csv.gz", print)
+    rig.arduino.unplug()
+    emghand("record", "--output", rig.folder / "a.csv", *rig.arguments, status=1)
+    assert not (rig.folder / "a.csv").exists()
