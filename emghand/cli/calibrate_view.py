@@ -86,5 +86,7 @@ def _draw(work: Calibration, note: str) -> Text:
     for name, (low, high) in work.limits.items():
         angle, chosen = work.angles[name], name == work.servo
         row = f"{printable(name):16} {bar(angle / 180)} {angle:5.0f} {low:5.0f}-{high:<3.0f}"
-        text.append(f"{'>' if chosen else ' '} {row} {work.poses[work.pose][name]:5.0f}\n", "bold green" if chosen else "")
+        text.append(
+            f"{'>' if chosen else ' '} {row} {work.poses[work.pose][name]:5.0f}\n", "bold green" if chosen else ""
+        )
     return text.append(f"\n{HELP}\n\n", "dim").append(printable(note), "bold yellow")

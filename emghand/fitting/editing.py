@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML
-from ruamel.yaml.error import YAMLError
 from ruamel.yaml.comments import CommentedMap
+from ruamel.yaml.error import YAMLError
 
 from emghand.config.document import parse_document, read_text
 from emghand.config.loading import USUAL_PLACES, SettingsSource, settings_from, template

@@ -1,0 +1,150 @@
+"""Everything that the page can do, as plain blocking calls into `fitting`."""
+
+import threading
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from emghand.bench.wearer import Wearer
+from emghand.config.loading import SettingsSource
+from emghand.daemon.client import Client, ask
+from emghand.daemon.rescue import release, salvage_settings
+from emghand.errors import EmghandError, InputError
+from emghand.fitting.doctor import examine
+from emghand.fitting.editing import Changes, save_changes
+from emghand.fitting.hardware import Jogger
+from emghand.fitting.learning import learn
+from emghand.fitting.library import Library
+from emghand.fitting.motion_test import motion_test
+from emghand.fitting.protocols import choose_grips, plan
+from emghand.fitting.recorder import record
+from emghand.hand.poses import require_poses
+from emghand.text import REST
+from emghand.web import requests
+from emghand.web.jobs import Jobs
+
+JOG_PATIENCE_S = 1.0  # the page repeats its request while it is in view, so this ends a jog when it goes
+
+
+class Desk:
+    def __init__(self, source: SettingsSource, socket: Path, wearer: Wearer | None = None) -> None:
+        self._source, self._socket, self._wearer = source, socket, wearer
+        self.jobs = Jobs(self._prompt_wearer)
+        self._jogger = Jogger(socket, JOG_PATIENCE_S)
+        self._saving = threading.Lock()
+
+    def close(self) -> None:
+        self.jobs.cancel()
+        self._jogger.close()
+
+    def overview(self) -> dict[str, Any]:
+        settings = self._source.load()
+        library = Library(settings)
+        return {
+            "demo": list(self._wearer.grips) if self._wearer else None,
+            "servos": {name: [servo.min_angle, servo.max_angle] for name, servo in settings.servos.items()},
+            "poses": {gesture: settings.pose(gesture) for gesture in settings.poses},
+            "grips": choose_grips(settings),
+            "rest_threshold": settings.control.rest_threshold,
+            "min_confidence": settings.control.vote.min_confidence,
+            "recordings": library.recordings.names(),
+            "models": library.models.names(),
+            "in_use": library.in_use(),
+            "has_model": library.current.is_file(),
+            "can_go_back": library.previous.is_file(),
+        }
+
+    def stop(self, _: requests.Empty) -> None:
+        self.jobs.cancel()
+        try:
+            ask(self._socket, "stop", patience_s=1)
+        except EmghandError:
+            release(salvage_settings(self._source))
+
+    def resume(self, _: requests.Empty) -> None:
+        ask(self._socket, "resume")
+
+    def cancel(self, _: requests.Empty) -> None:
+        self.jobs.cancel()
+
+    def redo(self, _: requests.Empty) -> None:
+        self.jobs.redo()
+
+    def doctor(self, _: requests.Empty) -> None:
+        self.jobs.start("doctor", lambda: [asdict(finding) for finding in examine(self._source, self.jobs.show)])
+
+    def record(self, request: requests.Record) -> None:
+        settings = self._source.load()
+        grips = choose_grips(settings, request.gestures)
+        cues = plan(request.protocol, grips, request.rounds, request.seconds, request.seconds)
+        path = Library(settings).recordings.fresh(request.protocol, ".csv")
+        self.jobs.start(
+            "record", lambda: {"flaws": record(settings, cues, path, self.jobs.show), "recording": path.name}
+        )
+
+    def train(self, request: requests.Train) -> None:
+        library = Library(self._source.load())
+        paths, output = (
+            list(map(library.recordings.find, request.recordings)),
+            library.models.fresh("trained", ".model"),
+        )
+        self.jobs.start("train", lambda: learn(paths, output, self.jobs.progress))
+
+    def refit(self, _: requests.Empty) -> None:
+        settings = self._source.load()
+        library = Library(settings)
+        if not library.current.is_file():
+            raise InputError("There is no model to refit. Record and train first.")
+
+        def work() -> dict[str, Any]:
+            path = library.recordings.fresh("refit", ".csv")
+            flaws = record(settings, plan("refit", choose_grips(settings)), path, self.jobs.show)
+            self.jobs.state = self.jobs.state | {"prompt": None}
+            result = learn([path], library.models.fresh("refitted", ".model"), self.jobs.progress, library.current)
+            return result | {"advice": flaws + result["advice"]}
+
+        self.jobs.start("refit", work)
+
+    def use_model(self, request: requests.Named) -> None:
+        library = Library(self._source.load())
+        with self._saving:
+            library.use(library.models.find(request.name))
+
+    def go_back(self, _: requests.Empty) -> None:
+        with self._saving:
+            Library(self._source.load()).go_back()
+
+    def motion_test(self, request: requests.MotionTest) -> None:
+        def work() -> dict[str, Any]:
+            with Client(self._socket) as client:
+                return motion_test(client, request.rounds, self.jobs.show)
+
+        self.jobs.start("motion-test", work)
+
+    def jog(self, request: requests.Jog) -> None:
+        if self.jobs.state["running"]:
+            raise InputError("The hand cannot be jogged during a task. Let it finish, or cancel it.")
+        self._jogger.move(request.angles)
+
+    def save_pose(self, request: requests.Pose) -> None:
+        require_poses([request.name], self._source.load())
+        self._save({("poses", request.name, servo): angle for servo, angle in request.angles.items()})
+
+    def save_thresholds(self, request: requests.Thresholds) -> None:
+        keys = {"rest_threshold": ("control",), "min_confidence": ("control", "vote")}
+        self._save({(*keys[name], name): value for name, value in request.model_dump(exclude_none=True).items()})
+
+    def demo_gesture(self, request: requests.Named) -> None:
+        if self._wearer is None:
+            raise InputError("There is a synthetic wearer only with `emghand web --demo`.")
+        self._prompt_wearer(request.name)
+
+    def _save(self, changes: Changes) -> None:
+        if self._source.path is None:
+            raise InputError("There is no settings file to save into. Run `emghand config init`, and start again.")
+        with self._saving:
+            save_changes(self._source, changes)
+
+    def _prompt_wearer(self, gesture: str) -> None:
+        if self._wearer:
+            self._wearer.make(gesture if gesture in self._wearer.grips else REST)

@@ -1,0 +1,43 @@
+"""What the page may send."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Angles = dict[str, Annotated[float, Field(ge=0, le=180)]]
+
+
+class Empty(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+class Record(Empty):
+    protocol: str = "quick"
+    gestures: list[str] = Field(default_factory=list, max_length=63)
+    rounds: int | None = Field(None, ge=1, le=100)
+    seconds: float | None = Field(None, ge=0.5, le=60)
+
+
+class Train(Empty):
+    recordings: list[str] = Field(min_length=1, max_length=50)
+
+
+class Named(Empty):
+    name: str
+
+
+class MotionTest(Empty):
+    rounds: int = Field(3, ge=1, le=50)
+
+
+class Jog(Empty):
+    angles: Angles
+
+
+class Pose(Jog):
+    name: str
+
+
+class Thresholds(Empty):
+    rest_threshold: Literal["auto"] | Annotated[float, Field(ge=0)] | None = None
+    min_confidence: float | None = Field(None, ge=0, le=1)

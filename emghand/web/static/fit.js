@@ -1,0 +1,47 @@
+// Record, train, use, refit and test: what the buttons send.
+
+import { $, call, make, say } from "./ui.js";
+
+const ticked = (...ids) => ids.flatMap((id) => [...$(id).querySelectorAll(":checked")].map((box) => box.value));
+const chip = (name, checked) => make("label", {}, make("input", { type: "checkbox", value: name, checked }), name);
+const number = (id) => $(id).valueAsNumber || undefined;
+
+export function showLibrary(overview, made = {}) {
+  if (!$("grips").children.length) {
+    const others = Object.keys(overview.poses).filter((name) => name !== "rest" && !overview.grips.includes(name));
+    $("grips").replaceChildren(...overview.grips.map((name) => chip(name, true)));
+    $("more-grips").replaceChildren(...(overview.demo ? [] : others).map((name) => chip(name, false)));
+  }
+  const chosen = made.recording ? [made.recording] : ticked("recordings");
+  const recordings = overview.recordings.map((name, n) => chip(name, chosen.length ? chosen.includes(name) : n === 0));
+  $("recordings").replaceChildren(...(recordings.length ? recordings : [make("p", { className: "quiet" }, "None yet.")]));
+  const models = overview.models.map((name) => new Option(name + (name === overview.in_use ? " (in use)" : ""), name));
+  $("models").replaceChildren(...(models.length ? models : [new Option("None yet", "")]));
+  $("models").value = made.model ?? overview.in_use ?? overview.models[0] ?? "";
+  $("train").disabled = !recordings.length;
+  $("use").disabled = $("models").disabled = !models.length;
+  $("go-back").disabled = !overview.can_go_back;
+  $("refit").disabled = !overview.has_model;
+}
+
+export function wireFitting(refresh) {
+  const changeModel = async (route, body, message) => {
+    if (!(await call(route, body))) return;
+    say(message);
+    await refresh();
+    scrollTo(0, 0);
+  };
+  $("record").onclick = () => {
+    const gestures = ticked("grips", "more-grips");
+    if (!gestures.length) return say("Choose at least one grip.", "bad");
+    call("record", { protocol: $("protocol").value, gestures, rounds: number("rounds"), seconds: number("seconds") });
+  };
+  $("train").onclick = () => {
+    const recordings = ticked("recordings");
+    recordings.length ? call("train", { recordings }) : say("Choose at least one recording.", "bad");
+  };
+  $("use").onclick = () => changeModel("use-model", { name: $("models").value }, "The hand now uses this model.");
+  $("go-back").onclick = () => changeModel("go-back", {}, "The hand is back on the last model.");
+  $("motion-test").onclick = () => call("motion-test", { rounds: number("test-rounds") });
+  for (const name of ["refit", "doctor", "redo", "cancel"]) $(name).onclick = () => call(name, {});
+}

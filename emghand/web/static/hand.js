@@ -1,0 +1,43 @@
+// Draws a hand, palm towards the viewer, from servo angles: 0 is straight and 180 is closed.
+
+const KNUCKLE_Y = 104;
+const FINGERS = { index: [60, 72, -5], middle: [84, 82, -1], ring: [108, 74, 3], pinky: [131, 56, 9] }; // x, length, splay
+
+function box(x, y, width, height, radius, transform = "") {
+  const shape = document.createElementNS("http://www.w3.org/2000/svg", "rect");
+  for (const [name, value] of Object.entries({ x, y, width, height, rx: radius, transform })) shape.setAttribute(name, value);
+  return shape;
+}
+
+// Three bones, each turned further towards the viewer than the last, so a closing finger folds over the palm.
+function finger([x, length, splay], angle) {
+  const closed = angle / 180;
+  let y = KNUCKLE_Y;
+  return [[0.42, 75], [0.32, 165], [0.26, 200]].map(([share, turn]) => {
+    const from = y;
+    y -= share * length * Math.cos((closed * turn * Math.PI) / 180);
+    const splayed = `rotate(${splay * (1 - closed)} ${x} ${KNUCKLE_Y})`;
+    return box(x - 10.5, Math.min(from, y) - 10, 21, Math.abs(y - from) + 20, 10, splayed);
+  });
+}
+
+function thumb(angle, rotation) {
+  const base = `translate(60 172) rotate(${-48 + angle * 0.25 + rotation * 0.1})`;
+  return [box(-13, -42, 26, 54, 13, base), box(-11, -36, 22, 46, 11, `${base} translate(0 -32) rotate(${10 + angle * 0.35})`)];
+}
+
+export function drawHand(svg, angles) {
+  const key = JSON.stringify(angles);
+  if (svg.dataset.angles === key) return;
+  svg.dataset.angles = key;
+  svg.setAttribute("viewBox", "0 5 160 210");
+  // Servos with other names take the fingers in order, and a lone one takes them all.
+  const others = Object.values(angles);
+  const angleOf = (name, index) => angles[name] ?? others[index % others.length];
+  svg.replaceChildren(
+    box(68, 170, 56, 42, 8),
+    box(48, 98, 95, 90, 24),
+    ...Object.entries(FINGERS).flatMap(([name, shape], index) => finger(shape, angleOf(name, index + 1))),
+    ...thumb(angleOf("thumb", 0), angles.thumb_rotation ?? 0),
+  );
+}

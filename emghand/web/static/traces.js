@@ -1,0 +1,54 @@
+// The last eight seconds of each channel, with the level and the rest threshold that it is compared with.
+
+import { $, make } from "./ui.js";
+
+const KEPT = 400;
+const COLOURS = ["#2f7de1", "#e07b00", "#b455c9", "#3a9d3a", "#d1495b", "#8d6e63", "#00a0b0", "#9a9a00"];
+let points = [];
+let legendKey = "";
+
+const peak = () => Math.max(0, ...points.flatMap(([, channels]) => channels));
+
+export function drawTraces(fresh, status) {
+  points = points.concat(fresh).slice(-KEPT);
+  const canvas = $("traces");
+  const width = (canvas.width = canvas.clientWidth * devicePixelRatio);
+  const height = (canvas.height = canvas.clientHeight * devicePixelRatio);
+  const pen = canvas.getContext("2d");
+  const threshold = status?.rest_threshold ?? null;
+  const style = getComputedStyle(canvas);
+  // A square-root scale shows the threshold near rest and a hard grip in one picture.
+  const top = Math.max(peak() * 1.1, (threshold ?? 0) * 6, threshold ? 0 : peak() * 1.5, 1e-6);
+  const y = (value) => height * (0.98 - 0.96 * Math.sqrt(value / top));
+  const line = (values, colour, weight, dashes = []) => {
+    pen.beginPath();
+    values.forEach((value, n) => value != null && pen.lineTo((width * (KEPT - values.length + n)) / (KEPT - 1), y(value)));
+    Object.assign(pen, { strokeStyle: colour, lineWidth: weight * devicePixelRatio, lineJoin: "round" });
+    pen.setLineDash(dashes.map((dash) => dash * devicePixelRatio));
+    pen.stroke();
+  };
+  line(Array(KEPT).fill(0), style.getPropertyValue("--line"), 1);
+  const count = points.at(-1)?.[1].length ?? 0;
+  for (let n = 0; n < count; n++) line(points.map((point) => point[1][n]), COLOURS[n % COLOURS.length], 1.5);
+  if (threshold !== null) {
+    line(points.map((point) => point[2]), style.color, 2.5);
+    line(Array(KEPT).fill(threshold), style.color, 1, [5, 4]);
+  }
+  drawLegend(count, threshold, status?.signal_quality ?? []);
+}
+
+function drawLegend(count, threshold, verdicts) {
+  const key = JSON.stringify([count, threshold, verdicts]);
+  if (key === legendKey) return;
+  legendKey = key;
+  const entry = (text, colour = "", border = "solid") => {
+    const swatch = make("i");
+    Object.assign(swatch.style, { color: colour || "var(--ink)", borderTopStyle: border });
+    return make("span", {}, swatch, text);
+  };
+  const name = (n) => `ch ${n + 1}${(verdicts[n] ?? "ok") === "ok" ? "" : ` (${verdicts[n]})`}`;
+  $("legend").replaceChildren(
+    ...Array.from({ length: count }, (_, n) => entry(name(n), COLOURS[n % COLOURS.length])),
+    ...(threshold === null ? [] : [entry("level"), entry(`rest threshold ${+threshold.toPrecision(3)}`, "", "dotted")]),
+  );
+}

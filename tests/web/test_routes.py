@@ -1,0 +1,98 @@
+import http.client
+import json
+import signal
+from urllib.parse import urlsplit
+
+import pytest
+
+from emghand.web.server import token_for
+
+JSON = {"Content-Type": "application/json"}
+
+
+@pytest.fixture
+def ask(serve, rig):
+    """Sends a request to the server that this test started, whatever its headers claim."""
+
+    def connect(*arguments):
+        port = urlsplit(serve(*rig.arguments, *arguments)).port
+
+        def ask(path, body=None, headers=JSON):
+            connection = http.client.HTTPConnection("127.0.0.1", port, timeout=20)
+            data = body if body is None or isinstance(body, bytes) else json.dumps(body)
+            connection.request("GET" if body is None else "POST", path, data, headers)
+            return connection.getresponse()
+
+        return ask
+
+    return connect
+
+
+def finish(ask):
+    live = ask("/api/live")
+    while (job := json.loads(live.readline().removeprefix(b"data: "))["job"])["running"]:
+        live.readline()
+        yield job
+    assert "error" not in job
+    yield job
+
+
+def test_other_sites_large_bodies_and_names_that_escape_are_refused(ask, rig):
+    ask = ask()
+    (rig.folder / "models").mkdir()
+    (rig.folder / "models/link.model").symlink_to(rig.model)
+    assert "frame-ancestors 'none'" in ask("/").headers["Content-Security-Policy"]
+    for path, body, headers, status in [
+        ("/", None, {"Host": "rebound.example"}, 403),
+        ("/", None, {"Host": "localhost.rebound.example"}, 403),
+        ("/api/resume", {}, JSON | {"Origin": "http://other.example"}, 403),
+        ("/api/resume", {}, JSON | {"Origin": "null"}, 403),
+        ("/api/resume", {}, {"Content-Type": "text/plain"}, 415),
+        ("/api/resume", None, {}, 405),
+        ("/api/jog", b" " * 20_000, JSON, 413),
+        ("/api/jog", b'{"angles": {"index": NaN}}', JSON, 400),
+        ("/api/jog", b"[" * 9000, JSON, 400),
+        ("/api/use-model", {"name": "../hand.model"}, JSON, 400),
+        ("/api/use-model", {"name": str(rig.model)}, JSON, 400),
+        ("/api/use-model", {"name": "link.model"}, JSON, 400),
+        ("/api/train", {"recordings": ["../emghand.yaml"]}, JSON, 400),
+        ("/api/record", {"protocol": "../x"}, JSON, 400),
+        ("/api/pose", {"name": "fist", "angles": {"toe": 1}}, JSON, 400),
+        ("/../app.py", None, {}, 404),
+        ("/api/resume", {}, JSON, 200),
+    ]:
+        assert (path, body, ask(path, body, headers).status) == (path, body, status)
+
+
+def test_any_address_but_loopback_gets_a_token_and_a_token_is_enforced(ask):
+    assert [token_for(host, None) for host in ("127.0.0.1", "::1", "localhost")] == [None] * 3
+    assert all(len(token_for(host, None)) > 20 for host in ("0.0.0.0", "", "raspberrypi.local"))
+    ask = ask("--token", "a-long-enough-token")
+    assert [ask(path).status for path in ("/", "/?token=wrong", "/api/live", "/app.js")] == [401] * 4
+    assert ask("/api/resume", {}).status == 401
+    cookie = ask("/?token=a-long-enough-token").headers["Set-Cookie"]
+    assert "HttpOnly" in cookie
+    assert ask("/api/overview", headers={"Cookie": cookie.split(";")[0]}).status == 200
+    assert ask("/api/overview", headers={"Cookie": cookie.split(";")[0], "Host": "rebound.example"}).status == 403
+
+
+def test_stop_works_with_the_daemon_dead(ask, rig):
+    rig.start()
+    rig.wait_for(lambda: rig.at_pose("rest"), "rest")
+    ask = ask()
+    rig.stop(signal.SIGKILL)
+    assert any(rig.chip.pulses())
+    assert ask("/api/stop", {}).status == 200
+    assert not any(rig.chip.pulses())
+
+
+def test_refit_then_use_then_go_back(ask, rig):
+    ask, first = ask(), rig.model.read_bytes()
+    assert ask("/api/refit", {}).status == 200
+    assert "under way" in json.load(ask("/api/doctor", {}))["error"]
+    for job in finish(ask):
+        rig.wearer.make((job.get("prompt") or {}).get("gesture", "rest"))
+    assert ask("/api/use-model", {"name": job["result"]["model"]}).status == 200
+    assert rig.model.read_bytes() != first
+    assert ask("/api/go-back", {}).status == 200
+    assert rig.model.read_bytes() == first
