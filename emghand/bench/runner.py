@@ -139,7 +139,8 @@ def _emulated_stage(scenario: Scenario, hardware: Hardware, folder: Path, stack:
 
 def _real_stage(hardware: Hardware, folder: Path, stack: contextlib.ExitStack) -> Stage:
     """With no model and paused, so that only the scenario can move the hand."""
-    overrides = (*hardware.source.overrides, f"control.model={folder}/none", f"daemon.socket={folder}/socket")
+    no_model = ("control.mode=pattern", f"control.model={folder}/none")
+    overrides = (*hardware.source.overrides, *no_model, f"daemon.socket={folder}/socket")
     source = SettingsSource(hardware.source.path, overrides)
     stage = Stage(source.load())
     stage.daemon = daemon = DaemonProcess(source, folder / "daemon.log", ["--wait"])

@@ -82,7 +82,7 @@ def _listen_to_flex(feed: Feed, shape: Shape, show: Show, seconds: float) -> lis
 
 def _check_model(settings: Settings, shape: Shape | None) -> Finding:
     model = load_checked(settings, may_lack=True)
-    if isinstance(model, Fault) and not settings.control.model.exists():
+    if isinstance(model, Fault) and settings.control.needs_model and not settings.control.model.exists():
         advice = "Run `emghand record` and then `emghand train`, or use `emghand web`."
         return warn("model", "no_model", f"There is none at {settings.control.model} yet. {advice}")
     if isinstance(model, Fault):

@@ -60,4 +60,5 @@ class Relay:
             block, self._waiting = np.array(self._waiting[:size]), self._waiting[size:]
             strength = np.abs(block - block.mean(axis=0) if raw else block).mean(axis=0)
             self._count += 1
-            self._points.append((self._count, strength.round(3).tolist(), self.decision and self.decision["level"]))
+            level = self.decision["level"] if self.decision else None
+            self._points.append((self._count, strength.round(3).tolist(), level))

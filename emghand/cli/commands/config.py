@@ -42,7 +42,7 @@ def check(path: Path | None, source: "SettingsSource") -> None:
 
     path = path or source.path
     settings = load_settings(path, source.overrides)
-    has_model = settings.control.model.exists()
+    has_model = settings.control.model.exists() or not settings.control.needs_model
     if has_model:
         require_poses(load_controller(settings.control).gestures, settings)
     valid = f"{path} is valid" if path else "There is no settings file, and the defaults are valid"
