@@ -33,11 +33,17 @@ def drop_damaged(table: Table, roles: Roles, unlabelled: NDArray[np.bool_] | Non
     total = len(damaged) + np.count_nonzero(~bad)
     if len(damaged) > max(_FEW, MAX_DAMAGED_SHARE * total):
         raise Unreadable(
-            f"{len(damaged)} of its {total} {noun} do not fit the others: {listed(damaged, 6)}. Look there for "
+            f"{len(damaged)} of its {total} {noun} do not fit the others: {listed(_runs(damaged), 6)}. Look there for "
             "missing values or a change of layout, and mend them or choose the whole columns with --channels."
         )
-    table.warnings.append(f"Damaged and left out: {noun} {listed(damaged, 50)}.")
+    table.warnings.append(f"Damaged and left out: {noun} {listed(_runs(damaged), 50)}.")
     table.keep_rows(~bad)
+
+
+def _runs(numbers: list[int]) -> list[str]:
+    """1, 2, 5-9"""
+    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
+    return [str(text) for run in runs for text in (run if len(run) < 4 else [f"{run[0]}-{run[-1]}"])]
 
 
 def _garbled(table: Table, roles: Roles, good: NDArray[np.intp] | None) -> list[int]:
@@ -59,11 +65,15 @@ def _garbled(table: Table, roles: Roles, good: NDArray[np.intp] | None) -> list[
 
 def _run_together(sizes: NDArray[Any]) -> list[int]:
     """Whole numbers beyond the range of the ADC that gave the rest, and far above all that is around them."""
-    if sizes.max() <= 1023:
-        return []
-    ceiling = max(1023, 2 ** np.ceil(np.log2(np.percentile(sizes, 95) + 1)) - 1)
+    some = sizes[:: max(1, len(sizes) // 50_000)]
+    usual = np.percentile(some, 95)
+    # Among volts, a whole number that large has lost its point.
+    in_volts = np.mean(some == np.rint(some)) < 0.5
+    ceiling = 10 * usual if in_volts else max(1023, 2 ** np.ceil(np.log2(usual + 1)) - 1)
     over = np.flatnonzero(sizes > ceiling)
     over = over[sizes[over] == np.rint(sizes[over])]
+    if not len(over):
+        return []
     around = np.lib.stride_tricks.sliding_window_view(np.pad(sizes, _NEIGHBOURS, "reflect"), 2 * _NEIGHBOURS + 1)
     # The fourth largest leaves room for the value itself and for more damage nearby.
     level = np.partition(around[over], -4, axis=1)[:, -4]

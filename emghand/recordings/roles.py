@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emghand.recordings.behaviour import count_changes, counts_rows, holds_steps, keeps_time
+from emghand.recordings.behaviour import count_changes, counts_rows, holds_steps, keeps_time, takes_turns
 from emghand.recordings.limits import MAX_GESTURES, Unreadable
 from emghand.recordings.options import NO_COLUMN, ReadOptions
 from emghand.recordings.table import Column, Role, Table, listed
 from emghand.recordings.text.cells import DATE, is_missing, is_value
 from emghand.recordings.text.columns import as_numbers
-from emghand.recordings.vocabulary import GESTURE, is_gesture, plain, role_of, words
+from emghand.recordings.vocabulary import CHANNEL_WORDS, GESTURE, is_gesture, plain, role_of, words
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,7 @@ def assign_roles(table: Table, options: ReadOptions) -> Roles:
         _make_numeric(time, table)
     for column in table.columns:
         column.role = column.role or _guess(column, table)
+    _refuse_channels_in_turn(table)
     _keep_one_channel(table)
     if options.time_column is None:
         time = max(_having(table, "time"), key=_fineness, default=None)
@@ -103,14 +104,26 @@ def _guess(column: Column, table: Table) -> Role:
 
 def _guess_from_values(column: Column, table: Table) -> Role:
     if counts_rows(column.values):
-        return "counter"
+        # A counter starts near 0. With no name, one that starts late and never wraps is millis() at 1 kHz.
+        late = not column.name and np.nanmin(column.values) > 100
+        return "time" if late and column is table.columns[0] else "counter"
     if keeps_time(column.values):
         return "time"
-    if holds_steps(column.values):
-        busiest = max(count_changes(other.values) for other in table.columns if _may_be_signal(other))
-        if busiest > 30 * count_changes(column.values):
-            return _stepped(column, table)
-    return "channel"
+    if holds_steps(column.values, [c.values for c in table.columns if c is not column and _may_be_signal(c)]):
+        return _stepped(column, table)
+    is_plotter_limit = plain(column.name) in ("min", "max") and not count_changes(column.values)
+    return "other" if is_plotter_limit else "channel"
+
+
+def _refuse_channels_in_turn(table: Table) -> None:
+    """With a row for each channel, the one column of values would be all the channels shuffled together."""
+    for column in table.columns:
+        may_name = column.texts is not None or "".join(words(column.name)).removesuffix("id") in CHANNEL_WORDS
+        if may_name and len(_having(table, "channel")) <= 2 and takes_turns(column.values):
+            raise Unreadable(
+                f"its rows take turns between the channels that {table.title(column)} names. Save it with a "
+                "column for each channel, as a pivot table does."
+            )
 
 
 def _may_be_signal(column: Column) -> bool:

@@ -33,7 +33,7 @@ def open_source(path: Path) -> Iterator[Source]:
         gzipped = plain.read(len(_GZIP)) == _GZIP
         plain.seek(0)
         file = cast(BinaryIO, gzip.GzipFile(fileobj=plain)) if gzipped else plain
-        size = _unpacked_size(file, packed) if gzipped else packed
+        size = _unpacked_size(file, plain) if gzipped else packed
         head = file.read(HEAD_BYTES)
         file.seek(0)
         if not head:
@@ -61,11 +61,11 @@ def check_archive(archive: zipfile.ZipFile, source: Source, limit: int = MAX_BYT
     check_size(sum(info.file_size for info in members), source.packed, limit)
 
 
-def _unpacked_size(file: BinaryIO, packed: int) -> int:
+def _unpacked_size(file: BinaryIO, packed: BinaryIO) -> int:
     # The size in a gzip trailer wraps at 4 GiB and covers only the last member, so count instead.
     size = 0
     while chunk := file.read(2**20):
         size += len(chunk)
-        check_size(size, packed)
+        check_size(size, packed.tell())
     file.seek(0)
     return size

@@ -103,7 +103,7 @@ def _find_unit(table: Table, column: Column, steps: Floats, options: ReadOptions
     else:
         unit, reason = next(u for u, limit in _STEP_LIMITS.items() if step < limit), f"they step by {step:.3g}"
         doubtful = not _USUAL_RATES[0] <= 1 / (step * _UNITS[unit]) <= _USUAL_RATES[1]
-        if doubtful or (first in (0, 1) and (steps == 1).all()):
+        if doubtful or ((first in (0, 1) or not column.name) and (steps == 1).all()):
             table.warnings.append(
                 f"{table.title(column)} has no unit and steps by {step:.3g}, which is read as {unit}. "
                 "If that is wrong, give --time-unit or --rate."
@@ -128,7 +128,7 @@ def _restart_steps(steps: Floats, restarts: NDArray[np.intp], period: float) -> 
     """One period for each sample of the burst that came just before the restart."""
     starts = np.r_[-1, np.flatnonzero(np.abs(steps) > 0.25 * period)]
     sizes: NDArray[np.intp] = restarts - starts[np.searchsorted(starts, restarts) - 1]
-    return period * sizes
+    return period * sizes.astype(np.float64)
 
 
 def _from_stamps(times: Floats, steps: Floats, table: Table) -> Timing:
@@ -155,7 +155,7 @@ def _from_bursts(times: Floats, steps: Floats, table: Table) -> Timing:
     lost = waits > caught_up * period + max(0.05, 2 * float(np.median(waits)))
     # The first and last bursts may be partial, so they do not count towards the rate.
     counted = ~lost
-    counted[: int(np.count_nonzero(counted) > 2)] = False
+    counted[:1] = False
     if not counted.any():
         table.warnings.append("Its times are too coarse to give a rate.")
         return Timing(None)

@@ -59,12 +59,14 @@ _CHANNEL = _set(
     "emg semg exg ch chan channel channels sensor electrode adc analog voltage volt volts envelope raw signal muscle "
     "myoware fsr fmg kanal canal canale voie capteur sensore канал датчик 通道"
 )
+CHANNEL_WORDS = _set("channel ch sensor electrode kanal canal")
 _COUNTER = _set("seq nseq sequence packet frame counter row unnamed id idx")
 _OTHER = _set(
     "gender sex age height weight handedness session day date datum fecha posture note notes comment comments remark "
     "remarks marker trigger event events status battery rssi checksum crc temperature acc accel accelerometer accx "
-    "accy accz gyro gyr gyroscope gyrox gyroy gyroz mag magnetometer imu quat quaternion orientation roll pitch yaw "
-    "ax ay az gx gy gz dt delta interval duration threshold servo angle prediction predicted confidence geschlecht "
+    "accy accz gyro gyr gyroscope gyrox gyroy gyroz "
+    "magx magy magz magnetometer imu quat quaternion orientation roll pitch yaw "
+    "ax ay az gx gy gz dt interval duration threshold servo angle prediction predicted confidence geschlecht "
     "alter sexe sexo edad"
 )
 _RATE = _set("fs sr srate sfreq rate samplerate samplingrate frequency freq samplingfrequency samplingfreq")
@@ -100,16 +102,16 @@ def role_of(name: str) -> Role | None:
     every = set(found)
     if "".join(word for word in found if word != "hz") in _RATE:
         return "rate"
-    if every & _TIME and not every & {"delta", "diff"}:
-        return None if every & _CHANNEL else "time"
-    if found in (["t"], ["ts"]) or (time_unit(name) and len([w for w in found if w not in ("t", "x")]) == 1):
+    if every & _TIME:
+        return "other" if every & {"delta", "diff"} else None if every & _CHANNEL else "time"
+    if found in (["t"], ["ts"]) or (time_unit(name) and found != ["min"] and len(every - {"t", "x"}) == 1):
         return "time"
     telling = {word for word in every - _QUALIFIER if not word.isdecimal()}
     roles: dict[Role, frozenset[str]] = {"label": _LABEL, "repetition": REPETITION, "person": PERSON}
     for role, names in roles.items():
         if telling and telling <= names:
             return role
-    if every & _OTHER and not every & {"emg", "semg"}:
+    if (every & _OTHER or "".join(found) in _OTHER) and not every & {"emg", "semg"}:
         return "other"
     if every & _COUNTER:
         return "counter"

@@ -108,3 +108,26 @@ def test_options_choose_the_columns(read, rows, counts):
 def test_a_wrong_option_lists_the_choices(read, rows, options, message):
     with pytest.raises(InputError, match=message):
         read(["t,left,right,top,what", *rows("{t},{a},{b},{c},{g}")], **options)
+
+
+@pytest.mark.parametrize("length", [30, 100, 300])
+def test_a_climbing_envelope_is_not_a_clock(read, counts, length):
+    climb = np.rint(40 + length * (1 - np.exp(-np.arange(length) / length))).astype(int)
+    recording = read([f"{a},{b}" for a, b in zip(climb, counts[:, 0], strict=False)])
+    assert (recording.channels, recording.rate) == (2, None)
+
+
+def test_millis_at_1_khz_with_no_header_is_a_time_but_a_doubtful_one(read, rows):
+    recording = read(rows("{m},{a}", m=lambda n: 5312 + n))
+    assert (recording.channels, recording.rate, "--time-unit" in recording.warnings[0]) == (1, 1000, True)
+
+
+def test_r_leaves_its_row_numbers_unnamed(read, rows):
+    recording = read(['"time" "left"', *rows('"{m}" {t} {a}', m=lambda n: n + 1)])
+    assert (recording.channel_names, recording.rate) == (("left",), 500)
+
+
+@pytest.mark.parametrize("lines", ["{t},1,{a}\n{t},2,{b}", "{t},left,{a}\n{t},right,{b}"])
+def test_a_row_for_each_channel_is_not_read_as_one_channel(read, rows, lines):
+    with pytest.raises(InputError, match="take turns"):
+        read(["time,channel,value", *rows(lines)])

@@ -26,6 +26,11 @@ def clock(n):
         ("b'{a},{b},{c}\\r\\n'", None, None),
         ("[{a}, {b}, {c}]", None, None),
         ("<{a},{b},{c}>", None, None),
+        ("${a} {b} {c};", None, None),
+        ("{a}:{b}:{c}", None, None),
+        ("Min:0,Max:1023,left:{a},right:{b},top:{c}", NAMES, None),
+        ("2024-03-01 10:00:00,{n:03} - INFO - {a},{b},{c}", None, 1000),
+        ('{n}000,"{a},{b}",{c}', None, 1000),
         ('{t:.3f},"{a},{b},{c}"', None, 500),
         ('{{"t": {t}, "left": {a}, "right": {b}, "top": {c}}}', NAMES, 500),
         (">left:{a}\n>right:{b}\n>top:{c}", NAMES, None),
@@ -79,5 +84,5 @@ def test_a_garbled_stamp_is_damage_and_not_a_gap(read, rows):
 
 
 def test_a_file_that_is_largely_something_else_is_refused(read, rows):
-    with pytest.raises(InputError, match=r"120 of its 300 lines .* 181, 182"):
+    with pytest.raises(InputError, match=r"120 of its 300 lines .* 181-300"):
         read(rows("{a},{b},{c}")[:180] + rows("{a},{b}")[:120])

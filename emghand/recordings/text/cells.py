@@ -56,6 +56,8 @@ def parse_clock(cell: str) -> float:
     if not match:
         return math.nan
     hours, minutes, seconds, fraction, half = match.groups()
+    if not hours and not fraction and (half or re.search(DATE, cell)):
+        hours, minutes, seconds = minutes, seconds, "0"  # a spreadsheet shows no seconds beside a date
     hour = int(hours or 0) % 12 + 12 * (half.upper() == "P") if half else int(hours or 0)
     return hour * 3600 + int(minutes) * 60 + float(f"{seconds}.{fraction or 0}")
 
@@ -75,7 +77,9 @@ def _own_style(cells: Sequence[str]) -> Style:
     numbers = [(digits, unit) for digits, unit in map(_split_unit, filled) if _marks(digits)]
     if 2 * len(numbers) <= len(filled):
         return Style("text")
-    unit = Counter(unit for _, unit in numbers).most_common(1)[0][0]
+    unit, count = Counter(unit for _, unit in numbers).most_common(1)[0]
+    if count < 0.9 * len(numbers) and len(set(numbers)) <= 8:
+        return Style("text")  # labels such as 1a and 2b
     return Style("number", _decimal_mark([digits for digits, _ in numbers]), unit)
 
 

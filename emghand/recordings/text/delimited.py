@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from emghand.recordings.text.cells import is_value
 
-SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces", ":": "colons"}
 _DECIMAL_COMMA = re.compile(r" *-?(?:0|[1-9]\d*)(?:,(\d+)(?:[eE][-+]\d+)?)? *")
 
 
@@ -44,7 +44,9 @@ def usual_rows(rows: Sequence[list[str]]) -> list[list[str]]:
 
 def find_separator(lines: Sequence[str]) -> Delimited:
     """The separator that leaves the most values whole. On a tie, the one least likely to be part of a cell."""
-    present = [Delimited(mark) for mark in SEPARATORS if mark == " " or any(mark in line for line in lines)]
+    if sum(bool(re.fullmatch(r"-?[\d.]+(:-?[\d.]+)+", line.strip())) for line in lines) > 0.8 * len(lines):
+        return Delimited(":")
+    present = [Delimited(mark) for mark in SEPARATORS if mark == " " or (mark != ":" and mark in "".join(lines))]
     few = lines[:: max(1, len(lines) // 40)]
     best = max(present, key=lambda way: sum(_worth(cell) for line in few for cell in way.split(line)))
     return Delimited(" ") if best.separator == "," and _is_one_decimal_column(lines) else best

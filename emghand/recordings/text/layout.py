@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 from emghand.recordings.limits import Unreadable, check_shape
 from emghand.recordings.options import ReadOptions
-from emghand.recordings.text.cells import Style, find_styles, is_missing, is_value
+from emghand.recordings.text.cells import DATE, Style, find_styles, is_missing, is_value
 from emghand.recordings.text.delimited import Delimited, find_separator, usual_rows
-from emghand.recordings.text.header import COMMENT, find_header, names_in, numbers_the_columns
+from emghand.recordings.text.header import COMMENT, Header, find_header, names_in, numbers_the_columns
 from emghand.recordings.text.lines import Block
 from emghand.recordings.text.pattern import Pattern, find_pattern, needs_pattern
 from emghand.recordings.vocabulary import role_of
@@ -35,8 +35,11 @@ def find_way(head: Block) -> Delimited | Pattern:
     sample = _spread(lines)
     way = find_separator(sample)
     check_shape(0, len(way.split(sample[len(sample) // 2])))
-    if needs_pattern(usual_rows([way.split(line) for line in sample])):
-        return find_pattern(lines[-_SAMPLED_LINES:]) or way
+    rows = usual_rows([way.split(line) for line in sample])
+    if needs_pattern(rows):
+        pattern = find_pattern(lines[-_SAMPLED_LINES:])
+        if pattern and (pattern.opening or sum(bool(pattern.split(line)) for line in sample) >= 0.8 * len(rows)):
+            return pattern
     return way
 
 
@@ -54,7 +57,7 @@ def find_layout(head: Block, way: Delimited | Pattern, options: ReadOptions) -> 
         first = way.split(head.lines[start])
         layout.names = ["" if is_value(cell) else cell.strip() for cell in first] + [""] * (width - len(first))
     else:
-        _read_above(head[:start], layout, options)
+        _read_above(head[:start], rows, layout, options)
     _widen(layout)
     return layout
 
@@ -79,18 +82,30 @@ def _first_sample(head: Block, way: Delimited | Pattern, styles: list[Style]) ->
     raise _no_samples()
 
 
-def _read_above(above: Block, layout: Layout, options: ReadOptions) -> None:
+def _read_above(above: Block, rows: list[list[str]], layout: Layout, options: ReadOptions) -> None:
     """Sort the lines above the samples into a header, damaged samples and titles."""
-    header = None if any(layout.names) else find_header(above.lines, layout.way, layout.least)
+    header = None if any(layout.names) else _header_over(rows, above.lines, layout.way)
     if header:
         layout.names = header.names
         layout.notes.append(f"Line {above.numbers[header.index]} names the columns.")
     elif above.lines and not any(layout.names):
-        _check_short_header(above[-1:], layout, options)
+        _check_short_header(above[-1:], rows, layout, options)
     later = above[header.index + 1 :] if header else above
     layout.damaged = [int(n) for n, line in zip(later.numbers, later.lines, strict=True) if _is_broken(line, layout)]
     if skipped := len(above.lines) - bool(header) - len(layout.damaged):
         layout.notes.append(f"Title, comment or banner lines above the samples: {skipped}.")
+
+
+def _header_over(rows: list[list[str]], above: list[str], way: Delimited | Pattern) -> Header | None:
+    header = find_header(above, way, len(rows[0]))
+    # R gives no name to its row numbers, and between spaces a date and its time share one name.
+    firsts = [row[0] for row in rows]
+    counts = all(map(str.isdecimal, firsts)) and len(set(firsts)) == len(firsts) and float(firsts[0]) <= 2
+    if header or not (counts or re.fullmatch(DATE, firsts[0])):
+        return header
+    shorter = find_header(above[-1:], way, len(rows[0]) - 1)
+    fits = shorter and len(shorter.names) == len(rows[0]) - 1 > 1
+    return Header(["", *shorter.names], len(above) - 1) if shorter and fits else None
 
 
 def _is_broken(line: str, layout: Layout) -> bool:
@@ -101,7 +116,7 @@ def _is_broken(line: str, layout: Layout) -> bool:
     return len(numbers) > len(others) and not line.startswith(COMMENT)
 
 
-def _check_short_header(last: Block, layout: Layout, options: ReadOptions) -> None:
+def _check_short_header(last: Block, rows: list[list[str]], layout: Layout, options: ReadOptions) -> None:
     """Names that cannot be matched to their columns may hide a time or a label among the channels."""
     names = names_in(last.lines[0], layout.way, layout.least)
     tabular = isinstance(layout.way, Delimited) and layout.way.separator != " "
@@ -109,7 +124,9 @@ def _check_short_header(last: Block, layout: Layout, options: ReadOptions) -> No
     if not tabular or not roles or last.lines[0].startswith(COMMENT) or any(map(is_value, names)):
         return
     problem = f"line {last.numbers[0]} has {len(names)} column names, but the rows have {layout.least} cells"
-    if len(names) > 1 and roles != {"channel"} and not options.channels:
+    has_points = any("." in cell for cell in rows[-1])
+    may_be_split = layout.way == Delimited(",") and not has_points and len(names) > 1
+    if (may_be_split or roles - {"channel", "time"}) and not options.channels:
         raise Unreadable(
             f"{problem}. If commas are both its separator and its decimal mark, export it with semicolons. "
             "Otherwise mend the header, or choose with --channels col2,col3."

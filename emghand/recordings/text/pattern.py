@@ -11,7 +11,7 @@ from emghand.recordings.text.cells import CLOCK, DATE, is_value
 from emghand.recordings.text.lines import Block
 
 _SLOTS = {
-    "clock": rf"(?:{DATE}[T ])?{CLOCK}",
+    "clock": rf"(?:{DATE}[T ])?{CLOCK}(?:,\d{{3}}(?= ))?",
     "number": r"[-+]?\d++(?:\.\d++)?(?:[eE][-+]?\d++)?",
     "word": r"[^\W\d][\w-]*+",
 }
@@ -24,6 +24,11 @@ _VALUE = re.compile(
     rf"|(?:^|(?<=[,;\"'\[(])|(?<=[,;>] ))(?P<cell>{_SLOTS['word']})(?=[,;])"
 )
 _NAME = re.compile(r"([^\W\d][\w ()\[\]/.-]*?)\s*[:=]\s*$")
+_JOINER = re.compile(
+    r"(^|\s)-?>(\s|$)|[:=]\s*$|^[\s>]*[^\W\d]\w*[:=]\s*-?[\d.]+\s*$|^b['\"]|\\[rn]|^[\[(<$@]-?\d|^\s*-?[\d.]+;\s*$"
+)
+_WRAPPING = re.compile(rf"^(?!\s*{DATE}\s*$).*(?<![\w.])\d")
+_SPACE = "[ \t\u00a0]"
 _MAX_LINES_A_SAMPLE = 32
 
 Shape = tuple[tuple[str, ...], tuple[str, ...]]  # the fixed texts, and the slots between them
@@ -39,8 +44,13 @@ class Pattern:
         return "a serial log"
 
     def split(self, line: str) -> list[str]:
-        match = self.whole.fullmatch(line.strip())
-        return list(match.groups("")) if match else []
+        return self.split_all([line])
+
+    def split_all(self, lines: list[str]) -> list[str]:
+        """The cells of every line that fits, one after another."""
+        parts = self.whole.split("\n".join(lines))
+        del parts[:: self.whole.groups + 1]  # what lies between the matches
+        return parts
 
     def gather(self, blocks: Iterable[Block]) -> Iterator[Block]:
         """Join the lines of each sample."""
@@ -51,7 +61,7 @@ class Pattern:
         numbers: list[int] = []
         for block in blocks:
             for line, number in zip(block.lines, block.numbers.tolist(), strict=True):
-                if lines and not self.opening.fullmatch(line.strip()) and not self.split(lines[-1]):
+                if lines and not self.opening.fullmatch(line) and not self.split(lines[-1]):
                     lines[-1] = f"{lines[-1][:4096]} {line.strip()}"
                 else:
                     lines.append(line.strip())
@@ -78,23 +88,29 @@ def find_pattern(lines: Sequence[str]) -> Pattern | None:
         return None
     if len(cycle) == 1 or not all(any(_names(shape)) for shape in cycle):
         shape = counts.most_common(1)[0][0]
-        return Pattern(re.compile(_regex(shape)), _names(shape), None)
+        return Pattern(_compile([shape]), _names(shape), None)
     # A log starts anywhere in a sample, so go by the names to give every log of a sketch the same order.
     first = cycle.index(min(cycle, key=lambda shape: shape[0]))
     cycle = cycle[first:] + cycle[:first]
-    whole = re.compile(" ".join(map(_regex, cycle)))
-    return Pattern(whole, [name for shape in cycle for name in _names(shape)], re.compile(_regex(cycle[0])))
+    return Pattern(_compile(cycle), [name for shape in cycle for name in _names(shape)], _compile(cycle[:1]))
 
 
 def _is_wrapped(cells: Sequence[str]) -> bool:
-    marked = re.compile(r"[:=>\[(<{]\s*-?\d|\d\s*[\])>}]|^\s*-?>\s*$|[:=]\s*$|^b['\"]|\\[rn]|\d[\s,;|]+-?\d")
-    return 2 * sum(not is_value(cell) and bool(marked.search(cell)) for cell in cells) > len(cells)
+    """A label such as `grip (2)` has few different cells, where a wrapped reading has many."""
+    varied = len(set(cells)) > min(8, len(cells) // 2)
+    marks = [_JOINER, _WRAPPING] if varied else [_JOINER]
+    return 2 * sum(any(mark.search(cell) for mark in marks) and not is_value(cell) for cell in cells) > len(cells)
 
 
 def _is_packed(cells: Sequence[str], has_points: bool) -> bool:
-    """`512,498` beside `0.25` is two readings. Thousands or decimals would show a `,0` now and then."""
-    commas = [cell.count(",") for cell in cells if re.fullmatch(r"-?\d+(,(0|[1-9]\d*))+", cell.strip())]
-    return len(cells) >= 20 and len(commas) == len(cells) and (has_points or min(commas) > 1)
+    """Whether `512,498` is two readings. Thousands or decimals would show the likes of `,05` now and then."""
+    parts = [cell.split(",") for cell in map(str.strip, cells) if re.fullmatch(r"-?\d+(,-?(0|[1-9]\d*))+", cell)]
+    if len(cells) < 20 or len(parts) < 0.95 * len(cells) or any(re.search(r",0\d", cell) for cell in cells):
+        return False
+    wide = len({part[0] for part in parts}) >= 10 and sum(len(part[1]) > 1 for part in parts) >= 100
+    # Decimals either keep one length or drop their last zeros.
+    ragged = len({len(part[1]) for part in parts}) > 1 and any(part[1].endswith("0") for part in parts)
+    return has_points or wide or ragged or len(parts[0]) > 2
 
 
 def _shape(line: str) -> Shape:
@@ -107,9 +123,13 @@ def _shape(line: str) -> Shape:
     return tuple(text.strip() or text for text in texts), tuple(slots)
 
 
+def _compile(shapes: list[Shape]) -> re.Pattern[str]:
+    return re.compile(f"^{_SPACE}*+{' '.join(map(_regex, shapes))}{_SPACE}*+$", re.MULTILINE)
+
+
 def _regex(shape: Shape) -> str:
     texts = [
-        r"\s++" if text == " " else r"\s*+".join(["", *map(re.escape, text.split()), ""]) if text else ""
+        f"{_SPACE}++" if text == " " else f"{_SPACE}*+".join(["", *map(re.escape, text.split()), ""]) if text else ""
         for text in shape[0]
     ]
     return texts[0] + "".join(f"({_SLOTS[slot]}){text}" for slot, text in zip(shape[1], texts[1:], strict=True))
