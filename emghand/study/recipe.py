@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from emghand.config.section import Section
+from emghand.control.vote import STEP_S
 from emghand.dsp.features import FEATURES
 from emghand.dsp.signal import MAX_CHANNELS, MAX_RATE, SignalKind
 from emghand.study.classifiers import CLASSIFIERS
@@ -74,7 +75,7 @@ class Recipe(Section):
     window_ms: Milliseconds = 300
     overlap: float = Field(0, ge=0, lt=1)
     step_ms: float | None = Field(None, gt=0, le=60_000)
-    live_step_ms: float = Field(30, gt=0, le=1000)
+    live_step_ms: float = Field(1000 * STEP_S, gt=0, le=1000)
     rest: Literal["threshold", "class"] = "class"
     features: Features
     scaler: Literal["standard", "minmax", "none"] = "standard"

@@ -6,6 +6,10 @@ import zipfile
 import numpy as np
 import pytest
 
+from emghand.bench.arduino import MockArduino
+from emghand.bench.rig import Rig
+from emghand.bench.sketch import sketch_for
+from emghand.bench.sources import Playback
 from emghand.bench.wearer import Wearer
 from emghand.config.control import ControlSettings
 from emghand.control.classifier import open_classifier
@@ -104,7 +108,7 @@ def test_one_grip_behind_a_threshold_needs_no_classifier(recipe):
 def test_a_model_too_slow_for_its_step_is_refused_with_its_time(synthetic, recipe, monkeypatch):
     clock = itertools.count(step=0.045 * speed.TIMED_DECISIONS)
     monkeypatch.setattr(speed, "thread_time", lambda: next(clock))
-    with pytest.raises(InputError, match=r"too slow .* takes 45.00 ms .* every 30 ms"):
+    with pytest.raises(InputError, match=r"too slow .* takes 45.00 ms .* every 20 ms"):
         train_recipe(recipe(), synthetic)
     assert "may not keep up" in train_recipe(recipe(live_step_ms=50), synthetic).advice[0]
 
@@ -144,3 +148,15 @@ def test_an_event_is_one_movement_however_long_it_lasts_or_wanders(event_model):
 def test_an_event_stays_at_rest_while_confidence_is_low(event_model):
     unsure = to_tflite([Dense(np.zeros((6, 3)), np.array([0.2, 0, 0]), "softmax")])
     assert taken(Model(event_model.manifest, unsure), [("rest", 2), ("fist", 3)]) == ["rest"]
+
+
+def test_the_daemon_runs_an_event_forest(synthetic, recipe, tmp_path):
+    pytest.importorskip("skl2onnx", reason="needs the onnx extra")
+    model = train_recipe(recipe(segments="envelope", classifier="forest:trees=10"), synthetic).model
+    source = Playback(Wearer(rate=200, seed=9).perform([("rest", 1.5), ("fist", 6)]))
+    with Rig(tmp_path, {}) as rig:
+        save_model(model, rig.model)
+        with MockArduino(rig.port, source, sketch_for("framed", source)):
+            rig.start()
+            rig.wait_for(lambda: rig.chip.pulses()[:5] == pytest.approx([2500] * 5, abs=5), "a fist")
+            assert rig.stop() == 0

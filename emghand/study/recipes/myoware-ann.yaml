@@ -11,6 +11,7 @@ filters:
   raw: [remove_mean] # with its offset, raw EMG has the same level at rest as in a grip
 window_ms: 300
 overlap: 0.9
+live_step_ms: 30
 rest: threshold
 # An imported network depends on this order. hjorth is mobility and complexity, paired for each channel.
 features: [{name: ssc, threshold: 0.01}, rms, wl, skew, log, tm4, hjorth, mnf]

@@ -10,6 +10,7 @@ filters:
   raw: [remove_mean]
 window_ms: 300
 overlap: 0.9
+live_step_ms: 30
 rest: threshold
 features: [{name: ssc, threshold: 0.01}, rms, wl, skew, log, tm4, hjorth, mnf]
 scaler: minmax
