@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 from scipy.optimize import minimize_scalar
 from scipy.special import log_softmax, softmax
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis, QuadraticDiscriminantAnalysis
@@ -21,7 +21,9 @@ from emghand.extras import import_extra
 from emghand.study.networks import KerasNetwork
 from emghand.study.steps import Count, Parts, Positive, Share
 
-Layers = Annotated[tuple[Annotated[int, Field(ge=1, le=2048)], ...], Field(min_length=1, max_length=12)]
+# On the command line, where commas are taken, a list is written as 64x32.
+_CROSSED = BeforeValidator(lambda value: value.split("x") if isinstance(value, str) else value)
+Layers = Annotated[tuple[Annotated[int, Field(ge=1, le=2048)], ...], Field(min_length=1, max_length=12), _CROSSED]
 Trees = Annotated[int, Field(ge=1, le=5000)]
 
 
@@ -94,7 +96,8 @@ def linear_svm(shape: Shape, c: Positive = 1.0) -> Any:
 
 
 def rbf_svm(shape: Shape, c: Positive = 1.0, gamma: Positive | None = None) -> Any:
-    return Tempered(SVC(C=c, gamma=gamma or 1 / shape.columns))
+    """On standardised features, the default gamma is 1 / columns."""
+    return Tempered(SVC(C=c, gamma=gamma or "scale"))
 
 
 def tree(shape: Shape, min_split: Annotated[int, Field(ge=2)] = 2) -> Any:

@@ -9,7 +9,8 @@ from typing import Any
 
 from emghand.errors import InputError
 from emghand.study.choices import feature_names, parse
-from emghand.study.library import PRESETS, load_recipe
+from emghand.study.library import load_recipe
+from emghand.study.presets import PRESETS
 from emghand.study.recipe import Classifier, Features, Grid, Milliseconds, Normalisation, Recipe
 from emghand.study.steps import Step
 

@@ -1,27 +1,13 @@
-"""Finds, reads and writes recipe files."""
+"""Reads and writes recipe files."""
 
-from importlib import resources
 from pathlib import Path
 
 import yaml
 
 from emghand.config.document import Document, parse_document, read_document
 from emghand.config.validation import refusal, validate
-from emghand.errors import InputError
+from emghand.study.presets import PRESETS, preset_text
 from emghand.study.recipe import RECIPE_VERSION, Recipe
-from emghand.text import nearest
-
-_FOLDER = resources.files("emghand.study") / "recipes"
-PRESETS = tuple(sorted(file.name.removesuffix(".yaml") for file in _FOLDER.iterdir() if file.name.endswith(".yaml")))
-
-
-def preset_text(name: str) -> str:
-    if name not in PRESETS:
-        raise InputError(
-            f"There is no recipe '{name}'; the nearest is '{nearest(name, PRESETS)}'. "
-            f"Choose from: {', '.join(PRESETS)}."
-        )
-    return (_FOLDER / f"{name}.yaml").read_text(encoding="utf-8")
 
 
 def load_recipe(name: str) -> Recipe:

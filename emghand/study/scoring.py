@@ -1,5 +1,6 @@
 """Scores one candidate, fold by fold. Each fold fits everything afresh on the other folds' repetitions."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from time import thread_time
 
@@ -65,7 +66,7 @@ def _score_recipe(result: Result, recipe: Recipe, trial: Trial) -> Result:
     if not result.confusions:
         raise InputError("No held-out repetition is long enough for its window. Use a shorter one.")
     result.chosen = [fitted.chosen for fitted in fits]
-    result.notes += segments.design.notes + _untested(result, trial.data)
+    result.notes += [*segments.design.notes, *_gaps(result, trial)]
     result.predict_ms = _predict_ms(fits[-1], segments)
     result.not_live = why_not_live(recipe, trial.data)
     if trial.live and not result.not_live:
@@ -75,13 +76,19 @@ def _score_recipe(result: Result, recipe: Recipe, trial: Trial) -> Result:
     return result
 
 
-def _untested(result: Result, data: Data) -> list[str]:
-    totals = result.confusion.sum(axis=1)
-    return [
-        f"'{name}' is left out of its accuracy: no held-out stretch of it lasts a whole window."
-        for code, name in enumerate(data.gestures)
-        if not totals[code] and code in data.labels
-    ]
+def _gaps(result: Result, trial: Trial) -> Iterator[str]:
+    """The gestures whose part in the accuracy is not what it seems."""
+    data, totals = trial.data, result.confusion.sum(axis=1)
+    folds: list[set[int]] = [set() for _ in data.gestures]
+    for repetition, fold in zip(data.repetitions, trial.folds.tolist(), strict=True):
+        for code in np.flatnonzero(np.bincount(data.labels[slice(*data.span(repetition))])):
+            folds[code].add(fold)
+    for name, total, found in zip(data.gestures, totals, folds, strict=True):
+        if found and not total:
+            cause = "it is never held out" if found == {NEVER_TESTED} else "no held-out stretch lasts a whole window"
+            yield f"'{name}' is left out of its accuracy: {cause}."
+        elif len(found) == 1:
+            yield f"'{name}' is all in one fold, so it is tested without having been learned. Try another --split."
 
 
 def _add_live(result: Result, recipe: Recipe, segments: Segments, fits: list[Fitted], trial: Trial) -> None:
@@ -135,6 +142,6 @@ def _score_default(candidate: Candidate, trial: Trial) -> Result:
             result.confusions.append(confusion_of(meant, taken, len(data.gestures)))
     if not result.confusions:
         raise InputError("No held-out repetition is long enough for its window. Record longer ones.")
-    result.notes += _untested(result, data)
+    result.notes += _gaps(result, trial)
     result.predict_ms, result.live = decision_ms(model, grip_samples(data)), evaluation_of(replays).summary()
     return result

@@ -18,6 +18,7 @@ from emghand.study.recipe import Recipe
 from emghand.training.repetitions import stretches
 
 MAX_TABLE_VALUES = 100_000_000
+MAX_MAGNITUDE = 1e100  # its square must still be a number
 _BATCH_VALUES = 250_000
 _TABLES_KEPT = 4
 
@@ -81,6 +82,10 @@ class Segments:
             rows = np.flatnonzero(lengths == size)
             for batch in np.array_split(rows, min(len(rows), 1 + len(rows) * channels * size // _BATCH_VALUES)):
                 table[batch] = extractor(windows[self.starts[batch]])
+        if not (np.abs(table) < MAX_MAGNITUDE).all():
+            raise InputError(
+                "Its features overflow on this signal. Check that every channel is a signal, or normalise."
+            )
         return table
 
 

@@ -15,7 +15,7 @@ from emghand.errors import InputError
 from emghand.recordings.writing import write_recording
 from emghand.study import comparison
 from emghand.study.feature_table import parse_features, table_text
-from emghand.study.grid import candidates
+from emghand.study.grid import Candidate, candidates
 from emghand.study.outputs import check_outputs
 
 HOSTILE = ("<script>x</script>", "=1+1", "$\\nope$")
@@ -146,3 +146,21 @@ def test_replay_moves_the_hand_only_when_told_to_play(emghand, model_file, tmp_p
     index = [float(row["pulse_us"]) for row in rows_of(tmp_path / "hand.csv") if row["channel"] == "1"]
     assert max(index) == pytest.approx(2500, abs=10)  # the fist
     assert index[-2:] == pytest.approx([500 + 2000 * 30 / 180, 0], abs=10)  # rest, then pulses off
+
+
+def test_a_gesture_that_a_split_cannot_score_fairly_is_pointed_out(recipe):
+    scripts = [["fist", "okay", "paper"], ["fist", "okay"]]
+    recordings = [
+        Wearer(rate=200, seed=seed).perform([step for grip in grips for step in ((grip, 1), ("rest", 1))])
+        for seed, grips in enumerate(scripts)
+    ]
+    for split, note in [("recording", "'paper' is all in one fold"), ("repetition", "'paper' is left out")]:
+        (result,) = comparison.compare(recordings, [Candidate("", recipe())], split=split).ranked
+        assert [text[: len(note)] for text in result.notes] == [note]
+
+
+def test_features_that_overflow_are_refused(synthetic):
+    with pytest.raises(InputError, match="overflow"):
+        comparison.compare(
+            [replace(synthetic[0], samples=synthetic[0].samples * 1e90)], candidates(["myoware-knn"], {})
+        )

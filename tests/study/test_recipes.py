@@ -15,7 +15,8 @@ from emghand.recordings.writing import write_recording
 from emghand.study.comparison import compare
 from emghand.study.data import assign_folds, gather
 from emghand.study.grid import Candidate, candidates
-from emghand.study.library import PRESETS, load_recipe, preset_text, recipe_text
+from emghand.study.library import load_recipe, recipe_text
+from emghand.study.presets import PRESETS, preset_text
 from emghand.study.scoring import Trial, score
 from emghand.study.training import train_recipe
 from emghand.training.evaluation import evaluate

@@ -16,7 +16,8 @@ def command(context: click.Context) -> None:
     """List the published recipes, or copy one to edit."""
     if context.invoked_subcommand:
         return
-    from emghand.study.library import PRESETS, load_recipe
+    from emghand.study.library import load_recipe
+    from emghand.study.presets import PRESETS
 
     recipes = [load_recipe(name) for name in PRESETS]
     print_table([["recipe", "signal", "method"], *([r.name, ", ".join(r.signals), r.summary] for r in recipes)], left=3)
@@ -27,7 +28,7 @@ def command(context: click.Context) -> None:
 @click.argument("path", required=False, type=FILE)
 def copy(name: str, path: Path | None) -> None:
     """Write the recipe NAME to PATH (NAME.yaml), for use as --recipe PATH. It never overwrites a file."""
-    from emghand.study.library import preset_text
+    from emghand.study.presets import preset_text
 
     text, path = preset_text(name), path or Path(f"{name}.yaml")
     write_text(path, text, overwrite=False)

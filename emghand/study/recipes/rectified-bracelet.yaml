@@ -12,7 +12,7 @@ window_ms: 2000
 rest: class
 features: [samples]
 scaler: standard
-classifier: {name: rbf_svm, c: 10} # gamma is 1 / columns unless given
+classifier: {name: rbf_svm, c: 10} # after the standard scaler, gamma is 1 / columns
 grid:
   classifier:
     - {name: rbf_svm, c: 10}
