@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from emghand.dsp.features.registry import FeatureSpec, feature
-from emghand.dsp.features.window import Window, centre, mean, ratio
+from emghand.dsp.features.window import Window, mean, mean_product, ratio, total, variance_of_change
 from emghand.dsp.signal import Floats
 
 # In the order that networks trained on the published recipe expect.
@@ -15,24 +15,22 @@ CLASSIC = tuple(FeatureSpec(name=name) for name in ("ssc", "rms", "wl", "skew", 
 @feature
 def ssc(w: Window, threshold: float = 0.01) -> Floats:
     turns = (w.slope[..., 1:] * w.slope[..., :-1] < 0) & (np.abs(w.bend) >= threshold)
-    count: Floats = turns.sum(axis=-1, dtype=np.float64)
-    return count
+    return total(turns.astype(np.float64))
 
 
 @feature
 def rms(w: Window) -> Floats:
-    return np.sqrt(mean(w.x * w.x))
+    return np.sqrt(mean_product(w.x, w.x))
 
 
 @feature
 def wl(w: Window) -> Floats:
-    length: Floats = np.abs(w.slope).sum(axis=-1)
-    return length
+    return total(np.abs(w.slope))
 
 
 @feature
 def skew(w: Window) -> Floats:
-    return ratio(mean(w.centred_squared * w.centred), w.variance**1.5)
+    return ratio(mean_product(w.centred_squared, w.centred), w.variance**1.5)
 
 
 @feature
@@ -42,39 +40,43 @@ def log(w: Window) -> Floats:
 
 @feature
 def tm4(w: Window) -> Floats:
-    return mean(w.centred_squared * w.centred_squared)
+    return mean_product(w.centred_squared, w.centred_squared)
 
 
 @feature
 def mobility(w: Window) -> Floats:
-    return np.sqrt(ratio(w.slope_variance, w.variance))
+    return w.mobility
 
 
 @feature
 def complexity(w: Window) -> Floats:
-    return ratio(np.sqrt(ratio(mean(centre(w.bend) ** 2), w.slope_variance)), mobility(w))
+    return ratio(np.sqrt(ratio(variance_of_change(w.bend), w.slope_variance)), w.mobility)
 
 
 @feature
 def hjorth(w: Window) -> Floats:
     """Mobility and complexity as a pair for each channel."""
-    pairs = np.stack((mobility(w), complexity(w)), axis=-1)
-    return pairs.reshape(*pairs.shape[:-2], 2 * pairs.shape[-2])
+    pairs = np.empty((*w.x.shape[:-2], 2 * w.x.shape[-2]))
+    pairs[..., ::2], pairs[..., 1::2] = w.mobility, complexity(w)
+    return pairs
 
 
 @feature
 def mnf(w: Window) -> Floats:
     size = min(256, w.size)
-    taper, sides, hertz = _welch_constants(size, w.rate)
-    starts = range(0, w.size - size + 1, size - size // 2)
-    spectra = [np.fft.rfft(centre(w.x[..., at : at + size]) * taper) for at in starts]
-    power = np.sum([spectrum.real**2 + spectrum.imag**2 for spectrum in spectra], axis=0)
-    return ratio(power @ hertz, power @ sides)
+    taper, weights = _welch_constants(size, w.rate)
+    parts = []
+    for at in range(0, w.size - size + 1, size - size // 2):
+        segment = w.centred[..., at : at + size]
+        spectrum = np.fft.rfft((segment - mean(segment)[..., None]) * taper).view(np.float64)
+        parts.append((spectrum * spectrum).dot(weights))
+    sums = sum(parts[1:], parts[0])
+    return ratio(sums[..., 1], sums[..., 0])
 
 
 @lru_cache(maxsize=16)
-def _welch_constants(size: int, rate: float) -> tuple[Floats, Floats, Floats]:
-    """The periodic Hann taper, each bin's one-sided weight, and that weight times the bin's frequency."""
-    bins = np.arange(size // 2 + 1)
+def _welch_constants(size: int, rate: float) -> tuple[Floats, Floats]:
+    """The periodic Hann taper; and for each bin's two parts, its one-sided weight and that times its frequency."""
+    bins = np.arange(size // 2 + 1).repeat(2)
     sides = np.where((bins == 0) | (2 * bins == size), 1.0, 2.0)
-    return np.hanning(size + 1)[:-1], sides, sides * bins * rate / size
+    return np.hanning(size + 1)[:-1], np.column_stack([sides, sides * bins * rate / size])

@@ -1,6 +1,7 @@
 """A window, or a stack of them, with the intermediates that features share."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
@@ -9,54 +10,92 @@ from emghand.dsp.signal import Floats
 TINY = 1e-30
 
 
+class Shared:
+    """`functools.cached_property` without its lock, which on Python 3.11 costs as much as the sums do."""
+
+    def __init__(self, work_out: Callable[["Window"], Floats]) -> None:
+        self._work_out, self._name = work_out, work_out.__name__
+
+    def __get__(self, window: "Window", owner: type) -> Floats:
+        value = window.__dict__[self._name] = self._work_out(window)
+        return value
+
+
 class Window:
     """`x` is ... x channel x time. Each intermediate is worked out once, when first asked for."""
 
     def __init__(self, x: Floats, rate: float) -> None:
-        self.x = x
+        self.x = np.ascontiguousarray(x)  # numpy's loops over a slice of the ring cost more than this copy
         self.rate = rate
         self.size: int = x.shape[-1]
 
-    @cached_property
+    @Shared
     def magnitude(self) -> Floats:
         return np.abs(self.x)
 
-    @cached_property
+    @Shared
     def slope(self) -> Floats:
         return self.x[..., 1:] - self.x[..., :-1]
 
-    @cached_property
+    @Shared
     def bend(self) -> Floats:
         return self.slope[..., 1:] - self.slope[..., :-1]
 
-    @cached_property
+    @Shared
     def centred(self) -> Floats:
         return centre(self.x)
 
-    @cached_property
+    @Shared
     def centred_squared(self) -> Floats:
         return self.centred * self.centred
 
-    @cached_property
+    @Shared
     def variance(self) -> Floats:
         return mean(self.centred_squared)
 
-    @cached_property
+    @Shared
     def slope_variance(self) -> Floats:
-        return mean(centre(self.slope) ** 2)
+        return variance_of_change(self.slope)
+
+    @Shared
+    def mobility(self) -> Floats:
+        return np.sqrt(ratio(self.slope_variance, self.variance))
+
+
+def total(values: Floats) -> Floats:
+    """The sum over time. At these sizes a dot product is quicker than a reduction."""
+    result: Floats = values.dot(_weights(values.shape[-1], False))
+    return result
 
 
 def mean(values: Floats) -> Floats:
-    result: Floats = np.add.reduce(values, axis=-1) / max(1, values.shape[-1])
+    result: Floats = values.dot(_weights(values.shape[-1], True))
     return result
+
+
+def mean_product(one: Floats, other: Floats) -> Floats:
+    result: Floats = np.vecdot(one, other) / float(one.shape[-1] or 1)
+    return result
+
+
+def variance_of_change(changes: Floats) -> Floats:
+    """The variance in one pass, which is accurate for differences because their mean is small."""
+    average = mean(changes)
+    return np.abs(mean_product(changes, changes) - average * average)
 
 
 def centre(values: Floats) -> Floats:
     """Remove the mean. Taking off the first value beforehand leaves a constant window exactly zero."""
     shifted = values - values[..., :1]
-    return shifted - mean(shifted)[..., None]
+    shifted -= mean(shifted)[..., None]
+    return shifted
 
 
 def ratio(above: Floats, below: Floats) -> Floats:
-    """A quotient that is 0 on a flat window, where both parts are."""
-    return above / np.maximum(below, TINY)
+    """A quotient that is 0 on a flat window, where both parts are. `below` is never negative."""
+    return above / (below + TINY)
+
+
+@lru_cache(maxsize=32)
+def _weights(size: int, averaging: bool) -> Floats:
+    return np.ones(size) / (size if averaging else 1)
