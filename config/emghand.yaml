@@ -18,7 +18,7 @@ control:                  # docs/control.md explains each of these
   latch_until: null       # an opening gesture, such as paper: a grip then stays until it is made
   vote:                   # each window, 20 ms after the last, casts a vote that weighs up to 1
     length: 50            # votes kept
-    min_confidence: 0.3   # a vote weighs 0 at this confidence, and 1 when certain
+    min_confidence: 0.4   # a vote weighs 0 at this confidence, and 1 when certain
     take: 3.9             # weight to take a grip from rest
     release: 12           # weight to let go
     swap: 25              # weight to go straight from one grip to another

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from emghand.control.manifest import Manifest, Scaler
 from emghand.control.model import Model
 from emghand.control.vote import STEP_S
-from emghand.dsp.features import FeatureSpec
+from emghand.dsp.features import Extractor, FeatureSpec
 from emghand.dsp.features.levels import level_row
 from emghand.dsp.filters import default_filters
 from emghand.dsp.signal import Floats
@@ -106,6 +106,13 @@ def fit_classifier(examples: Examples, plan: FeaturePlan, progress: Progress) ->
     with threadpool_limits(1):
         blend = fit_blend(((rows - offset) / scale, labels), batches, BATCHES, progress)
     return Scaler(offset=offset.tolist(), scale=scale.tolist()), blend
+
+
+def kept_examples(model: Model) -> Examples:
+    """The sample of its training that `model_from` put in a model."""
+    manifest = model.manifest
+    others = Extractor(FeaturePlan.of(manifest.features).others, manifest.signal.rate)
+    return memory.unpack(model, sum(others.widths(manifest.signal.channels, manifest.window)))
 
 
 def noise_floor(examples: Examples) -> float:

@@ -6,13 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from emghand.control.model import Model, unusable
-from emghand.dsp.features import Extractor
 from emghand.errors import InputError
 from emghand.recordings.recording import Recording
 from emghand.text import REST
-from emghand.training import memory
 from emghand.training.examples import Examples, Framing, examples_from, joined
-from emghand.training.fit import FeaturePlan, Progress, model_from, noise_floor
+from emghand.training.fit import FeaturePlan, Progress, kept_examples, model_from, noise_floor
 from emghand.training.profile import typical_levels
 from emghand.training.signal_spec import conform, describe_signal
 
@@ -23,7 +21,7 @@ OWN_GAIN = 0.3  # how far each grip follows its own change, beyond the change th
 def refit(model: Model, recordings: Sequence[Recording], progress: Progress = lambda done: None) -> Model:
     manifest = model.manifest
     plan, signal = FeaturePlan.of(manifest.features), manifest.signal
-    old = memory.unpack(model, sum(Extractor(plan.others, signal.rate).widths(signal.channels, manifest.window)))
+    old = kept_examples(model)
     if manifest.gestures[0] != REST or len(manifest.gestures) < 2:
         raise unusable(model.name, "its gestures do not match the training that it keeps")
     recordings = [conform(recording, signal) for recording in recordings]

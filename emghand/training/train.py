@@ -8,9 +8,11 @@ from emghand.control.model import Model
 from emghand.dsp.features import FeatureSpec
 from emghand.errors import InputError
 from emghand.recordings.recording import Recording
-from emghand.training.evaluation import Evaluation, evaluate
-from emghand.training.fit import Progress, fit_model
+from emghand.training.advice import confusable_gestures, useless_channels
+from emghand.training.evaluation import Evaluation
+from emghand.training.fit import Progress, fit_model, kept_examples
 from emghand.training.repetitions import hold_out_later
+from emghand.training.replay import replay
 
 HELD_OUT_SHARE = 0.25
 
@@ -33,6 +35,13 @@ def train(
         trial = fit_model(earlier, features, lambda done: progress((1 + done) / 2)) if later else None
     except InputError:
         trial = None  # the whole was enough to learn from, but the earlier part alone is not
+    # With nothing held out, gestures that are alike even in their own training are still worth naming.
+    judge, material = (trial, later) if trial else (model, recordings)
+    replays = [(recording, replay(recording, controller_for(judge))) for recording in material]
+    advice = (*confusable_gestures(replays, judge.manifest.gestures), *useless_channels(kept_examples(model)))
     if trial is None:
-        return Trained(model, None, ("Nothing could be held out for a score. Record each grip twice or more.",))
-    return Trained(model, evaluate(later, lambda: controller_for(trial)))
+        return Trained(model, None, ("Nothing could be held out for a score. Record each grip twice or more.", *advice))
+    held_out = Evaluation()
+    for recording, timed in replays:
+        held_out.add(recording, [(time, decision.gesture) for time, decision in timed])
+    return Trained(model, held_out, advice)
