@@ -7,8 +7,6 @@ const COLOURS = ["#2f7de1", "#e07b00", "#b455c9", "#3a9d3a", "#d1495b", "#8d6e63
 let points = [];
 let legendKey = "";
 
-const peak = () => Math.max(0, ...points.flatMap(([, channels]) => channels));
-
 export function drawTraces(fresh, status) {
   points = points.concat(fresh).slice(-KEPT);
   const canvas = $("traces");
@@ -18,7 +16,8 @@ export function drawTraces(fresh, status) {
   const threshold = status?.rest_threshold ?? null;
   const style = getComputedStyle(canvas);
   // A square-root scale shows the threshold near rest and a hard grip in one picture.
-  const top = Math.max(peak() * 1.1, (threshold ?? 0) * 6, threshold ? 0 : peak() * 1.5, 1e-6);
+  const strengths = points.flatMap(([, channels]) => channels);
+  const top = Math.max(1.1 * Math.max(0, ...strengths), 6 * (threshold ?? Math.min(...strengths)), 1e-6);
   const y = (value) => height * (0.98 - 0.96 * Math.sqrt(value / top));
   const line = (values, colour, weight, dashes = []) => {
     pen.beginPath();
