@@ -1,0 +1,92 @@
+"""Measures the real daemon on the bench: a synthetic raw wearer, a pty and an emulated chip.
+
+Each figure is given as a ratio to its limit. Exits with 1 if any is over.
+"""
+
+import os
+import statistics
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from emghand.bench.arduino import MockArduino
+from emghand.bench.rig import Rig
+from emghand.bench.sketch import FramedSketch
+from emghand.bench.wearer import GRIPS, Wearer
+from emghand.control.model import save_model
+from emghand.training.fit import fit_model
+
+CONTRACTIONS = 12
+
+Figure = tuple[str, float, float]  # what, as measured, and its limit
+
+
+def cpu_seconds(pid: int) -> float:
+    user, system = Path(f"/proc/{pid}/stat").read_text().rsplit(")", 1)[1].split()[11:13]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+
+
+def peak_mb(pid: int) -> float:
+    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith("VmHWM")) * 1024 / 1e6
+
+
+def onset_ms(rig: Rig, wearer: Wearer, grip: str) -> float:
+    """From a sudden contraction to the first write to the chip."""
+    writes, start = rig.chip.pulse_writes, time.monotonic()
+    wearer.make(grip)
+    while rig.chip.pulse_writes == writes and time.monotonic() < start + 2:
+        time.sleep(0.001)
+    taken = time.monotonic() - start
+    time.sleep(1)
+    wearer.make("rest")
+    time.sleep(2.01)
+    return 1000 * taken
+
+
+def measure(channels: int, rate: int) -> Iterator[Figure]:
+    model = fit_model([Wearer("raw", rate, channels, seed=1).practise()])
+    wearer = Wearer("raw", rate, channels, seed=2, ramp_s=0.001)
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Rig(Path(folder)) as rig,
+        MockArduino(rig.port, wearer, FramedSketch(wearer)),
+    ):
+        save_model(model, rig.model)
+        start = time.monotonic()
+        rig.start()
+        rig.wait_for_state("running")
+        ready_s, pid = time.monotonic() - start, rig.daemon.process.pid
+        time.sleep(1)
+        start, cpu = time.monotonic(), cpu_seconds(pid)
+        onsets = [onset_ms(rig, wearer, GRIPS[n % len(GRIPS)]) for n in range(CONTRACTIONS)]
+        load, status = 100 * (cpu_seconds(pid) - cpu) / (time.monotonic() - start), rig.daemon.status() or {}
+        counters = status["counters"]
+        yield (
+            "samples lost or stale, and faults",
+            sum(counters[n] for n in ("lost_samples", "stale_samples", "faults")),
+            0,
+        )
+        yield "% of a core", load, 5 if channels == 3 else 100
+        if channels == 3:
+            yield "ms from last byte to I2C write, median", status["latency_ms"]["p50"], 1
+            yield "ms from contraction to servo command, median", statistics.median(onsets), 150
+            yield "ms from contraction to servo command, worst", max(onsets), 150
+            yield "MB resident, peak", peak_mb(pid), 80
+            yield "s from launch to running", ready_s, 1
+
+
+def main() -> None:
+    over = False
+    for channels, rate in ((3, 1000), (16, 2000)):
+        print(f"{channels} raw channels at {rate} Hz")
+        for name, value, limit in measure(channels, rate):
+            print(f"{value:9.2f} {name}" + (f" ({value / limit:.2f} of the limit, {limit:g})" if limit else ""))
+            over |= value > limit
+    sys.exit(over)
+
+
+if __name__ == "__main__":
+    main()

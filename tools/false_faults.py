@@ -1,0 +1,69 @@
+"""Plays every corpus file through the daemon's whole core, with its case's model, and counts the faults.
+
+It also counts the decisions that differ from `replay`, which shows what the sensor checks cost a healthy signal.
+"""
+
+import argparse
+import json
+import os
+import sys
+from pathlib import Path
+
+from emghand.bench.offline import OfflineRig
+from emghand.bench.sources import Playback
+from emghand.config.loading import SettingsSource
+from emghand.control.base import Decision
+from emghand.control.factory import controller_for
+from emghand.control.model import Model
+from emghand.daemon.core import Listener
+from emghand.daemon.faults import Fault
+from emghand.recordings.reading import read_recording
+from emghand.training.fit import fit_model
+
+
+class Tally(Listener):
+    def __init__(self) -> None:
+        self.gestures: list[str] = []
+        self.faults: list[str] = []
+
+    def on_decision(self, decision: Decision) -> None:
+        self.gestures.append(decision.gesture)
+
+    def on_fault(self, fault: Fault) -> None:
+        self.faults.append(fault.code)
+
+
+def play(path: Path, model: Model) -> tuple[list[str], int, int]:
+    recording = read_recording(path)
+    settings = SettingsSource(None, tuple(f"poses.{name}.thumb=30" for name in model.manifest.gestures)).load()
+    rig = OfflineRig(settings, model, Playback(recording))
+    rig.core.listener = tally = Tally()
+    rig.run(float("inf"), lambda: rig.board.finished)
+    replayed = [decision.gesture for decision in controller_for(model).push(recording.samples)]
+    return tally.faults, sum(a != b for a, b in zip(tally.gestures, replayed, strict=True)), len(replayed)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("corpus", type=Path, nargs="?", default=Path(os.environ.get("EMGHAND_DATA", "."), "corpus"))
+    corpus = parser.parse_args().corpus
+    files_of: dict[str, set[str]] = {}
+    for cases in json.loads((corpus / "tasks.json").read_text()).values():
+        for case in cases:
+            files_of.setdefault(case["fit"], set()).update(case.values())
+    results = []
+    for fit, names in files_of.items():
+        model = fit_model([read_recording(corpus / fit)])
+        for name in sorted(names):
+            results.append(result := play(corpus / name, model))
+            if result[0] or result[1]:
+                print(f"{name}: faults {result[0]}, {result[1]} decisions differ", file=sys.stderr)
+    faults, differing, decisions = zip(*results, strict=True)
+    print(
+        f"{len(results)} files: {sum(map(len, faults))} faults; {sum(differing)} of {sum(decisions)} decisions differ"
+    )
+    sys.exit(any(faults))
+
+
+if __name__ == "__main__":
+    main()
