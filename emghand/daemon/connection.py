@@ -42,7 +42,7 @@ class Connection:
         loop = asyncio.get_running_loop()
         self.port = port
         self._lost.clear()
-        self._core.intake.opened(port.opened_at)
+        self._core.intake.opened(time.monotonic())
         loop.add_reader(port.fileno(), self._read, port)
         try:
             await self._lost.wait()

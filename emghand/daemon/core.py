@@ -170,7 +170,7 @@ class Core:
             self._logged.clear()
             if state is State.RUNNING and self.reader:
                 self._strict = False
-                if self.reader.controller.gesture != REST:
+                if self.reader.controller.gesture not in (REST, self.safety.gesture):
                     self.reader.controller.hold(REST)  # a grip voted or latched in the meantime does not count
         self._reported = state
 

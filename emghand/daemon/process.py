@@ -62,7 +62,8 @@ class DaemonProcess:
             code = self.process.poll()
             if (code is not None or time.monotonic() > deadline) and not condition():
                 kind = InputError if code == InputError.exit_status else EmghandError
-                raise kind(f"Waited in vain for {what}. The daemon said:\n{self.log.strip()}")
+                said = self.log.replace("error: ", "").strip()
+                raise kind(f"The daemon ended. {said}" if code else f"Waited in vain for {what}. Its log: {said}")
             time.sleep(0.01)
 
     def stop(self, number: int = signal.SIGTERM) -> int:

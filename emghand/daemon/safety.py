@@ -35,7 +35,7 @@ class Safety:
         self._calm_since: float | None = None
         self._hold_s = 0.0
         self._may_move = False  # whether this fault interrupted a running hand
-        self._has_run = False
+        self._has_run = self._resume_asked = False
 
     def update(self, now: float, problem: Fault | None, calm: bool) -> None:
         """`problem` is what is wrong just now. `calm` means that a fresh window shows a relaxed arm."""
@@ -47,17 +47,17 @@ class Safety:
             self.trip(now, problem)
         elif self.state is State.RUNNING:
             self._limit_hold(now)
-        elif self._may_run(now):
-            self.state, self.fault, self.gesture = State.RUNNING, None, REST
-            self._since, self._has_run = now, True
         if self.state is State.FAULT and self.order(now) is not Order.HOLD:
             self.gesture = REST
+        if self._may_run(now):
+            self.state, self.fault = State.RUNNING, None  # a grip still being held is the controller's to end
+            self._since, self._has_run = now, True
 
     def trip(self, now: float, cause: Fault) -> None:
         """A second cause changes the message, but never restarts the hold."""
         self._calm_since = None
         if self.state in (State.STARTING, State.RUNNING):
-            self._may_move = self.state is State.RUNNING
+            self._may_move, self._resume_asked = self.state is State.RUNNING, False
             self.state, self._since, self._hold_s = State.FAULT, now, self.settings.hold_s
         if self.state is State.FAULT:
             self.fault = cause
@@ -71,8 +71,10 @@ class Safety:
         self.state, self.fault, self.gesture = State.STOPPED, None, REST
 
     def resume(self) -> None:
-        if self.state in (State.STOPPED, State.FAULT):
-            self.state, self.fault, self.gesture = State.STARTING, None, REST
+        """In a fault this only gives leave to resume: cutting the hold short would drop the cup."""
+        self._resume_asked = True
+        if self.state is State.STOPPED:
+            self.state = State.STARTING
 
     def stand_down(self) -> None:
         """Pulses off until the arm is next at rest. A stop or a fault stays in force."""
@@ -92,11 +94,11 @@ class Safety:
         return Order.EASE if self.settings.after_hold == "rest" else Order.OFF
 
     def _may_run(self, now: float) -> bool:
-        if self._calm_since is None or self.state is State.STOPPED:
+        if self._calm_since is None or self.state in (State.RUNNING, State.STOPPED):
             return False
         if self.state is State.STARTING or not self._has_run:
             return True
-        return self.settings.auto_resume and now - self._calm_since >= self.settings.resume_s
+        return (self.settings.auto_resume or self._resume_asked) and now - self._calm_since >= self.settings.resume_s
 
     def _limit_hold(self, now: float) -> None:
         limit = self.settings.max_hold_s

@@ -28,6 +28,7 @@ from emghand.daemon.server import Message, Peer, Server, claim_socket
 from emghand.daemon.status import describe, percentiles
 from emghand.daemon.systemd import Notifier, background_logging, notify
 from emghand.errors import EmghandError, InputError
+from emghand.files import refuse_overwriting
 from emghand.hand.board import STILL_ON, ServoBoard
 from emghand.hand.bus import open_bus
 from emghand.hand.gpio import Pins
@@ -44,6 +45,8 @@ def run(source: SettingsSource, decisions: Path | None = None, *, wait: bool = F
     """Run until SIGTERM or SIGINT. With `wait`, a missing or unfit model is a fault and not a refusal."""
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until the loop is up to take it
     settings = source.load()
+    if decisions:
+        refuse_overwriting(decisions, settings.control.model, *filter(None, [source.path]))
     model, bus, path = load_checked(settings, may_lack=wait), open_bus(settings.hand), socket_path(settings.daemon)
     with contextlib.ExitStack() as stack:
         # Both claims come before the first write to the chip, so a second daemon cannot disturb the first.

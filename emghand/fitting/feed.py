@@ -85,7 +85,7 @@ class Feed(ABC):
 class PortFeed(Feed):
     def __init__(self, settings: Settings, port: Port) -> None:
         super().__init__(settings)
-        self._port, self._stream = port, Stream(settings.serial.protocol, port.opened_at)
+        self._port, self._stream = port, Stream(settings.serial.protocol, time.monotonic())
         self._heard_at = 0.0
         self._missing = 0
 

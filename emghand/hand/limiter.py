@@ -18,6 +18,7 @@ class _Joint:
     target: float
     powered: bool = False
     moving: bool = False
+    ticks: int = 0
 
 
 class Limiter:
@@ -83,7 +84,7 @@ class Limiter:
 
     def ticks(self) -> dict[int, int]:
         """Each channel's pulse in the chip's ticks, with 0 for off."""
-        return {j.servo.channel: self._ticks_of(j) if j.powered else 0 for j in self._joints.values()}
+        return {j.servo.channel: j.ticks if j.powered else 0 for j in self._joints.values()}
 
     def _may_start(self, now: float) -> bool:
         if now - self._started_at < self._stagger_s:
@@ -95,6 +96,7 @@ class Limiter:
         distance = joint.target - joint.angle
         joint.angle = joint.target if abs(distance) <= reach else joint.angle + math.copysign(reach, distance)
         joint.powered, joint.moving = True, joint.angle != joint.target
+        joint.ticks = self._ticks_of(joint)
 
     def _ticks_of(self, joint: _Joint) -> int:
         servo = joint.servo

@@ -25,7 +25,7 @@ def claim_hand(settings: HandSettings) -> Iterator[None]:
         try:
             # An open-file lock, because a plain one is lost when the driver closes its own descriptor.
             fcntl.fcntl(
-                file, fcntl.F_OFD_SETLK, struct.pack("hhqqi", fcntl.F_WRLCK, os.SEEK_SET, settings.address, 1, 0)
+                file, fcntl.F_OFD_SETLK, struct.pack("hhqqi4x", fcntl.F_WRLCK, os.SEEK_SET, settings.address, 1, 0)
             )
         except (BlockingIOError, PermissionError) as error:
             raise EmghandError(

@@ -5,7 +5,6 @@ import errno
 import glob
 import os
 import termios
-import time
 from pathlib import Path
 
 import serial
@@ -43,7 +42,6 @@ class Port:
             self._serial = serial.Serial(path, baud, timeout=0, exclusive=True)
         except (OSError, ValueError, termios.error) as error:
             raise _explain(path, error) from error
-        self.opened_at = time.monotonic()
         # Without this, FTDI adapters hold bytes for 16 ms. A pty and some adapters refuse it.
         with contextlib.suppress(ValueError, OSError, NotImplementedError):
             self._serial.set_low_latency_mode(True)

@@ -27,8 +27,9 @@ JOG_PATIENCE_S = 1.0  # the page repeats its request while it is in view, so thi
 
 
 class Desk:
-    def __init__(self, source: SettingsSource, socket: Path, wearer: Wearer | None = None) -> None:
-        self._source, self._socket, self._wearer = source, socket, wearer
+    def __init__(self, source: SettingsSource, socket: Path, wearer: Wearer | None, trouble: str | None) -> None:
+        """`trouble` is why no daemon could be started, if none could."""
+        self._source, self._socket, self._wearer, self._trouble = source, socket, wearer, trouble
         self.jobs = Jobs(self._prompt_wearer)
         self._jogger = Jogger(socket, JOG_PATIENCE_S)
         self._saving = threading.Lock()
@@ -42,6 +43,7 @@ class Desk:
         library = Library(settings)
         return {
             "demo": list(self._wearer.grips) if self._wearer else None,
+            "trouble": self._trouble,
             "servos": {name: [servo.min_angle, servo.max_angle] for name, servo in settings.servos.items()},
             "poses": {gesture: settings.pose(gesture) for gesture in settings.poses},
             "grips": choose_grips(settings),

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import logging
 import secrets
 import signal
 import socket
@@ -16,6 +17,7 @@ from emghand.bench.rig import Rig
 from emghand.bench.sketch import FramedSketch
 from emghand.bench.wearer import Wearer
 from emghand.config.loading import SettingsSource
+from emghand.daemon.places import socket_path
 from emghand.errors import EmghandError
 from emghand.fitting.editing import with_a_file
 from emghand.fitting.hardware import some_daemon
@@ -23,6 +25,8 @@ from emghand.web.app import make_app
 from emghand.web.desk import Desk
 from emghand.web.guard import is_loopback
 from emghand.web.relay import Relay
+
+log = logging.getLogger(__name__)
 
 
 def token_for(host: str, given: str | None) -> str | None:
@@ -41,8 +45,12 @@ def serve(
             stack.enter_context(MockArduino(rig.port, wearer, FramedSketch(wearer)))
             source = rig.source
         source = with_a_file(source)
-        path = stack.enter_context(some_daemon(source))
-        desk = stack.enter_context(contextlib.closing(Desk(source, path, wearer)))
+        path, trouble = socket_path(source.load().daemon), None
+        try:
+            stack.enter_context(some_daemon(source))
+        except EmghandError as error:  # recording and training need no servos
+            log.warning("%s", trouble := str(error))
+        desk = stack.enter_context(contextlib.closing(Desk(source, path, wearer, trouble)))
         relay = stack.enter_context(contextlib.closing(Relay(path)))
         token = token_for(host, token)
         asyncio.run(_listen(make_app(desk, relay, token, host), host, port, token, announce))

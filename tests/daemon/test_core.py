@@ -2,6 +2,7 @@
 
 import random
 
+import numpy as np
 import pytest
 
 from emghand.bench.mayhem import stir
@@ -9,6 +10,7 @@ from emghand.bench.offline import OfflineRig, UnsafePulse
 from emghand.bench.wearer import Wearer
 from emghand.config.loading import load_settings
 from emghand.control.factory import controller_for
+from emghand.control.loading import load_controller
 from emghand.link.frames import HELLO, encode_frame
 
 
@@ -66,6 +68,29 @@ def test_drift_is_a_fault_before_it_is_a_grip(model, raw_model, kind, per_second
     rig.board.inject("drift", amount=per_second)
     rig.run(300, lambda: rig.core.safety.fault or rig.core.safety.gesture != "rest")
     assert (rig.core.safety.fault.code, rig.core.safety.gesture) == ("rest_drift", "rest")
+
+
+@pytest.mark.parametrize(("outage_s", "afterwards"), [(0.5, "fist"), (4, "rest")])
+def test_a_latched_grip_outlasts_a_short_fault_but_never_returns_after_a_long_one(model, outage_s, afterwards):
+    rig, wearer = in_a_fist(model, "control.latch_until=paper")
+    wearer.make("rest")
+    rig.run(1)
+    rig.board.inject("silence")
+    rig.run(outage_s)
+    rig.board.clear("silence")
+    rig.run(3)
+    assert (rig.core.faults, rig.core.safety.state, rig.core.safety.gesture) == (1, "running", afterwards)
+
+
+def test_direct_and_proportional_control_reach_the_servos(model):
+    def closing_s(strength):
+        rig, wearer = running(model)
+        settings = load_settings(None, ["control.mode=direct", "control.proportional=true"])
+        rig.core.configure(settings, load_controller(settings.control))
+        wearer.read = lambda count, read=wearer.read: np.add(read(count), [strength, 0, 0])
+        return rig.run(5, lambda: rig.chip.pulses()[1] > 2490)
+
+    assert closing_s(200) > 1.5 * closing_s(390)
 
 
 def test_sensor_checks_can_be_turned_off(model):

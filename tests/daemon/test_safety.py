@@ -59,6 +59,17 @@ def test_without_auto_resume_it_waits_for_a_person():
     safety.resume()
     safety.update(61, None, calm=True)
     assert safety.state is State.RUNNING
+    safety.trip(62, SILENT)
+    for now in (63, 99):
+        safety.update(now, None, calm=True)
+    assert safety.state is State.FAULT
+
+
+def test_resume_does_not_cut_a_hold_short():
+    safety = gripping()
+    safety.trip(1, SILENT)
+    safety.resume()
+    assert (safety.order(2), safety.gesture) == (Order.HOLD, "fist")
 
 
 def test_the_longest_hold_lets_go_with_no_further_hold():

@@ -76,6 +76,11 @@ def test_any_address_but_loopback_gets_a_token_and_a_token_is_enforced(ask):
     assert ask("/api/overview", headers={"Cookie": cookie.split(";")[0], "Host": "rebound.example"}).status == 403
 
 
+def test_the_page_is_served_and_says_why_when_no_daemon_can_start(ask, rig):
+    rig.socket.touch()
+    assert "is some other file" in json.load(ask()("/api/overview"))["trouble"]
+
+
 def test_stop_works_with_the_daemon_dead(ask, rig):
     rig.start()
     rig.wait_for(lambda: rig.at_pose("rest"), "rest")

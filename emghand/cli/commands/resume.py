@@ -18,4 +18,10 @@ def command(source: "SettingsSource") -> None:
     from emghand.daemon.rescue import tell
 
     fault = tell(source, "resume")["fault"]
-    click.echo(printable(f"Resumed, but there is a fault: {fault}" if fault else "Resumed. Relax the arm to start."))
+    click.echo(
+        printable(
+            f"It will resume once this has cleared and the arm is at rest: {fault}"
+            if fault
+            else "Resumed. Relax the arm to start."
+        )
+    )

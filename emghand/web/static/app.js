@@ -26,7 +26,7 @@ async function refresh(made) {
 function onFrame({ status, decision, points, job }) {
   clearTimeout(watchdog);
   watchdog = setTimeout(() => showStatus(null, true, CUT_OFF), QUIET_MS);
-  showStatus(status, overview?.has_model);
+  showStatus(status, overview?.has_model, overview?.trouble ?? undefined);
   showScores(status?.gestures ?? [], decision);
   drawTraces(points, status);
   if (!overview) return;
