@@ -5,6 +5,7 @@ YAML's own typing is not used: it makes a gesture named `on` a boolean, `010` ei
 
 import codecs
 import re
+import unicodedata
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CURLY_QUOTED = r"(?<=[:,\[-] )[\u201c\u201e\u2018]([^\"\n]*?)[\u201c\u201d\u2019](?= *(?:[\n,#\]}]|$))"
 
 
 @dataclass
@@ -58,7 +60,7 @@ def read_text(path: Path) -> str:
         # A legacy code page is harmless in a comment, but in a name it cannot be guessed.
         if "\ufffd" in re.split(r"(?:^|\s)#", line)[0]:
             raise InputError(f"{path}:{number}: this line is not valid UTF-8. Save the file as UTF-8.")
-    return text.rstrip("\x1a")
+    return text.rstrip("\x1a\0")
 
 
 def read_document(path: Path) -> Document:
@@ -68,19 +70,28 @@ def read_document(path: Path) -> Document:
 def parse_document(text: str, name: str) -> Document:
     document = Document(name)
     try:
-        text = _without_tabs(text, name)
+        text = _without_tabs(_as_typed(text), name)
         _refuse_deep_nesting(text, name)
         root = yaml.compose(text, _LOADER)
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         where = f"{name}:{mark.line + 1}" if mark else name
         problem = getattr(error, "problem", None) or str(error).splitlines()[0]
+        if "another document" in problem:
+            raise InputError(f"{where}: `---` starts a second document here. Remove that line.") from error
         raise InputError(f"{where}: not valid YAML ({problem}). Check indents, colons and quotes.") from error
     data = None if root is None else _convert(root, (), document)
     if data is not None and not isinstance(data, dict):
         raise InputError(f"{name}:1: expected lines of `key: value`. Is it the right file?")
     document.data = data or {}
     return document
+
+
+def _as_typed(text: str) -> str:
+    """Undo what a web page, a chat or a word processor does to text that is copied from it."""
+    text = re.sub("[\u200b\ufeff]", "", re.sub("[\u00a0\u202f\u3000]", " ", text))
+    text = re.sub(r"^```\w* *$", "", text, flags=re.MULTILINE)
+    return re.sub(_CURLY_QUOTED, r'"\1"', text)
 
 
 def _refuse_deep_nesting(text: str, name: str) -> None:
@@ -125,13 +136,16 @@ def _convert_mapping(node: yaml.MappingNode, key: Key, document: Document) -> di
         place, name = _place(name_node, document), name_node.value
         if not isinstance(name, str):
             raise InputError(f"{place}: a key must be a plain name.")
+        name = unicodedata.normalize("NFC", name)
         if name in own:
             first = document.origins[(*key, name)]
             raise InputError(f"{place}: duplicate key '{name}', first given at {first}. Keep one of them.")
         document.origins[(*key, name)] = place
         value = _convert(value_node, (*key, name), document)
-        if name_node.tag.endswith(":merge") and isinstance(value, dict):
-            merged |= value
+        sources = value if isinstance(value, list) else [value]
+        if name_node.tag.endswith(":merge") and all(isinstance(source, dict) for source in sources):
+            for source in reversed(sources):
+                merged |= source
         else:
             own[name] = value
     return merged | own

@@ -11,6 +11,7 @@ from typing import Any
 from emghand.config.control import ControlSettings
 from emghand.config.document import Document, Key, parse_document, read_document
 from emghand.config.hand import REFERENCE_POSES, REFERENCE_SERVOS
+from emghand.config.section import NOTHING
 from emghand.config.settings import CONFIG_VERSION, Settings
 from emghand.config.validation import refusal, validate
 from emghand.errors import InputError
@@ -53,6 +54,7 @@ def load_settings(path: Path | str | None = None, overrides: Sequence[str] = ())
 
 def settings_from(document: Document, overrides: Sequence[str] = ()) -> Settings:
     _refuse_newer(document)
+    _refuse_miscased_rest(document)
     _fill_reference_hand(document.data)
     for override in overrides:
         _apply(override, document)
@@ -68,13 +70,21 @@ def _refuse_newer(document: Document) -> None:
         raise refusal(document, {("version",): "this file is for a newer emghand. Upgrade emghand"})
 
 
+def _refuse_miscased_rest(document: Document) -> None:
+    """`Rest` would be one more gesture, and the hand would rest in the reference pose instead."""
+    poses = document.data.get("poses")
+    for name in poses if isinstance(poses, dict) else ():
+        if name != REST and name.lower() == REST:
+            raise refusal(document, {("poses", name): f"write it as '{REST}', in lower case"})
+
+
 def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
     data["control"] = data.get("control") or {}
     if isinstance(data["control"], dict):
         data["control"].setdefault("model", str(ControlSettings().model))
     for section, key in PATH_KEYS:
         values = data.get(section)
-        if isinstance(values, dict) and isinstance(values.get(key), str):
+        if isinstance(values, dict) and isinstance(values.get(key), str) and values[key].lower() not in NOTHING:
             values[key] = folder / os.path.expanduser(values[key])  # noqa: PTH111 (Path's version can raise)
 
 

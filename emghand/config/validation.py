@@ -1,5 +1,6 @@
 """Checks a YAML document against a typed section, and says where and how it is wrong."""
 
+import re
 from typing import Any, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
@@ -53,6 +54,11 @@ def _explain(detail: ErrorDetails, kind: type[BaseModel]) -> str:
         return "this key is required. Add it"
     if detail["type"] == "value_error":
         return detail["msg"].removeprefix("Value error, ")
+    written = detail["input"] if isinstance(detail["input"], str) else ""
+    if detail["type"] in ("model_type", "dict_type") and re.search(r"\w(:\S| ?=)", written):
+        return f"write each line as `key: value`, with a colon and then a space (found {written[:60]!r})"
+    if detail["type"].endswith("_parsing") and re.fullmatch(r"-?\d+(,\d+)+", written):
+        return f"should have a point for decimals, and no commas (found {written[:60]!r})"
     if detail["type"] in ("model_type", "dict_type"):
         return "should be a section: put its `key: value` lines below it, indented"
     given = "nothing" if detail["input"] is None else repr(detail["input"])[:60].removesuffix(".0")

@@ -19,7 +19,7 @@ MAX_BYTES = 64 * 2**20
 MAX_MANIFEST_BYTES = 4 * 2**20
 MAX_MEMBERS = 32
 _PLAIN_NAME = re.compile(r"\w[\w.-]*")
-_ZIP_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, ValueError)
+_ZIP_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, ValueError, OverflowError)
 
 
 @dataclass(frozen=True)
@@ -36,8 +36,8 @@ def save_model(model: Model, path: Path | str) -> None:
         _classifier_name(model.manifest): model.classifier,
         **model.attachments,
     }
-    if sum(map(len, members.values())) > MAX_BYTES:
-        raise InputError(f"This model would pass the limit of {MAX_BYTES >> 20} MiB. Train a smaller one.")
+    if problem := _find_problem([(name, len(data)) for name, data in members.items()]):
+        raise InputError(f"This model could not be loaded again: {problem}. Train a smaller one.")
     with atomic_write(Path(path)) as file, zipfile.ZipFile(file, "w") as archive:
         for name, data in members.items():
             # A ZipInfo carries a fixed date, so the same training gives the same bytes.
@@ -67,6 +67,8 @@ def _unpack(path: Path) -> dict[str, bytes]:
     try:
         if path.stat().st_size > MAX_BYTES:
             raise unusable(path, f"it is over the limit of {MAX_BYTES >> 20} MiB")
+        if not path.is_file():
+            raise unusable(path, "it is a folder, device or pipe")
         with zipfile.ZipFile(path) as archive:
             _check_members(archive.infolist(), path)
             # Reading by the stated size stops a member that lies about it.
@@ -78,19 +80,31 @@ def _unpack(path: Path) -> dict[str, bytes]:
     except _ZIP_DAMAGE as error:
         if path.suffix == ".tflite":
             raise InputError(f"{path} is a bare network. Wrap it with `emghand import-model`.") from error
+        if path.suffix in (".pkl", ".pickle", ".joblib"):
+            raise unusable(path, "it is a pickle, which is never loaded because it can run code") from error
         raise unusable(path, f"it is truncated, damaged or not a zip ({error})") from error
 
 
 def _check_members(members: list[zipfile.ZipInfo], path: Path) -> None:
-    if len(members) > MAX_MEMBERS or sum(info.file_size for info in members) > MAX_BYTES:
-        raise unusable(path, f"it unpacks past the limit of {MAX_BYTES >> 20} MiB in {MAX_MEMBERS} files")
+    if problem := _find_problem([(info.orig_filename, info.file_size) for info in members]):
+        raise unusable(path, problem)
     for info in members:
-        if not _PLAIN_NAME.fullmatch(info.filename):
-            raise unusable(path, f"it holds the path {info.filename!r}, and only plain names are allowed")
         if info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise unusable(path, f"{info.filename} is compressed with something other than deflate")
-        if info.filename == MANIFEST and info.file_size > MAX_MANIFEST_BYTES:
-            raise unusable(path, f"its manifest is over the limit of {MAX_MANIFEST_BYTES >> 20} MiB")
+
+
+def _find_problem(members: list[tuple[str, int]]) -> str | None:
+    """The rules for names and unpacked sizes, which saving and loading share."""
+    if len(members) > MAX_MEMBERS or sum(size for _, size in members) > MAX_BYTES:
+        return f"it unpacks past the limit of {MAX_BYTES >> 20} MiB in {MAX_MEMBERS} files"
+    if len(dict(members)) < len(members):
+        return "it holds two files of one name"
+    for name, size in members:
+        if not _PLAIN_NAME.fullmatch(name):
+            return f"it holds the path {name!r}, and only plain names are allowed"
+        if name == MANIFEST and size > MAX_MANIFEST_BYTES:
+            return f"its manifest is over the limit of {MAX_MANIFEST_BYTES >> 20} MiB"
+    return None
 
 
 def _parse_manifest(text: bytes, path: Path) -> Manifest:

@@ -43,6 +43,10 @@ def test_the_commented_file_states_every_setting_at_its_default():
         ("servos:\n  thumb: {channel: 0, min_angle: 90, max_angle: 9}\n", r":2: .*min_angle must be below"),
         ("serial:\n  baud: 9600\n\tport: x\n", r"hand.yaml:3: indents mix tabs"),
         ("serial: [\n", r"hand.yaml:2: not valid YAML"),
+        ("serial:\n  baud:9600\n", r"hand.yaml:1: serial: .*a colon and then a space"),
+        ("safety:\n  hold_s: 1,5\n", r"hand.yaml:2: safety.hold_s: .*point for decimals"),
+        ("poses:\n  Rest: {thumb: 5}\n", r"hand.yaml:2: poses.Rest: .*lower case"),
+        ("serial: {}\n---\nhand: {}\n", r"hand.yaml:2: .*second document"),
         ("serial: 5\n", r"should be a section"),
         ("version: 2\nfuture: 1\n", r"newer emghand"),
         ("a: &a [*a]\n", r"aliases"),
@@ -67,6 +71,10 @@ def test_refusals_give_the_place_and_the_cause(load, text, message):
         lambda text: text.replace("0x40", "64").replace(" 500000", " 5e5"),
         lambda text: ("# 180°\n" + text).encode("cp1252"),
         lambda text: "",
+        lambda text: f"```yaml\n{text}```\n",
+        lambda text: text.replace(" ", "\u00a0"),
+        lambda text: text.replace(": auto", ": AUTO").replace(": pca", ": PCA").replace(": null", ": None"),
+        lambda text: text.replace(": auto", ": \u201cauto\u201d").replace("1023", "0x3FF"),
     ],
 )
 def test_resavings_mean_the_same(load, resave):
@@ -76,6 +84,16 @@ def test_resavings_mean_the_same(load, resave):
 def test_gesture_names_stay_text_and_numbers_stay_decimal(load):
     poses = load("poses:\n  on: {thumb: 010}\n  1: {thumb: 1e2}\n  no: {}\n").poses
     assert (poses["on"], poses["1"], poses["no"]) == ({"thumb": 10}, {"thumb": 100}, {})
+
+
+def test_a_name_keeps_its_case_and_has_one_spelling_of_its_accents(load):
+    settings = load("serial: {port: /dev/ttyACM0}\nposes:\n  o\u0308ffnen: {thumb: 1}\n")
+    assert (settings.serial.port, settings.poses["öffnen"]) == ("/dev/ttyACM0", {"thumb": 1})
+
+
+def test_poses_can_be_merged_and_the_first_wins(load):
+    poses = load("poses:\n  a: &a {thumb: 1}\n  b: &b {thumb: 2, ring: 3}\n  c: {<<: [*a, *b], index: 4}\n").poses
+    assert poses["c"] == {"thumb": 1, "ring": 3, "index": 4}
 
 
 def test_set_changes_one_value_and_a_short_pose_is_filled_from_rest():

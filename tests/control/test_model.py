@@ -1,13 +1,15 @@
 import contextlib
 import json
+import os
 import zipfile
+from dataclasses import replace
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from emghand.control.controller import Controller
-from emghand.control.model import load_model
+from emghand.control.model import load_model, save_model
 from emghand.errors import InputError
 
 
@@ -52,6 +54,22 @@ def test_a_truncated_or_missing_model_is_refused(model_file, tmp_path):
     (tmp_path / "cut.model").write_bytes(model_file.read_bytes()[:-100])
     with pytest.raises(InputError, match="truncated"):
         load_model(tmp_path / "cut.model")
+
+
+def test_what_is_not_a_model_file_is_refused(model_file, tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    (tmp_path / "svm.pkl").write_bytes(b"\x80\x04N.")
+    with zipfile.ZipFile(repack(model_file, tmp_path / "twice"), "a") as archive, pytest.warns(match="Duplicate"):
+        archive.writestr("model.tflite", "another")
+    for name, message in [("pipe", "device or pipe"), ("svm.pkl", "never loaded"), ("twice", "two files of one name")]:
+        with pytest.raises(InputError, match=message):
+            load_model(tmp_path / name)
+
+
+def test_a_model_that_would_not_load_is_not_saved(model, tmp_path):
+    with pytest.raises(InputError, match="32 files"):
+        save_model(replace(model, attachments={f"a{n}": b"" for n in range(31)}), tmp_path / "a.model")
+    assert not list(tmp_path.iterdir())
 
 
 @given(st.floats(0, 1, exclude_max=True), st.integers(1, 255))
