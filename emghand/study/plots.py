@@ -114,6 +114,7 @@ def window_lengths(curves: Mapping[str, Mapping[float, float]]) -> Figure:
     lines = [axes.plot(*zip(*sorted(curve.items()), strict=True), marker="o")[0] for curve in curves.values()]
     figure.legend(lines, list(map(label, curves)), loc="outside upper center", ncols=3)
     axes.set(xlabel="window (ms)", ylabel="balanced accuracy (%)")
+    axes.set_ylim(top=min(100.5, axes.get_ylim()[1]))
     axes.grid(alpha=0.3)
     return figure
 
