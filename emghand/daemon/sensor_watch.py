@@ -16,7 +16,8 @@ from emghand.dsp.signal import Floats
 JUMP_S, JUMP = 0.01, 0.4  # an envelope's own filter keeps it from crossing this much of the range so fast
 RAILED_S = {"envelope": 2.0, "raw": 0.03}
 RAW_FLAT_S = 0.3
-ZERO_S, ZERO_IN_GRIP_S, FLAT_IN_GRIP_S = 2.0, 1.0, 10.0
+FALL = 0.004
+ZERO_S, ZERO_IN_GRIP_S, FLAT_IN_GRIP_S = 3.0, 1.0, 10.0
 ACTIVE = 0.2  # of the training range, above rest
 HUM_S, HUM_SHARE, HUM_SIZE = 0.4, 0.7, {"envelope": 0.04, "raw": 0.2}
 DOUBT_S = 0.1
@@ -36,7 +37,7 @@ class SensorWatch:
         self._top = NEAR_RAIL * adc_max if high <= adc_max else np.inf  # else adc_max is not this sensor's
         self._has_floor = signal.kind == "raw" and signal.baseline is not None and low >= 0
         self._jumped = np.zeros(signal.channels, bool)
-        self._zero_in_grip, self._flat_in_grip = np.zeros(signal.channels), np.zeros(signal.channels)
+        self._zero_in_grip, self._flat_in_grip, self._fallen_s = np.zeros((3, signal.channels))
         self.verdicts = ["ok"] * signal.channels
         self.problem: Fault | None = None
 
@@ -74,19 +75,19 @@ class SensorWatch:
         self._jumped &= high[:, -lag:].any(axis=1)
         lasting = high[:, -1].any() and self._has(RAILED_S["envelope"])
         railed = self._jumped | (lasting and self._on_rail(self._last(RAILED_S["envelope"])))
-        return railed, self._dead_envelopes(recent, new / self._signal.rate)
+        return railed, self._dead_envelopes(recent, lag, new / self._signal.rate)
 
-    def _dead_envelopes(self, recent: Floats, seconds: float) -> Flags:
+    def _dead_envelopes(self, recent: Floats, lag: int, seconds: float) -> Flags:
         flat, newest = np.ptp(recent, axis=1) == 0, recent[:, -1]
         zero = flat & (newest == 0)
         in_grip = seconds * (~flat & (newest > self._baseline + ACTIVE * self._span)).any()
         self._zero_in_grip = (self._zero_in_grip + in_grip) * zero
         self._flat_in_grip = (self._flat_in_grip + in_grip) * flat
         dead: Flags = (self._zero_in_grip >= ZERO_IN_GRIP_S) | (self._flat_in_grip >= FLAT_IN_GRIP_S)
-        if zero.any() and self._has(ZERO_S):
-            # Zero at rest is telling only on a channel that rested well clear of it in training.
-            dead |= ~self._last(ZERO_S).any(axis=1) & (self._baseline > 0.008 * self._adc_max)
-        return dead
+        # Zero at rest is telling only after a fall: a live envelope sinks there a count at a time.
+        fell = ((recent[:, lag:] == 0) & (recent[:, :-lag] >= FALL * self._adc_max)).any(axis=1)
+        self._fallen_s = (self._fallen_s + seconds * (fell | (self._fallen_s > 0))) * (zero | (fell & (newest == 0)))
+        return dead | (self._fallen_s >= ZERO_S)
 
     def _on_rail(self, window: Floats) -> Flags:
         floor = self._has_floor & (window.max(axis=1) <= (1 - NEAR_RAIL) * self._baseline)

@@ -62,6 +62,15 @@ def test_a_sensor_that_rails_in_mid_grip_keeps_the_grip(model):
     assert "Channel 2" in rig.core.safety.fault.message
 
 
+def test_a_channel_that_is_dead_in_a_grip_gives_no_wrong_grip(model):
+    rig, wearer = running(model)
+    rig.board.inject("dead", 1)
+    rig.run(0.3)
+    wearer.make("fist")
+    assert rig.run(1.5, lambda: rig.core.safety.gesture not in ("rest", "fist")) is None
+    assert rig.core.safety.fault.code == "sensor_dead"
+
+
 @pytest.mark.parametrize(("kind", "per_second"), [("envelope", 0.5), ("envelope", 3), ("envelope", 15), ("raw", 3)])
 def test_drift_is_a_fault_before_it_is_a_grip(model, raw_model, kind, per_second):
     rig, _ = running(raw_model if kind == "raw" else model)
