@@ -18,7 +18,7 @@ RAILED_S = {"envelope": 2.0, "raw": 0.03}
 RAW_FLAT_S = 0.3
 FALL = 0.004
 ZERO_S, ZERO_IN_GRIP_S, FLAT_IN_GRIP_S = 3.0, 1.0, 10.0
-ACTIVE = 0.2  # of the training range, above rest
+ACTIVE = 0.12  # of the training range, above rest
 HUM_S, HUM_SHARE, HUM_SIZE = 0.4, 0.7, {"envelope": 0.04, "raw": 0.2}
 DOUBT_S = 0.1
 
