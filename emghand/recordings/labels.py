@@ -37,9 +37,9 @@ def name_gestures(table: Table, column: Column, options: ReadOptions) -> NDArray
 
     def gesture(text: str) -> str:
         name = tidy(text)
-        if name == rest or (is_rest(name) and not table.own_format):
+        if name in (rest, REST) or (is_rest(name) and not table.own_format):
             return REST
-        return from_cell(text) if table.own_format else name
+        return unicodedata.normalize("NFC", from_cell(text)) if table.own_format else name
 
     names, column.values = recode(*column.as_text(), gesture)
     column.texts = list(names)

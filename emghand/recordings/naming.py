@@ -47,7 +47,13 @@ def read_names(paths: Sequence[Path], rest_label: str | None) -> list[Named]:
                 _named(parts, gesture, people[n] if people else None)
                 for n, (parts, gesture) in enumerate(zip(parsed, gestures, strict=True))
             ]
-    return [_named(parts, _gesture_alone(parts, rest), None) for parts in parsed]
+    gestures = [_gesture_alone(parts, rest) for parts in parsed]
+    for level in range(2):
+        names = ["_".join(parts[level].words) for parts in parsed]
+        # Beside fist.csv, wave.csv is a gesture too.
+        if any(name == gesture != REST for name, gesture in zip(names, gestures, strict=True)):
+            gestures = [gesture or name or None for name, gesture in zip(names, gestures, strict=True)]
+    return [_named(parts, gesture, None) for parts, gesture in zip(parsed, gestures, strict=True)]
 
 
 def _parts(path: Path) -> list[_Part]:

@@ -180,10 +180,15 @@ def _unnamed_label(table: Table) -> Column | None:
     texts = [c for c in table.columns if c.texts is not None and c.role == "other" and role_of(c.name) is None]
     steady = [c for c in texts if len(c.texts or []) <= MAX_GESTURES and 5 * count_changes(c.values) <= len(table)]
     known = [column for column in steady if _names_gestures(column)]
-    varied = [c for c in steady if sum(not is_missing(t) and not re.match(DATE, t) for t in c.texts or []) > 1]
+    varied = [column for column in steady if len(_held_names(column)) > 1]
     if known:
         return max(known, key=lambda column: len(column.texts or []))
     return varied[0] if len(varied) == 1 else None
+
+
+def _held_names(column: Column) -> list[str]:
+    counts = zip(column.texts or [], np.bincount(column.values).tolist(), strict=False)
+    return [text for text, count in counts if count > 2 and not is_missing(text) and not re.match(DATE, text)]
 
 
 def _take_rate(table: Table) -> None:

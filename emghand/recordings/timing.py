@@ -60,12 +60,10 @@ def _measure(table: Table, column: Column, options: ReadOptions) -> Timing:
     times = column.values.astype(np.float64) - float(column.values[0])
     steps = np.diff(times)
     rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
-    if falls > max(1, rises / 3) and not options.rate:
-        raise Unreadable(
-            f"its times in {table.title(column)} run backwards or out of order. Sort the rows by time, or give "
-            "--time-column none and --rate if that is not the time."
-        )
-    if not rises or falls > max(1, rises / 3):
+    disordered = falls > max(1, rises / 3)
+    if disordered and not options.rate:
+        raise _disorder(table, column)
+    if disordered or not rises:
         table.warnings.append(f"The times in {table.title(column)} do not advance, and are not used.")
         return Timing(None)
     seconds = _UNITS[_find_unit(table, column, steps, options)]
@@ -74,11 +72,22 @@ def _measure(table: Table, column: Column, options: ReadOptions) -> Timing:
     if falls:
         times = _without_falls(times, steps, table)
         steps = np.diff(times)
+    if not steps.any():
+        raise _disorder(table, column)
     bursty = np.mean(steps <= 0.25 * _mean_step(steps)) > 0.2 and not (table.own_format and steps.min() > 0)
     timing = _from_bursts(times, steps, table) if bursty else _from_stamps(times, steps, table)
     if timing.rate is not None and not 1e-3 <= timing.rate <= 1e7:
         raise Unreadable(f"its times give a rate of {timing.rate:g} Hz. Give --time-unit, or --time-column none.")
+    if timing.stamps is not None and (timing.stamps[1:] <= timing.stamps[:-1]).any():
+        raise _disorder(table, column)  # one absurd time has swamped the precision of the rest
     return timing
+
+
+def _disorder(table: Table, column: Column) -> Unreadable:
+    return Unreadable(
+        f"its times in {table.title(column)} run backwards or out of order. Sort the rows by time, or give "
+        "--time-column none and --rate if that is not the time."
+    )
 
 
 def _mean_step(steps: Floats) -> float:

@@ -54,6 +54,7 @@ def test_gesture_wins_over_label_and_the_round_and_person_are_kept(read, rows):
         ("rest_1.csv grip2_1.csv", [("rest", 1), ("grip2", 1)]),
         ("R_0_C_0.csv R_1_C_3.csv", [("0", 0), ("3", 1)]),
         ("subject3_fist_trial2.csv", [("fist", 2, "3")]),
+        ("fist.csv wave.csv", [("fist",), ("wave",)]),
         ("monday.csv tuesday.csv", [(), ()]),
         ("rest_then_fist.csv other.csv", [(), ()]),
         ("open_data/grasping.edf", [()]),

@@ -54,6 +54,19 @@ def test_it_survives_a_spreadsheet(read, own):
     assert text_of(read(resaved.getvalue())) == text_of(own)
 
 
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda line: line.replace(",", ", "),
+        lambda line: line.replace("rest", "REST"),
+        lambda line: line + (",remarks" if line.startswith("time_s") else ",checked"),
+    ],
+)
+def test_it_survives_an_editor(read, own, edit):
+    mark, *lines = text_of(own).splitlines()
+    assert text_of(read(["```csv", mark, *map(edit, lines), "```"])) == text_of(own)
+
+
 def test_a_newer_version_is_refused(read, own):
     with pytest.raises(InputError, match="newer emghand"):
         read(text_of(own).replace('"version": 1', '"version": 2'))

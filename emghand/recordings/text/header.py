@@ -9,7 +9,7 @@ from emghand.recordings.text.delimited import Delimited
 from emghand.recordings.text.pattern import Pattern
 from emghand.recordings.vocabulary import role_of, time_unit
 
-COMMENT = ("#", "%", "//", "```")
+COMMENT = ("#", "%", "//")
 _UNIT = re.compile(r"[\[(].*[\])]|[mµμun]?[vs]|sec|seconds|volts?|counts?|adc|a\.?u\.?|units?|text|[-%]|", re.I)
 _STAMP = re.compile(rf"\s*\[?{CLOCK}\]?\s*-?>?")
 
@@ -61,7 +61,7 @@ def numbers_the_columns(row: Sequence[str], below: Sequence[Sequence[str]]) -> b
         return False
     if not row[0].strip() and all(other[0].strip() for other in below):
         return True
-    small_counts = all(cell.strip().isdecimal() and int(cell) < 10 for cell in below[0] if is_value(cell))
+    small_counts = all(len(cell.strip()) == 1 for cell in below[0] if is_value(cell))
     return len(numbers) >= 3 and not small_counts
 
 

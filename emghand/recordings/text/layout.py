@@ -111,7 +111,7 @@ def _header_over(rows: list[list[str]], above: list[str], way: Delimited | Patte
 def _is_broken(line: str, layout: Layout) -> bool:
     """Whether a line is what is left of a sample, and not a title or banner."""
     for name in layout.names if isinstance(layout.way, Pattern) else ():
-        line = line.replace(name, "")
+        line = line.lower().replace(name.lower(), "")
     numbers, others = re.findall(r"\d[\d.:/-]*", line), re.findall(r"[^\W\d_]+", line)
     return len(numbers) > len(others) and not line.startswith(COMMENT)
 

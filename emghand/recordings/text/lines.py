@@ -13,7 +13,8 @@ from emghand.recordings.limits import MAX_LINE, Unreadable, check_shape
 CHUNK = 2**18
 # A quote that is still open after this many lines is damage, not a cell with line breaks in it.
 _MAX_QUOTED_LINES = 40
-_NOISE = re.compile(r"\x1b\[[0-9;]*[A-Za-z]|[\x00\x1a\ufeff]")
+# Terminal colours, padding, byte-order marks of joined files, and the fence around text copied from a web page.
+_NOISE = re.compile(r"\x1b\[[0-9;]*[A-Za-z]|[\x00\x1a\ufeff]|^```\w*", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Lines:
         yield self._block(text)
 
     def _block(self, text: str) -> Block:
-        if any(mark in text for mark in "\x1b\x00\x1a\ufeff"):
+        if any(mark in text for mark in "\x1b\x00\x1a\ufeff`"):
             text = _NOISE.sub("", text)
         if "\r" in text:
             # Python's csv module writes \r\r\n on Windows.
@@ -54,10 +55,10 @@ class Lines:
         numbers = np.arange(self._count + 1, self._count + 1 + len(lines), dtype=np.int32)
         self._count += len(lines)
         check_shape(self._count)
-        if max(map(len, lines)) > MAX_LINE:
-            raise _long_line()
         if '"' in text:
             _join_quoted(lines)
+        if max(map(len, lines)) > MAX_LINE:
+            raise _long_line()
         if "" in lines:
             return Block(list(filter(None, lines)), np.array(list(compress(numbers.tolist(), lines)), np.int32))
         return Block(lines, numbers)

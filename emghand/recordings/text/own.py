@@ -14,6 +14,7 @@ from emghand.recordings.text.lines import Block
 from emghand.recordings.writing import MARK, RECORDING_VERSION, TEXT_COLUMNS, TIME_COLUMN
 from emghand.text import from_cell
 
+_PLAIN_NUMBER = re.compile(r"-?[\d.]+(e[-+]\d+)?")
 _ROLES: dict[str, Role] = {TIME_COLUMN: "time", "gesture": "label", "repetition": "repetition", "person": "person"}
 
 
@@ -45,11 +46,16 @@ def own_layout(head: Block) -> Layout | None:
     """None if another program has saved it since, in a way of its own."""
     way = Delimited(",")
     rows = [way.split(line) for line in head.lines[1:4]]
-    if len(rows) < 3 or rows[0][:1] != [TIME_COLUMN] or not re.match(r"[\d.]+,", head.lines[3]):
+    if len(rows) < 3 or rows[0][:1] != [TIME_COLUMN] or len(rows[0]) != len(rows[1]):
         return None
-    check_shape(0, len(rows[0]))
-    styles = [Style("text") if name in TEXT_COLUMNS else Style("number", ".") for name in rows[0]]
-    return Layout(way, [name.strip() for name in rows[0]], styles, len(styles), 2)
+    names = [name.strip() for name in rows[0]]
+    check_shape(0, len(names))
+    if not all(
+        name in TEXT_COLUMNS or _PLAIN_NUMBER.fullmatch(cell) for name, cell in zip(names, rows[1], strict=True)
+    ):
+        return None
+    styles = [Style("text") if name in TEXT_COLUMNS else Style("number", ".") for name in names]
+    return Layout(way, names, styles, len(styles), 2)
 
 
 def apply_mark(table: Table, mark: Mark) -> None:

@@ -14,10 +14,9 @@ _RATE = re.compile(
 
 
 def apply_preamble(table: Table, above: list[str]) -> None:
-    first = above[0].lstrip('"') if above else ""
-    if first.startswith("# OpenSignals"):
+    if any("# OpenSignals Text File" in line for line in above):
         _opensignals(table, above)
-    elif first.startswith("%OpenBCI"):
+    elif any("%OpenBCI" in line for line in above):
         _openbci(table, above)
     else:
         table.rate = _stated_rate(above)
@@ -34,7 +33,8 @@ def _stated_rate(above: list[str]) -> float | None:
 
 def _opensignals(table: Table, above: list[str]) -> None:
     try:
-        devices = sorted(json.loads(above[1].lstrip("# ")).values(), key=lambda device: device.get("position", 0))
+        described_in = [line for line in above if line.startswith("# {")]
+        devices = sorted(json.loads(described_in[0][2:]).values(), key=lambda device: device.get("position", 0))
         table.rate = float(devices[0]["sampling rate"])
         described = [pair for device in devices for pair in _opensignals_columns(device)]
         for column, (name, sensor) in zip(table.columns, described, strict=True):
