@@ -81,6 +81,9 @@ class TableBuilder:
         return Table([column.finish() for column in self._columns], np.concatenate(self._lines), self.damaged)
 
     def _add_matched(self, block: Block, way: Pattern) -> None:
+        plain = way.as_delimited(block.lines, "|")
+        if plain and self._add_clean(Block(plain, block.numbers), Delimited("|")):
+            return
         cells = way.split_all(block.lines)
         if len(cells) != len(block.lines) * len(self._columns):
             block = self._without(block, [n for n, line in enumerate(block.lines) if not way.whole.fullmatch(line)])

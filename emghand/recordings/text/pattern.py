@@ -52,6 +52,21 @@ class Pattern:
         del parts[:: self.whole.groups + 1]  # what lies between the matches
         return parts
 
+    def as_delimited(self, lines: list[str], separator: str) -> list[str] | None:
+        """Lines of stamps and numbers with one separator between them, for the much faster parser that reads those."""
+        match = self.whole.fullmatch(lines[0])
+        if not match or any(self.names) or match.start(1) or match.end(self.whole.groups) < len(lines[0]):
+            return None
+        between = {lines[0][match.end(n) : match.start(n + 1)] for n in range(1, self.whole.groups)}
+        if not all(map(is_value, match.groups())) or not all(
+            re.fullmatch(r" -?> |[,;\t ] ?", mark) for mark in between
+        ):
+            return None
+        text = "\n".join(lines)
+        for mark in sorted(between, key=len, reverse=True):
+            text = text.replace(mark, separator)
+        return text.split("\n")
+
     def gather(self, blocks: Iterable[Block]) -> Iterator[Block]:
         """Join the lines of each sample."""
         if self.opening is None:
