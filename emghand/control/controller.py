@@ -15,6 +15,9 @@ from emghand.dsp.signal import Floats
 from emghand.dsp.windows import Windower
 from emghand.text import REST
 
+FIRM = 0.8  # of a grip's trained level: from here its votes have their full weight
+LEAST_STRENGTH = 0.15  # so that a gentle grip is only slower, and never refused
+
 
 class Controller(BaseController):
     def __init__(self, model: Model, settings: ControlSettings | None = None) -> None:
@@ -50,13 +53,25 @@ class Controller(BaseController):
         if level < self.rest_threshold:
             decision = Decision(sample, self._vote.cast(REST, 1.0, quiet=True), REST, 1.0, level)
         else:
-            scores = self._classify((self._extract(window) - self._offset) / self._scale).tolist()
-            confidence = max(scores)
-            guess = self.gestures[scores.index(confidence)]
-            decision = Decision(sample, self._vote.cast(guess, confidence), guess, confidence, level, scores)
+            decision = self._classified(window, sample, level)
         if self._drift:
             self._drift.watch(window, decision.guess != REST)
         return decision
+
+    def _classified(self, window: Floats, sample: int, level: float) -> Decision:
+        scores = self._classify((self._extract(window) - self._offset) / self._scale).tolist()
+        confidence = max(scores)
+        guess = self.gestures[scores.index(confidence)]
+        self._vote.strength = self._strength(window, guess)
+        return Decision(sample, self._vote.cast(guess, confidence), guess, confidence, level, scores)
+
+    def _strength(self, window: Floats, guess: str) -> float:
+        """From rest, a weak window counts for less: a twitch, or a grip still forming, is easily misread."""
+        if self._vote.gesture != REST or not self._typical.get(guess):
+            return 1.0
+        newest = window[:, -window.shape[1] // 6 :]
+        share = float(np.add.reduce(np.abs(newest), axis=None)) / newest.size / (FIRM * self._typical[guess])
+        return max(LEAST_STRENGTH, min(share, 1.0) ** 2)
 
     def _full_level(self, gesture: str) -> float:
         return self._typical.get(gesture) or super()._full_level(gesture)

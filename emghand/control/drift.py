@@ -1,5 +1,6 @@
 """Notices when the grips being made have stopped resembling the trained ones."""
 
+import math
 from collections import deque
 
 import numpy as np
@@ -12,8 +13,11 @@ ONSET_S = 0.6  # the start of a contraction resembles nothing
 LOOKS_A_GRIP = 8  # so that one long, odd hold cannot raise the warning alone
 MEMORY, FEWEST = 64, 32  # looks
 EFFORT_SHARE = 0.5  # effort varies within a day, so a change that all channels share counts for less
-FAR = 0.25  # root mean square over channels, in natural logarithms
-RAISE, CLEAR = 0.6, 0.3  # shares of the remembered looks that are far from every grip
+# Distances are the root mean square over channels, in natural logarithms. Between these two, what matters is
+# whether the look is still clearly nearer to one grip than to the next.
+NEAR, FAR = 0.22, 0.7
+AMBIGUOUS = 0.65
+RAISE, CLEAR = 0.6, 0.3  # shares of the remembered looks that are unlike the training
 
 
 class Drift:
@@ -24,19 +28,20 @@ class Drift:
         every, first = max(1, round(LOOK_S / step_s)), max(1, round(ONSET_S / step_s))
         self._looks = range(first, first + LOOKS_A_GRIP * every, every)
         self._age = 0
-        self._far: deque[bool] = deque(maxlen=MEMORY)
+        self._unlikes: deque[bool] = deque(maxlen=MEMORY)
 
     def watch(self, window: Floats, active: bool) -> None:
         """Take each step's window, and whether the arm is contracting in it."""
         self._age = self._age + 1 if active else 0
         if self._age in self._looks:
-            self._far.append(self.distance(np.abs(window).mean(axis=1)) > FAR)
-            if len(self._far) >= FEWEST:
-                self.advised = sum(self._far) > (CLEAR if self.advised else RAISE) * len(self._far)
+            self._unlikes.append(self._unlike(np.abs(window).mean(axis=1)))
+            if len(self._unlikes) >= FEWEST:
+                self.advised = sum(self._unlikes) > (CLEAR if self.advised else RAISE) * len(self._unlikes)
 
-    def distance(self, levels: Floats) -> float:
-        """From these channel levels to the nearest trained grip."""
-        return float(np.sqrt(((self._grips - self._place(levels)) ** 2).mean(axis=1).min()))
+    def _unlike(self, levels: Floats) -> bool:
+        distances = np.sqrt(((self._grips - self._place(levels)) ** 2).mean(axis=1))
+        nearest, second, *_ = [*sorted(distances.tolist()), math.inf]
+        return bool(nearest > min(FAR, max(NEAR, AMBIGUOUS * second)))
 
     def _place(self, levels: Floats) -> Floats:
         logs = np.log(levels + self._floor)

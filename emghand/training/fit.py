@@ -28,11 +28,12 @@ from emghand.training.variation import varied
 Progress = Callable[[float], None]  # called with the share that is done
 
 WINDOW_S = 0.3
-FLOOR = 0.03  # of a strong window's level
+FLOOR = 0.015  # of a strong window's level
 MAX_GESTURES = 64
 # The network sees this many fresh variations however long the recording is, which bounds time and memory.
 BATCHES, BATCH_ROWS = 20, 5120
-LDA_ROWS = 12_000
+LDA_ROWS = 16_000
+JITTER = 0.45  # of its own spread, added to each feature that goes beside `levels`
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class FeaturePlan:
 
     floor: float | None  # None when the features do not start with `levels`
     others: Sequence[FeatureSpec]
+    placement: float = 1.0  # how much of the usual change in electrode placement to allow for
 
     @classmethod
     def of(cls, specs: Sequence[FeatureSpec]) -> "FeaturePlan":
@@ -57,8 +59,9 @@ class FeaturePlan:
         picked = examples[random.choice(len(examples), count, p=examples.weights / examples.weights.sum())]
         if self.floor is None:
             return picked.others, picked.labels
-        parts = varied(picked.parts, picked.labels == 0, self.floor, random)
-        return np.hstack([level_row(parts, self.floor), picked.others]), picked.labels
+        parts = varied(picked.parts, self.floor, self.placement, random)
+        others = picked.others + JITTER * picked.others.std(axis=0) * random.standard_normal(picked.others.shape)
+        return np.hstack([level_row(parts, self.floor), others]), picked.labels
 
 
 def fit_model(

@@ -9,11 +9,11 @@ from emghand.dsp.signal import Floats
 from emghand.training.repetitions import stretches
 
 # Shares of the way from the resting level to the grip's own.
-STIRRING, STARTED, STILL_HELD = 0.1, 0.4, 0.7
+STIRRING, STARTED, STILL_HELD = 0.12, 0.3, 0.85
 REACTION_S = 0.8
 LEAD_S = 0.5  # how long before its label a muscle may start
 RELEASE_S = 1.2
-ONSET_S, ONSET_WEIGHT = 0.4, 5.0  # the hand decides on these few windows, so they count for more
+ONSET_S, ONSET_WEIGHT = 0.3, 6.0  # the hand decides on these few windows, so they count for more
 DISTINCT = 1.3  # a grip under this many times the resting level cannot be timed by its level
 
 

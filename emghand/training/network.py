@@ -14,11 +14,11 @@ from emghand.training.export import Dense, layers_of
 
 Batch = tuple[Floats, NDArray[np.intp]]  # scaled rows, and their labels
 
-HIDDEN = 96
-PENALTY = 0.01
-LEARNING_RATE = 0.006
+HIDDEN = 80
+PENALTY = 0.1
+LEARNING_RATE = 0.008
 MINIBATCH = 256
-LDA_SHARE = 0.1
+LDA_SHARE = 0.15
 SHRINKAGE = 0.05
 
 

@@ -15,7 +15,7 @@ from emghand.training.profile import typical_levels
 from emghand.training.signal_spec import conform, describe_signal
 
 NEW_SHARE = 0.5  # of the training weight, however short today's recording is
-OWN_GAIN = 0.3  # how far each grip follows its own change, beyond the change that all the grips share
+PLACEMENT = 0.5  # today's placement is known, so less of its change needs allowing for
 
 
 def refit(model: Model, recordings: Sequence[Recording], progress: Progress = lambda done: None) -> Model:
@@ -31,16 +31,15 @@ def refit(model: Model, recordings: Sequence[Recording], progress: Progress = la
     new = examples_from(recordings, framing, manifest.gestures, plan.others)
     examples = joined([_as_today(old, new).balanced(1 - NEW_SHARE), new.balanced(NEW_SHARE)])
     if plan.floor is not None:
-        plan = replace(plan, floor=noise_floor(examples))
+        plan = replace(plan, floor=noise_floor(examples), placement=PLACEMENT)
     return model_from(examples, framing, manifest.gestures, plan, progress)
 
 
 def _as_today(old: Examples, new: Examples) -> Examples:
     """The old examples, with each channel's gain changed to what the grips show today."""
-    before, after = (np.log(typical_levels(one)[1:] + noise_floor(one)) for one in (old, new))
-    shared = (after - before).mean(axis=0)
-    gains = np.exp(np.vstack([shared, shared + OWN_GAIN * (after - before - shared)]))
-    return replace(old, parts=old.parts * gains[old.labels, None])
+    before, after = (np.log(typical_levels(one)[1:] + noise_floor(one) / 10) for one in (old, new))
+    # One gain for all the grips: one repetition says too little about how each has changed by itself.
+    return replace(old, parts=old.parts * np.exp((after - before).mean(axis=0)))
 
 
 def _check_gestures(recordings: Sequence[Recording], known: Sequence[str]) -> None:

@@ -1,33 +1,37 @@
 """Varies amplitudes as another effort, posture or day would, so that the network does not learn one sitting."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from emghand.dsp.signal import Floats
 
-# Standard deviations. Those of gains are in natural logarithms.
-EFFORT = 0.25
-CHANNEL_GAIN = 0.15
+# Standard deviations. Those of gains and powers are in natural logarithms.
+EFFORT = 0.28
+CHANNEL_GAIN = 0.16
 SEVERITY = 0.5  # of the channel gains' own spread: most days are near the training, and a few are far off
-RESTING_GAIN = 0.3
-TREND = 0.1
-SLIP = 0.08  # the share of each channel that comes from its neighbour's muscle
-NOISE = 2.0  # in noise floors
+PACE = 0.3  # a quicker or slower rise and fall
+TREND = 0.08
+SLIP = 0.03  # the share that comes from a neighbour's muscle, for each channel past two: more lie closer
+MOST_SLIP = 0.18
+NOISE = 0.5  # in noise floors
 
 
-def varied(parts: Floats, resting: NDArray[np.bool_], floor: float, random: np.random.Generator) -> Floats:
-    """A random variation of each window's amplitudes (window x part x channel)."""
+def varied(parts: Floats, floor: float, placement: float, random: np.random.Generator) -> Floats:
+    """A variation of each window's amplitudes (window x part x channel). `placement` scales the electrodes' part."""
     count, depth, channels = parts.shape
 
     def normal(width: int) -> Floats:
         return random.standard_normal((count, 1, width))
 
-    slip = SLIP * normal(1)
-    neighbours = np.where(slip > 0, np.roll(parts, 1, axis=2), np.roll(parts, -1, axis=2))
-    slipped = parts + np.abs(slip) * (neighbours - parts)
-    gain = EFFORT * normal(1) + CHANNEL_GAIN * np.exp(SEVERITY * normal(1)) * normal(channels)
-    gain += RESTING_GAIN * resting[:, None, None] * normal(channels)
+    lifted = parts + floor / 10
+    paced = parts[:, :1] * (lifted / lifted[:, :1]) ** np.exp(PACE * normal(1))
+    slipped = _slipped(paced, placement * np.clip(SLIP * (channels - 2), 0, MOST_SLIP) * normal(1))
+    gain = EFFORT * normal(1) + placement * CHANNEL_GAIN * np.exp(SEVERITY * normal(1)) * normal(channels)
     trend = TREND * normal(channels) * np.linspace(0, 1, depth)[:, None]
     noise = NOISE * floor * random.random((count, 1, 1)) * np.abs(normal(channels))
     result: Floats = slipped * np.exp(gain + trend) + noise
     return result
+
+
+def _slipped(parts: Floats, slip: Floats) -> Floats:
+    neighbours = np.where(slip > 0, np.roll(parts, 1, axis=2), np.roll(parts, -1, axis=2))
+    return parts + np.minimum(np.abs(slip), 1) * (neighbours - parts)

@@ -65,3 +65,12 @@ def test_a_sudden_raw_contraction_is_decided_within_130_ms(raw_model, grip):
         controller.push(wearer.perform([(grip, 0.13)]).samples)
         assert controller.gesture == grip
         controller.push(wearer.perform([(grip, 0.5)]).samples)
+
+
+def test_a_gentle_grip_is_still_taken(model):
+    assert taken(Controller(model).push(0.45 * Wearer().perform(SCRIPT).samples)) == ["rest", "fist", "rest"]
+
+
+def test_a_window_that_is_not_numbers_is_not_called_rest(model):
+    decisions = Controller(model).push(np.full((1000, 3), np.nan))
+    assert decisions and {(d.gesture, d.guess) for d in decisions} == {("rest", "")}
