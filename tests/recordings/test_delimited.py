@@ -87,6 +87,12 @@ def test_numbers_as_spreadsheets_show_them(read, counts, spell):
     assert np.array_equal(read(["ch1;ch2", *(f"{spell(v)};1" for v in values.tolist())]).samples[:, 0], values)
 
 
+def test_numbers_inside_a_label_do_not_decide_the_separator(read, clean, counts):
+    recording = read(clean.replace(",", "\t").replace("fist", "lift 2 kg, 45 degrees, set 3 of 4"))
+    assert np.array_equal(recording.samples, counts)
+    assert recording.gesture_counts()["lift 2 kg, 45 degrees, set 3 of 4"] == 100
+
+
 def test_one_column_with_decimal_commas_is_not_two(read, counts):
     volts = counts[:, :1] / 200
     assert np.array_equal(read([f"{v:.3f}".replace(".", ",") for v in volts[:, 0]]).samples, volts)

@@ -43,12 +43,12 @@ def usual_rows(rows: Sequence[list[str]]) -> list[list[str]]:
 
 
 def find_separator(lines: Sequence[str]) -> Delimited:
-    """The separator that leaves the most values whole. On a tie, the one least likely to be part of a cell."""
+    """The one that leaves the most values whole in rows of one length. On a tie, the least likely in a cell."""
     if sum(bool(re.fullmatch(r"-?[\d.]+(:-?[\d.]+)+", line.strip())) for line in lines) > 0.8 * len(lines):
         return Delimited(":")
     present = [Delimited(mark) for mark in SEPARATORS if mark == " " or (mark != ":" and mark in "".join(lines))]
     few = lines[:: max(1, len(lines) // 40)]
-    best = max(present, key=lambda way: sum(_worth(cell) for line in few for cell in way.split(line)))
+    best = max(present, key=lambda way: sum(_worth(cell) for row in usual_rows([*map(way.split, few)]) for cell in row))
     return Delimited(" ") if best.separator == "," and _is_one_decimal_column(lines) else best
 
 
