@@ -1,6 +1,7 @@
 """The `emghand` command: finds subcommands, and turns errors into messages and exit statuses."""
 
 import importlib
+import io
 import logging
 import os
 import pkgutil
@@ -42,6 +43,8 @@ class PlainFormatter(logging.Formatter):
 def main() -> None:
     # Our matrices are small: BLAS threads would only spin, on cores that the hand needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the locale cannot spell is no reason to fail
     handler = logging.StreamHandler()
     handler.setFormatter(PlainFormatter())
     logging.basicConfig(level=logging.WARNING, handlers=[handler])
