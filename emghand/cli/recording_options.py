@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from emghand.errors import InputError
+
 if TYPE_CHECKING:
     from emghand.recordings.options import ReadOptions
     from emghand.recordings.recording import Recording
@@ -65,3 +67,9 @@ def open_recordings(paths: Sequence[Path], reading: "ReadOptions") -> "list[Reco
         for warning in recording.warnings:
             log.warning("%s: %s", recording.name, warning)
     return recordings
+
+
+def open_recording(path: Path, reading: "ReadOptions") -> "Recording":
+    if path.is_dir():
+        raise InputError(f"{path} is a folder, and this command takes one recording. Name a file in it.")
+    return open_recordings([path], reading)[0]

@@ -87,7 +87,8 @@ class SensorWatch:
         # Zero at rest is telling only after a fall: a live envelope sinks there a count at a time.
         fell = ((recent[:, lag:] == 0) & (recent[:, :-lag] >= FALL * self._adc_max)).any(axis=1)
         self._fallen_s = (self._fallen_s + seconds * (fell | (self._fallen_s > 0))) * (zero | (fell & (newest == 0)))
-        return dead | (self._fallen_s >= ZERO_S)
+        dead |= self._fallen_s >= ZERO_S
+        return dead
 
     def _on_rail(self, window: Floats) -> Flags:
         floor = self._has_floor & (window.max(axis=1) <= (1 - NEAR_RAIL) * self._baseline)

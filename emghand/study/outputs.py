@@ -5,6 +5,7 @@ from pathlib import Path
 
 from emghand.errors import InputError
 from emghand.files import refuse_overwriting, write_text
+from emghand.recordings.folders import list_files
 from emghand.study.library import recipe_text
 from emghand.study.results import Comparison, as_csv, as_json
 from emghand.text import printable
@@ -13,7 +14,7 @@ from emghand.text import printable
 def check_outputs(outputs: Sequence[Path], inputs: Sequence[Path]) -> None:
     """Before the work, which may take many minutes."""
     for output in outputs:
-        refuse_overwriting(output, *inputs)
+        refuse_overwriting(output, *list_files(inputs))
         if output.suffix.lower() not in _FORMS:
             raise InputError(f"Cannot tell what to write to {output}. End its name with one of {', '.join(_FORMS)}.")
         if not output.parent.is_dir():

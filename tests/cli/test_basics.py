@@ -38,6 +38,12 @@ def test_an_output_never_replaces_its_input(emghand, recording_file, model_file)
     assert "also an input" in done.stderr
 
 
+def test_a_folder_is_protected_as_an_input_and_refused_where_one_file_is_meant(emghand, recording_file, model_file):
+    folder = recording_file.parent
+    assert "also an input" in emghand("train", folder, "--output", recording_file, status=2).stderr
+    assert "is a folder" in emghand("replay", folder, "--model", model_file, status=2).stderr
+
+
 def test_the_demo_says_that_it_is_synthetic_and_moves_the_hand(emghand):
     shown = " ".join(emghand("demo", "--seconds", 3).stdout.split())
     assert "synthetic" in shown

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from emghand.cli.recording_options import RECORDING, open_recordings, recording_options
+from emghand.cli.recording_options import RECORDING, open_recording, recording_options
 from emghand.cli.settings_options import FILE, settings_options
 from emghand.files import write_text
 from emghand.text import printable
@@ -80,7 +80,7 @@ def serve(port: Path, path: Path | None, protocol: str, board: str, build: Path,
     fixed_rate = simulator.RATE if board == "simavr" else None
     source: Source = Wearer(reading.signal or "envelope", fixed_rate or reading.rate or simulator.RATE)
     if path:
-        recording = open_recordings([path], reading)[0]
+        recording = open_recording(path, reading)
         source = Playback(at_rate(recording, fixed_rate or recording.known_rate), loop=True)
     sketch = simulator.SimulatedSketch(build) if board == "simavr" else sketch_for(protocol, source)
     signal.signal(signal.SIGTERM, lambda *arguments: sys.exit(0))

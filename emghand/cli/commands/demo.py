@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from emghand.cli.output import progress_bar
-from emghand.cli.recording_options import RECORDING, open_recordings, recording_options
+from emghand.cli.recording_options import RECORDING, open_recording, recording_options
 from emghand.text import printable
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ def command(seconds: float | None, path: Path | None, reading: "ReadOptions") ->
     from emghand.cli.demo_view import show
     from emghand.training.fit import fit_model
 
-    earlier, later = demo_material(open_recordings([path], reading)[0] if path else None)
+    earlier, later = demo_material(open_recording(path, reading) if path else None)
     if path:
         click.echo(printable(f"Training on the earlier repetitions of {path}, then playing the later ones."))
     else:

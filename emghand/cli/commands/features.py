@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from emghand.cli.recording_options import RECORDING, open_recordings, recording_options
+from emghand.cli.recording_options import RECORDING, open_recording, recording_options
 from emghand.cli.settings_options import FILE
 from emghand.files import atomic_write, refuse_overwriting
 
@@ -42,7 +42,7 @@ def command(
     steps = parse_features(features)
     if output:
         refuse_overwriting(output, path)
-    pieces = table_text(open_recordings([path], reading)[0], steps, window_ms, step_ms, with_gesture)
+    pieces = table_text(open_recording(path, reading), steps, window_ms, step_ms, with_gesture)
     if output is None:
         for piece in pieces:
             click.echo(piece, nl=False)

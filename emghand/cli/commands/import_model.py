@@ -42,12 +42,13 @@ def command(
 ) -> None:
     """Make a model from a .tflite network that was trained elsewhere."""
     from emghand.control.model import save_model
+    from emghand.recordings.folders import list_files
     from emghand.study.importing import import_model
     from emghand.study.library import load_recipe
 
     if scaler and paths:
         raise InputError("--scaler and --fit-scaler both give the scaler. Use one of them.")
-    refuse_overwriting(output, network, Path(recipe), *paths, *filter(None, [scaler]))
+    refuse_overwriting(output, network, Path(recipe), *list_files(paths), *filter(None, [scaler]))
     method, recordings = load_recipe(recipe), open_recordings(paths, reading) if paths else []
     model, notes = import_model(network, method, gestures.split(","), reading, scaler, recordings)
     save_model(model, output)

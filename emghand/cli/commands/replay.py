@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from emghand.cli.recording_options import RECORDING, open_recordings, recording_options
+from emghand.cli.recording_options import RECORDING, open_recording, recording_options
 from emghand.cli.settings_options import FILE, model_option, settings_options
 from emghand.files import refuse_overwriting, write_text
 from emghand.text import REST, printable
@@ -31,7 +31,7 @@ def command(path: Path, decisions: Path | None, play: bool, reading: "ReadOption
     settings = source.load()
     control = settings.control
     controller = load_controller(control)
-    timed = replay(open_recordings([path], reading)[0], controller)
+    timed = replay(open_recording(path, reading), controller)
     if decisions:
         refuse_overwriting(decisions, path, control.model)
         write_text(decisions, HEADER + decision_rows(timed))

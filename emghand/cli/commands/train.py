@@ -34,11 +34,12 @@ def command(
 ) -> None:
     """Fit a model to labelled recordings."""
     from emghand.control.model import save_model
+    from emghand.recordings.folders import list_files
     from emghand.study.feature_table import parse_features
     from emghand.study.scaling import feature_specs
 
     settings = source.load().control
-    refuse_overwriting(output, *paths, *([Path(recipe)] if recipe else []))
+    refuse_overwriting(output, *list_files(paths), *([Path(recipe)] if recipe else []))
     steps = None if features is None else parse_features(features)
     if recipe in (None, "default"):
         from emghand.training.train import train
