@@ -15,7 +15,7 @@ from emghand.dsp.signal import Floats
 from emghand.dsp.windows import Windower
 from emghand.text import REST
 
-FIRM = 0.8  # of a grip's trained level: from here its votes have their full weight
+FIRM = 0.75  # of a grip's trained level: from here its votes have their full weight
 LEAST_STRENGTH = 0.15  # so that a gentle grip is only slower, and never refused
 
 
@@ -36,6 +36,7 @@ class Controller(BaseController):
         profile = read_profile(model)
         self._drift = Drift(profile, manifest.step / signal.rate) if profile else None
         self._typical = {name: float(np.mean(levels)) for name, levels in profile.grips.items()} if profile else {}
+        self._idle = profile.offset if profile else 0.0
         self.set_modes(settings)
 
     @property
@@ -67,11 +68,12 @@ class Controller(BaseController):
 
     def _strength(self, window: Floats, guess: str) -> float:
         """From rest, a weak window counts for less: a twitch, or a grip still forming, is easily misread."""
-        if self._vote.gesture != REST or not self._typical.get(guess):
+        firm = FIRM * (self._typical.get(guess, 0.0) - self._idle)
+        if self._vote.gesture != REST or firm <= 0:
             return 1.0
         newest = window[:, -window.shape[1] // 6 :]
-        share = float(np.add.reduce(np.abs(newest), axis=None)) / newest.size / (FIRM * self._typical[guess])
-        return max(LEAST_STRENGTH, min(share, 1.0) ** 2)
+        share = (float(np.add.reduce(np.abs(newest), axis=None)) / newest.size - self._idle) / firm
+        return max(LEAST_STRENGTH, min(max(share, 0.0), 1.0) ** 2)
 
     def _full_level(self, gesture: str) -> float:
         return self._typical.get(gesture) or super()._full_level(gesture)

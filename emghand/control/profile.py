@@ -10,6 +10,7 @@ from emghand.control.model import Model, unusable
 
 class Profile(Part):
     floor: float = Field(gt=0)
+    offset: float = Field(0, ge=0)  # the level with no muscle at work
     grips: dict[str, list[Annotated[float, Field(ge=0)]]] = Field(min_length=1)  # each channel's typical level
 
 

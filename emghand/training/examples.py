@@ -18,7 +18,7 @@ from emghand.recordings.recording import Recording
 from emghand.training.labels import trust
 
 MIN_WINDOWS = 10
-REST_WEIGHT = 1.5  # against 1 for each grip
+REST_WEIGHT = 2.5  # against 1 for each grip
 _BATCH_VALUES = 250_000
 
 

@@ -1,7 +1,7 @@
 """Fits the default model to labelled recordings."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -43,6 +43,7 @@ class FeaturePlan:
     floor: float | None  # None when the features do not start with `levels`
     others: Sequence[FeatureSpec]
     placement: float = 1.0  # how much of the usual change in electrode placement to allow for
+    pedestal: Floats | float = 0.0  # each channel's offset, which effort and placement leave alone
 
     @classmethod
     def of(cls, specs: Sequence[FeatureSpec]) -> "FeaturePlan":
@@ -59,7 +60,8 @@ class FeaturePlan:
         picked = examples[random.choice(len(examples), count, p=examples.weights / examples.weights.sum())]
         if self.floor is None:
             return picked.others, picked.labels
-        parts = varied(picked.parts, self.floor, self.placement, random)
+        pedestal = np.minimum(picked.parts, self.pedestal)
+        parts = pedestal + varied(picked.parts - pedestal, self.floor, self.placement, random)
         others = picked.others + JITTER * picked.others.std(axis=0) * random.standard_normal(picked.others.shape)
         return np.hstack([level_row(parts, self.floor), others]), picked.labels
 
@@ -85,7 +87,10 @@ def fit_model(
 def model_from(
     examples: Examples, framing: Framing, gestures: Sequence[str], plan: FeaturePlan, progress: Progress
 ) -> Model:
-    scaler, blend = fit_classifier(examples, plan, progress)
+    # The filters have already taken the offset from raw signal.
+    pedestal = 0.0 if framing.signal.kind == "raw" else np.percentile(examples.held(0).channel_levels, 1, axis=0)
+    offset, steady = float(np.mean(pedestal)), examples[examples.steady]
+    scaler, blend = fit_classifier(examples, replace(plan, pedestal=pedestal), progress)
     manifest = Manifest(
         signal=framing.signal,
         filters=list(framing.filters),
@@ -94,8 +99,8 @@ def model_from(
         features=plan.specs,
         scaler=scaler,
         gestures=list(gestures),
-        rest_threshold=rest_gate(examples.levels[examples.steady], examples.labels[examples.steady]),
-        training={"profile": profile_of(examples, gestures, noise_floor(examples)).model_dump()},
+        rest_threshold=offset + rest_gate(np.maximum(0, steady.levels - offset), steady.labels),
+        training={"profile": profile_of(examples, gestures, noise_floor(examples), offset).model_dump()},
     )
     return Model(manifest, to_tflite(blend.layers()), {memory.ATTACHMENT: memory.pack(examples)})
 

@@ -9,8 +9,9 @@ from emghand.dsp.signal import Floats
 from emghand.training.examples import Examples
 
 
-def profile_of(examples: Examples, gestures: Sequence[str], floor: float) -> Profile:
-    return Profile(floor=floor, grips=dict(zip(gestures[1:], typical_levels(examples)[1:].tolist(), strict=True)))
+def profile_of(examples: Examples, gestures: Sequence[str], floor: float, offset: float) -> Profile:
+    grips = dict(zip(gestures[1:], typical_levels(examples)[1:].tolist(), strict=True))
+    return Profile(floor=floor, offset=offset, grips=grips)
 
 
 def typical_levels(examples: Examples) -> Floats:

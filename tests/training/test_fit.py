@@ -45,6 +45,13 @@ def test_one_file_for_each_gesture_is_enough(kind):
     assert clean(fit_model(files), Wearer(kind, seed=2).practise(rounds=3)) == 100
 
 
+@pytest.mark.parametrize(("offset", "gain"), [(300, 0.3), (500, 0.15)])
+def test_a_small_signal_on_a_large_offset_trains(offset, gain):
+    lesson, test = (Wearer(rate=200, seed=seed).practise() for seed in (1, 2))
+    model = fit_model([replace(lesson, samples=offset + gain * lesson.samples)])
+    assert clean(model, replace(test, samples=offset + gain * test.samples)) == 100
+
+
 def test_the_classic_features_still_train():
     model = fit_model([Wearer("raw", seed=1).practise()], CLASSIC)
     assert model.manifest.features == list(CLASSIC)
