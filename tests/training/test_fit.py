@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.special import softmax
 
 from emghand.bench.wearer import GRIPS, Wearer
 from emghand.control.controller import Controller
@@ -58,6 +59,7 @@ def test_the_classic_features_still_train():
     assert clean(model, Wearer("raw", seed=2).practise(rounds=2)) == 100
 
 
+@pytest.mark.filterwarnings("ignore:divide by zero")
 @pytest.mark.parametrize("grips", [GRIPS[:1], GRIPS])
 def test_the_shipped_tflite_agrees_with_the_fitted_blend(grips, monkeypatch):
     fitted = []
@@ -66,9 +68,11 @@ def test_the_shipped_tflite_agrees_with_the_fitted_blend(grips, monkeypatch):
     ((scaler, blend),) = fitted
     rows, _ = FeaturePlan.of(model.manifest.features).draw(memory.unpack(model, 0), 2000, np.random.default_rng(1))
     rows = (rows - scaler.offset) / scaler.scale
-    odds = blend.network.predict_proba(rows) ** (1 - LDA_SHARE) * blend.lda.predict_proba(rows) ** LDA_SHARE
+    lda = blend.lda.decision_function(rows)  # its probabilities round to 0, which a power would magnify
+    lda = np.column_stack([0 * lda, lda]) if lda.ndim == 1 else lda
+    expected = softmax((1 - LDA_SHARE) * blend.network.predict_log_proba(rows) + LDA_SHARE * lda, axis=1)
     shipped = TfliteNetwork(model.classifier)
-    assert np.abs([shipped(row) for row in rows] - odds / odds.sum(axis=1, keepdims=True)).max() < 1e-5
+    assert np.abs([shipped(row) for row in rows] - expected).max() < 1e-5
 
 
 def test_windows_that_disagree_with_their_label_are_left_out():
