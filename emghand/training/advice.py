@@ -35,7 +35,7 @@ def confusable_gestures(replays: Sequence[Replayed], gestures: Sequence[str]) ->
 
 def useless_channels(examples: Examples) -> list[str]:
     """Drops the least useful channel and looks again, so that of two twins only one is named."""
-    held = examples[examples.steady].balanced()
+    held = examples[examples.steady].balanced(rest_weight=1)
     logs = np.log(held.channel_levels + noise_floor(held))
     means = np.array([np.average(logs, 0, held.weights * (held.labels == n)) for n in range(held.labels.max() + 1)])
     overall, within = (

@@ -16,9 +16,9 @@ from emghand.dsp.windows import all_windows
 from emghand.errors import InputError
 from emghand.recordings.recording import Recording
 from emghand.training.labels import trust
+from emghand.training.tuning import tuning_for
 
 MIN_WINDOWS = 10
-REST_WEIGHT = 2.5  # against 1 for each grip
 _BATCH_VALUES = 250_000
 
 
@@ -60,11 +60,14 @@ class Examples:
         """The windows in which this gesture is steadily held."""
         return self[self.steady & (self.labels == label)]
 
-    def balanced(self, total: float = 1.0) -> "Examples":
+    def balanced(self, rest_weight: float) -> "Examples":
         """The same examples with every grip weighing the same, however long it was recorded for."""
         weights = self.weights / np.bincount(self.labels, self.weights)[self.labels]
-        weights[self.labels == 0] *= REST_WEIGHT
-        return replace(self, weights=weights * total / weights.sum())
+        weights[self.labels == 0] *= rest_weight
+        return replace(self, weights=weights / weights.sum())
+
+    def scaled(self, factor: float) -> "Examples":
+        return replace(self, weights=self.weights * factor)
 
 
 def joined(sets: Sequence[Examples]) -> Examples:
@@ -79,12 +82,21 @@ def examples_from(
     _check_enough(np.concatenate([one.labels for one in sets]), gestures, MIN_WINDOWS)
     newest = [one.parts[:, :2].mean(axis=(1, 2)) for one in sets]
     resting = np.median(np.concatenate([level[one.labels == 0] for one, level in zip(sets, newest, strict=True)]))
-    for index, (one, level) in enumerate(zip(sets, newest, strict=True)):
-        trusted = trust(one.labels, level, float(resting), framing.step / framing.signal.rate)
-        sets[index] = replace(one, weights=trusted.weights, steady=trusted.steady)[trusted.weights > 0]
-    examples = joined(sets)
+    tuning, kept = tuning_for(framing.signal.kind), []
+    for one, level in zip(sets, newest, strict=True):
+        trusted = trust(one.labels, level, float(resting), framing.step / framing.signal.rate, tuning.started)
+        kept.append(replace(one, weights=trusted.weights, steady=trusted.steady)[trusted.weights > 0])
+        if tuning.forming_weight:
+            kept += _as_every_grip(one[trusted.forming].scaled(tuning.forming_weight), len(gestures) - 1)
+    examples = joined(kept)
     _check_enough(examples.labels[examples.steady], gestures, 1)
-    return examples.balanced()
+    return examples.balanced(tuning.rest_weight)
+
+
+def _as_every_grip(examples: Examples, grips: int) -> list[Examples]:
+    """Teaches the network to be unsure of these windows, so that they carry no weight in the vote."""
+    shared = replace(examples.scaled(1 / grips), steady=np.zeros(len(examples), bool))
+    return [replace(shared, labels=np.full(len(shared), grip + 1)) for grip in range(grips)]
 
 
 def _measure(

@@ -23,6 +23,7 @@ from emghand.training.network import Batch, Blend, fit_blend
 from emghand.training.profile import profile_of
 from emghand.training.signal_spec import conform, describe_signal
 from emghand.training.threshold import rest_gate
+from emghand.training.tuning import SMOOTH, Tuning, tuning_for
 from emghand.training.variation import varied
 
 Progress = Callable[[float], None]  # called with the share that is done
@@ -33,7 +34,7 @@ MAX_GESTURES = 64
 # The network sees this many fresh variations however long the recording is, which bounds time and memory.
 BATCHES, BATCH_ROWS = 20, 5120
 LDA_ROWS = 16_000
-JITTER = 0.45  # of its own spread, added to each feature that goes beside `levels`
+JITTER = 0.6  # of its own spread, added to each feature that goes beside `levels`
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class FeaturePlan:
 
     floor: float | None  # None when the features do not start with `levels`
     others: Sequence[FeatureSpec]
+    tuning: Tuning = SMOOTH
     placement: float = 1.0  # how much of the usual change in electrode placement to allow for
     pedestal: Floats | float = 0.0  # each channel's offset, which effort and placement leave alone
 
@@ -61,7 +63,7 @@ class FeaturePlan:
         if self.floor is None:
             return picked.others, picked.labels
         pedestal = np.minimum(picked.parts, self.pedestal)
-        parts = pedestal + varied(picked.parts - pedestal, self.floor, self.placement, random)
+        parts = pedestal + varied(picked.parts - pedestal, self.floor, self.tuning, self.placement, random)
         others = picked.others + JITTER * picked.others.std(axis=0) * random.standard_normal(picked.others.shape)
         return np.hstack([level_row(parts, self.floor), others]), picked.labels
 
@@ -90,7 +92,8 @@ def model_from(
     # The filters have already taken the offset from raw signal.
     pedestal = 0.0 if framing.signal.kind == "raw" else np.percentile(examples.held(0).channel_levels, 1, axis=0)
     offset, steady = float(np.mean(pedestal)), examples[examples.steady]
-    scaler, blend = fit_classifier(examples, replace(plan, pedestal=pedestal), progress)
+    plan = replace(plan, tuning=tuning_for(framing.signal.kind), pedestal=pedestal)
+    scaler, blend = fit_classifier(examples, plan, progress)
     manifest = Manifest(
         signal=framing.signal,
         filters=list(framing.filters),
@@ -112,7 +115,7 @@ def fit_classifier(examples: Examples, plan: FeaturePlan, progress: Progress) ->
     drawn = (plan.draw(examples, BATCH_ROWS, random) for _ in range(BATCHES))
     batches = (((more - offset) / scale, names) for more, names in drawn)
     with threadpool_limits(1):
-        blend = fit_blend(((rows - offset) / scale, labels), batches, BATCHES, progress)
+        blend = fit_blend(((rows - offset) / scale, labels), batches, BATCHES, plan.tuning.penalty, progress)
     return Scaler(offset=offset.tolist(), scale=scale.tolist()), blend
 
 

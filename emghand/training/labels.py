@@ -9,7 +9,7 @@ from emghand.dsp.signal import Floats
 from emghand.training.repetitions import stretches
 
 # Shares of the way from the resting level to the grip's own.
-STIRRING, STARTED, STILL_HELD = 0.12, 0.3, 0.85
+STIRRING, STILL_HELD = 0.12, 0.85
 REACTION_S = 0.8
 LEAD_S = 0.5  # how long before its label a muscle may start
 RELEASE_S = 1.2
@@ -21,11 +21,22 @@ DISTINCT = 1.3  # a grip under this many times the resting level cannot be timed
 class Trust:
     weights: Floats  # 0 where the label and the signal disagree
     steady: NDArray[np.bool_]  # well after the last change of label
+    forming: NDArray[np.bool_]  # a grip is on its way, but it is too early to say which
 
 
-def trust(labels: NDArray[np.intp], levels: Floats, resting: float, step_s: float) -> Trust:
+@dataclass(frozen=True)
+class _Effort:
+    levels: Floats
+    resting: float
+    top: float
+
+    def over(self, share: float, part: slice) -> NDArray[np.bool_]:
+        return self.levels[part] > self.resting + share * (self.top - self.resting)
+
+
+def trust(labels: NDArray[np.intp], levels: Floats, resting: float, step_s: float, started: float) -> Trust:
     """Weigh one recording's windows, given each one's newest level. Label 0 is rest."""
-    weights, steady = np.ones(len(labels)), np.ones(len(labels), bool)
+    weights, steady, forming = np.ones(len(labels)), np.ones(len(labels), bool), np.zeros(len(labels), bool)
     reaction = round(REACTION_S / step_s)
     for start, end in stretches(labels):
         steady[start : start + min(reaction, (end - start) // 2)] = False
@@ -33,33 +44,37 @@ def trust(labels: NDArray[np.intp], levels: Floats, resting: float, step_s: floa
             continue
         top = float(np.median(levels[start:end]))
         if top > DISTINCT * resting:
-            _weigh_grip(weights, labels, levels, (start, end), (resting, top), step_s)
+            effort = _Effort(levels, resting, top)
+            _weigh_grip(weights, forming, labels, effort, (start, end), step_s, started)
         else:
             weights[end : end + reaction] *= labels[end : end + reaction] != 0
         if top <= DISTINCT * resting or (start and labels[start - 1]):
             weights[start : start + min(reaction, (end - start) // 3)] = 0
-    return Trust(weights, steady)
+    return Trust(weights, steady, forming)
 
 
 def _weigh_grip(
     weights: Floats,
+    forming: NDArray[np.bool_],
     labels: NDArray[np.intp],
-    levels: Floats,
+    effort: _Effort,
     span: tuple[int, int],
-    between: tuple[float, float],
     step_s: float,
+    started: float,
 ) -> None:
-    (start, end), (resting, top) = span, between
-    stirring, started, still_held = (resting + share * (top - resting) for share in (STIRRING, STARTED, STILL_HELD))
-    first = start + int(np.argmax(levels[start:end] > started))
+    start, end = span
+    first = start + int(np.argmax(effort.over(started, slice(start, end))))
+    lead = round(LEAD_S / step_s)
     if not start or not labels[start - 1]:
         weights[first : min(end, first + round(ONSET_S / step_s))] *= ONSET_WEIGHT
+        rise = slice(max(start, first - lead), first)
+        forming[rise] = _unbroken(effort.over(STIRRING, rise)[::-1])[::-1]
     weights[start:first] = 0
-    early = slice(max(0, start - round(LEAD_S / step_s)), start)
-    _drop_leading(weights[early][::-1], ((levels[early] > stirring) & (labels[early] == 0))[::-1])
-    late = slice(end, end + round(RELEASE_S / step_s))
-    _drop_leading(weights[late], (levels[late] > still_held) & (labels[late] == 0))
+    early, late = slice(max(0, start - lead), start), slice(end, end + round(RELEASE_S / step_s))
+    weights[early][_unbroken((effort.over(STIRRING, early) & (labels[early] == 0))[::-1])[::-1]] = 0
+    weights[late][_unbroken(effort.over(STILL_HELD, late) & (labels[late] == 0))] = 0
 
 
-def _drop_leading(weights: Floats, active: NDArray[np.bool_]) -> None:
-    weights[np.logical_and.accumulate(active)] = 0
+def _unbroken(flags: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """True up to the first False."""
+    return np.logical_and.accumulate(flags)

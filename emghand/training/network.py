@@ -15,7 +15,6 @@ from emghand.training.export import Dense, layers_of
 Batch = tuple[Floats, NDArray[np.intp]]  # scaled rows, and their labels
 
 HIDDEN = 80
-PENALTY = 0.1
 LEARNING_RATE = 0.008
 MINIBATCH = 256
 LDA_SHARE = 0.15
@@ -46,13 +45,15 @@ class Blend:
         ]
 
 
-def fit_blend(first: Batch, batches: Iterable[Batch], count: int, progress: Callable[[float], None]) -> Blend:
+def fit_blend(
+    first: Batch, batches: Iterable[Batch], count: int, penalty: float, progress: Callable[[float], None]
+) -> Blend:
     """Fit the LDA to `first`, and the network to `count` batches, each seen once."""
     classes = np.unique(first[1])
     priors = np.full(len(classes), 1 / len(classes))
     lda = LinearDiscriminantAnalysis(solver="lsqr", shrinkage=SHRINKAGE, priors=priors).fit(*first)
     network = MLPClassifier(
-        (HIDDEN,), alpha=PENALTY, batch_size=MINIBATCH, learning_rate_init=LEARNING_RATE, shuffle=False, random_state=0
+        (HIDDEN,), alpha=penalty, batch_size=MINIBATCH, learning_rate_init=LEARNING_RATE, shuffle=False, random_state=0
     )
     snapshots = []
     for done, (rows, labels) in enumerate(batches, 1):

@@ -29,7 +29,7 @@ def refit(model: Model, recordings: Sequence[Recording], progress: Progress = la
     today = describe_signal(recordings).model_copy(update={"rate": signal.rate})
     framing = Framing(today, manifest.filters, manifest.window, manifest.step)
     new = examples_from(recordings, framing, manifest.gestures, plan.others)
-    examples = joined([_as_today(old, new).balanced(1 - NEW_SHARE), new.balanced(NEW_SHARE)])
+    examples = joined([_as_today(old, new).scaled((1 - NEW_SHARE) / old.weights.sum()), new.scaled(NEW_SHARE)])
     if plan.floor is not None:
         plan = replace(plan, floor=noise_floor(examples), placement=PLACEMENT)
     return model_from(examples, framing, manifest.gestures, plan, progress)

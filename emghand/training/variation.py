@@ -3,19 +3,17 @@
 import numpy as np
 
 from emghand.dsp.signal import Floats
+from emghand.training.tuning import Tuning
 
 # Standard deviations. Those of gains and powers are in natural logarithms.
-EFFORT = 0.28
 CHANNEL_GAIN = 0.16
-SEVERITY = 0.5  # of the channel gains' own spread: most days are near the training, and a few are far off
 PACE = 0.3  # a quicker or slower rise and fall
 TREND = 0.08
-SLIP = 0.03  # the share that comes from a neighbour's muscle, for each channel past two: more lie closer
-MOST_SLIP = 0.18
 NOISE = 0.5  # in noise floors
+CLOSEST = 8  # channels; more than these go in a second row, and lie no closer
 
 
-def varied(parts: Floats, floor: float, placement: float, random: np.random.Generator) -> Floats:
+def varied(parts: Floats, floor: float, tuning: Tuning, placement: float, random: np.random.Generator) -> Floats:
     """A variation of each window's amplitudes (window x part x channel). `placement` scales the electrodes' part."""
     count, depth, channels = parts.shape
 
@@ -24,8 +22,8 @@ def varied(parts: Floats, floor: float, placement: float, random: np.random.Gene
 
     lifted = parts + floor / 10
     paced = parts[:, :1] * (lifted / lifted[:, :1]) ** np.exp(PACE * normal(1))
-    slipped = _slipped(paced, placement * np.clip(SLIP * (channels - 2), 0, MOST_SLIP) * normal(1))
-    gain = EFFORT * normal(1) + placement * CHANNEL_GAIN * np.exp(SEVERITY * normal(1)) * normal(channels)
+    slipped = _slipped(paced, placement * tuning.slip * (np.clip(channels, 2, CLOSEST) - 2) * normal(1))
+    gain = tuning.effort * normal(1) + placement * CHANNEL_GAIN * np.exp(tuning.severity * normal(1)) * normal(channels)
     trend = TREND * normal(channels) * np.linspace(0, 1, depth)[:, None]
     noise = NOISE * floor * random.random((count, 1, 1)) * np.abs(normal(channels))
     result: Floats = slipped * np.exp(gain + trend) + noise

@@ -77,9 +77,16 @@ def test_the_shipped_tflite_agrees_with_the_fitted_blend(grips, monkeypatch):
 
 def test_windows_that_disagree_with_their_label_are_left_out():
     labels = np.repeat([0, 1, 0], 100)
-    late, early = (trust(labels, 1 + 99.0 * np.roll(labels, lag), 1, 0.02).weights for lag in (20, -10))
+    late, early = (trust(labels, 1 + 99.0 * np.roll(labels, lag), 1, 0.02, 0.3).weights for lag in (20, -10))
     assert np.flatnonzero(late == 0).tolist() == [*range(100, 120), *range(200, 220)]
     assert np.flatnonzero(early == 0).tolist() == [*range(90, 100)]
+
+
+def test_a_grip_is_forming_between_its_first_stir_and_its_start():
+    levels = np.r_[np.zeros(110), np.arange(100.0)[::5], np.full(70, 100)]
+    trusted = trust(np.repeat([0, 1], 100), levels, 0, 0.02, 0.5)
+    assert levels[trusted.forming].tolist() == [15, 20, 25, 30, 35, 40, 45, 50]
+    assert not trusted.weights[trusted.forming].any()
 
 
 def test_the_gate_stays_under_a_gentle_grip_that_youden_would_swallow():
