@@ -115,7 +115,7 @@ def fit_classifier(examples: Examples, plan: FeaturePlan, progress: Progress) ->
     drawn = (plan.draw(examples, BATCH_ROWS, random) for _ in range(BATCHES))
     batches = (((more - offset) / scale, names) for more, names in drawn)
     with threadpool_limits(1):
-        blend = fit_blend(((rows - offset) / scale, labels), batches, BATCHES, plan.tuning.penalty, progress)
+        blend = fit_blend(((rows - offset) / scale, labels), batches, BATCHES, plan.tuning, progress)
     return Scaler(offset=offset.tolist(), scale=scale.tolist()), blend
 
 

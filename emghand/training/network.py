@@ -11,13 +11,13 @@ from sklearn.neural_network import MLPClassifier
 
 from emghand.dsp.signal import Floats
 from emghand.training.export import Dense, layers_of
+from emghand.training.tuning import Tuning
 
 Batch = tuple[Floats, NDArray[np.intp]]  # scaled rows, and their labels
 
 HIDDEN = 80
 LEARNING_RATE = 0.008
 MINIBATCH = 256
-LDA_SHARE = 0.15
 SHRINKAGE = 0.05
 
 
@@ -27,6 +27,7 @@ class Blend:
 
     network: Any
     lda: Any
+    lda_share: float
 
     def layers(self) -> list[Dense]:
         hidden, output = layers_of(self.network)
@@ -34,26 +35,31 @@ class Blend:
         if len(bias) == 1:
             weights, bias = np.column_stack([np.zeros(len(weights)), weights]), np.r_[0, bias]
         # The LDA's scores pass the ReLU layer unchanged, as relu(z) - relu(-z).
-        through = LDA_SHARE * np.eye(len(bias))
+        through = self.lda_share * np.eye(len(bias))
         return [
             Dense(np.hstack([hidden.weights, weights, -weights]), np.r_[hidden.bias, bias, -bias], "relu"),
             Dense(
-                np.vstack([(1 - LDA_SHARE) * output.weights, through, -through]),
-                (1 - LDA_SHARE) * output.bias,
+                np.vstack([(1 - self.lda_share) * output.weights, through, -through]),
+                (1 - self.lda_share) * output.bias,
                 "softmax",
             ),
         ]
 
 
 def fit_blend(
-    first: Batch, batches: Iterable[Batch], count: int, penalty: float, progress: Callable[[float], None]
+    first: Batch, batches: Iterable[Batch], count: int, tuning: Tuning, progress: Callable[[float], None]
 ) -> Blend:
     """Fit the LDA to `first`, and the network to `count` batches, each seen once."""
     classes = np.unique(first[1])
     priors = np.full(len(classes), 1 / len(classes))
     lda = LinearDiscriminantAnalysis(solver="lsqr", shrinkage=SHRINKAGE, priors=priors).fit(*first)
     network = MLPClassifier(
-        (HIDDEN,), alpha=penalty, batch_size=MINIBATCH, learning_rate_init=LEARNING_RATE, shuffle=False, random_state=0
+        (HIDDEN,),
+        alpha=tuning.penalty,
+        batch_size=MINIBATCH,
+        learning_rate_init=LEARNING_RATE,
+        shuffle=False,
+        random_state=0,
     )
     snapshots = []
     for done, (rows, labels) in enumerate(batches, 1):
@@ -64,4 +70,4 @@ def fit_blend(
     # The mean of the later weights is steadier than the last of them.
     for values, *history in zip(network.coefs_ + network.intercepts_, *snapshots, strict=True):
         values[:] = np.mean(history, axis=0)
-    return Blend(network, lda)
+    return Blend(network, lda, tuning.lda_share)

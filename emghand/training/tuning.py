@@ -14,11 +14,16 @@ class Tuning:
     severity: float  # the spread of the channel gains' own spread: most days are near the training, a few far off
     slip: float  # the share that comes from a neighbour's muscle, for each channel past two: more lie closer
     penalty: float  # on the network's weights
+    lda_share: float  # of the blend
 
 
-SMOOTH = Tuning(rest_weight=2.5, started=0.3, forming_weight=0, effort=0.28, severity=0.5, slip=0.03, penalty=0.1)
+SMOOTH = Tuning(
+    rest_weight=2.5, started=0.3, forming_weight=0, effort=0.28, severity=0.5, slip=0.03, penalty=0.1, lda_share=0.15
+)
 # No sensor has smoothed raw signal, so its short parts vary by themselves and every twitch shows.
-RAW = Tuning(rest_weight=4, started=0.55, forming_weight=1.5, effort=0.18, severity=0.35, slip=0.05, penalty=0.5)
+RAW = Tuning(
+    rest_weight=4, started=0.55, forming_weight=1.5, effort=0.15, severity=0.35, slip=0.05, penalty=0.5, lda_share=0.05
+)
 
 
 def tuning_for(kind: SignalKind) -> Tuning:

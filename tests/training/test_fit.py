@@ -13,7 +13,6 @@ from emghand.training import fit, memory
 from emghand.training.evaluation import evaluate
 from emghand.training.fit import FeaturePlan, fit_classifier, fit_model
 from emghand.training.labels import trust
-from emghand.training.network import LDA_SHARE
 from emghand.training.threshold import rest_gate, youden_threshold
 
 
@@ -70,7 +69,7 @@ def test_the_shipped_tflite_agrees_with_the_fitted_blend(grips, monkeypatch):
     rows = (rows - scaler.offset) / scaler.scale
     lda = blend.lda.decision_function(rows)  # its probabilities round to 0, which a power would magnify
     lda = np.column_stack([0 * lda, lda]) if lda.ndim == 1 else lda
-    expected = softmax((1 - LDA_SHARE) * blend.network.predict_log_proba(rows) + LDA_SHARE * lda, axis=1)
+    expected = softmax((1 - blend.lda_share) * blend.network.predict_log_proba(rows) + blend.lda_share * lda, axis=1)
     shipped = TfliteNetwork(model.classifier)
     assert np.abs([shipped(row) for row in rows] - expected).max() < 1e-5
 
