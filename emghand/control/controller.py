@@ -11,6 +11,7 @@ from emghand.control.drift import Drift
 from emghand.control.model import Model
 from emghand.control.profile import read_profile
 from emghand.control.vote import Vote
+from emghand.dsp.features.window import mean
 from emghand.dsp.signal import Floats
 from emghand.dsp.windows import Windower
 from emghand.text import REST
@@ -48,7 +49,8 @@ class Controller(BaseController):
         self._vote.hold(gesture)
 
     def _decide(self, window: Floats, sample: int) -> Decision:
-        level = float(np.add.reduce(np.abs(window), axis=None)) / window.size
+        window = np.ascontiguousarray(window)
+        level = float(mean(np.abs(window).ravel()))
         if not math.isfinite(level):
             return self._unreadable(sample)
         if level < self.rest_threshold:
@@ -68,11 +70,10 @@ class Controller(BaseController):
 
     def _strength(self, window: Floats, guess: str) -> float:
         """From rest, a weak window counts for less: a twitch, or a grip still forming, is easily misread."""
-        firm = FIRM * (self._typical.get(guess, 0.0) - self._idle)
-        if self._vote.gesture != REST or firm <= 0:
+        if self._vote.gesture != REST or (firm := FIRM * (self._typical.get(guess, 0.0) - self._idle)) <= 0:
             return 1.0
         newest = window[:, -window.shape[1] // 6 :]
-        share = (float(np.add.reduce(np.abs(newest), axis=None)) / newest.size - self._idle) / firm
+        share = (float(mean(np.abs(newest).ravel())) - self._idle) / firm
         return max(LEAST_STRENGTH, min(max(share, 0.0), 1.0) ** 2)
 
     def _full_level(self, gesture: str) -> float:

@@ -102,7 +102,7 @@ def model_from(
         features=plan.specs,
         scaler=scaler,
         gestures=list(gestures),
-        rest_threshold=offset + rest_gate(np.maximum(0, steady.levels - offset), steady.labels),
+        rest_threshold=offset + rest_gate(np.maximum(0, steady.levels - offset), steady.labels, plan.tuning.of_youden),
         training={"profile": profile_of(examples, gestures, noise_floor(examples), offset).model_dump()},
     )
     return Model(manifest, to_tflite(blend.layers()), {memory.ATTACHMENT: memory.pack(examples)})

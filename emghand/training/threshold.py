@@ -6,7 +6,6 @@ from sklearn.metrics import roc_curve
 
 from emghand.dsp.signal import Floats
 
-OF_YOUDEN = 0.7
 OF_GENTLEST = 0.6
 
 
@@ -20,7 +19,7 @@ def youden_threshold(levels: Floats, active: NDArray[np.bool_]) -> float:
     return float(np.sqrt(thresholds[best] * thresholds[best + 1]) or thresholds[best] / 2)
 
 
-def rest_gate(levels: Floats, labels: NDArray[np.intp]) -> float:
+def rest_gate(levels: Floats, labels: NDArray[np.intp], of_youden: float) -> float:
     """Youden's threshold, lowered until no grip can be swallowed. Label 0 is rest, which the network also knows."""
     gentlest = min(np.percentile(levels[labels == grip], 10) for grip in np.unique(labels[labels > 0]))
-    return min(OF_YOUDEN * youden_threshold(levels, labels > 0), OF_GENTLEST * float(gentlest))
+    return min(of_youden * youden_threshold(levels, labels > 0), OF_GENTLEST * float(gentlest))

@@ -15,14 +15,31 @@ class Tuning:
     slip: float  # the share that comes from a neighbour's muscle, for each channel past two: more lie closer
     penalty: float  # on the network's weights
     lda_share: float  # of the blend
+    of_youden: float  # the rest gate's share of Youden's threshold
 
 
 SMOOTH = Tuning(
-    rest_weight=2.5, started=0.3, forming_weight=0, effort=0.28, severity=0.5, slip=0.03, penalty=0.1, lda_share=0.15
+    rest_weight=2.5,
+    started=0.3,
+    forming_weight=0,
+    effort=0.28,
+    severity=0.5,
+    slip=0.03,
+    penalty=0.1,
+    lda_share=0.15,
+    of_youden=0.7,
 )
 # No sensor has smoothed raw signal, so its short parts vary by themselves and every twitch shows.
 RAW = Tuning(
-    rest_weight=4, started=0.55, forming_weight=1.5, effort=0.15, severity=0.35, slip=0.05, penalty=0.5, lda_share=0.05
+    rest_weight=4,
+    started=0.55,
+    forming_weight=1.5,
+    effort=0.15,
+    severity=0.35,
+    slip=0.05,
+    penalty=0.5,
+    lda_share=0.05,
+    of_youden=0.5,
 )
 
 

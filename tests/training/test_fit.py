@@ -90,7 +90,7 @@ def test_a_grip_is_forming_between_its_first_stir_and_its_start():
 
 def test_the_gate_stays_under_a_gentle_grip_that_youden_would_swallow():
     levels, labels = np.repeat([1, 12, 10, 100.0], [70, 30, 10, 90]), np.repeat([0, 1, 2], [100, 10, 90])
-    assert 1 < rest_gate(levels, labels) < 10 < youden_threshold(levels, labels > 0)
+    assert 1 < rest_gate(levels, labels, 0.7) < 10 < youden_threshold(levels, labels > 0)
 
 
 @pytest.mark.parametrize(

@@ -5,22 +5,24 @@ from functools import lru_cache
 import numpy as np
 
 from emghand.dsp.features.registry import FeatureSpec, feature
-from emghand.dsp.features.window import Window, mean, mean_product, ratio, total, variance_of_change
+from emghand.dsp.features.window import Window, mean, ratio, total, variance_of_change
 from emghand.dsp.signal import Floats
 
 # In the order that networks trained on the published recipe expect.
 CLASSIC = tuple(FeatureSpec(name=name) for name in ("ssc", "rms", "wl", "skew", "log", "tm4", "hjorth", "mnf"))
+_ZERO, _LOG_FLOOR = np.array(0.0), np.array(1e-10)
 
 
 @feature
 def ssc(w: Window, threshold: float = 0.01) -> Floats:
-    turns = (w.slope[..., 1:] * w.slope[..., :-1] < 0) & (np.abs(w.bend) >= threshold)
+    turns = w.slope[..., 1:] * w.slope[..., :-1] < _ZERO
+    turns &= np.abs(w.bend) >= threshold
     return total(turns.astype(np.float64))
 
 
 @feature
 def rms(w: Window) -> Floats:
-    return np.sqrt(mean_product(w.x, w.x))
+    return np.sqrt(mean(w.x * w.x))
 
 
 @feature
@@ -30,17 +32,17 @@ def wl(w: Window) -> Floats:
 
 @feature
 def skew(w: Window) -> Floats:
-    return ratio(mean_product(w.centred_squared, w.centred), w.variance**1.5)
+    return ratio(mean(w.centred_squared * w.centred), w.variance * np.sqrt(w.variance))
 
 
 @feature
 def log(w: Window) -> Floats:
-    return np.exp(mean(np.log(w.magnitude + 1e-10)))
+    return np.exp(mean(np.log(w.magnitude + _LOG_FLOOR)))
 
 
 @feature
 def tm4(w: Window) -> Floats:
-    return mean_product(w.centred_squared, w.centred_squared)
+    return mean(w.centred_squared * w.centred_squared)
 
 
 @feature
@@ -64,14 +66,22 @@ def hjorth(w: Window) -> Floats:
 @feature
 def mnf(w: Window) -> Floats:
     size = min(256, w.size)
+    sums = _spectral_sums(w, 0, size)
+    for at in range(size - size // 2, w.size - size + 1, size - size // 2):
+        sums += _spectral_sums(w, at, size)
+    return ratio(sums[1].T, sums[0].T)
+
+
+def _spectral_sums(w: Window, at: int, size: int) -> Floats:
+    """One Welch segment's power, and its power times frequency, with the axes reversed."""
     taper, weights = _welch_constants(size, w.rate)
-    parts = []
-    for at in range(0, w.size - size + 1, size - size // 2):
-        segment = w.centred[..., at : at + size]
-        spectrum = np.fft.rfft((segment - mean(segment)[..., None]) * taper).view(np.float64)
-        parts.append((spectrum * spectrum).dot(weights))
-    sums = sum(parts[1:], parts[0])
-    return ratio(sums[..., 1], sums[..., 0])
+    segment = w.centred[..., at : at + size]
+    tapered = segment - mean(segment)[..., None]
+    tapered *= taper
+    spectrum = np.fft.rfft(tapered).view(np.float64)
+    spectrum *= spectrum
+    sums: Floats = spectrum.dot(weights).T
+    return sums
 
 
 @lru_cache(maxsize=16)

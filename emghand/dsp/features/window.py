@@ -7,7 +7,7 @@ import numpy as np
 
 from emghand.dsp.signal import Floats
 
-TINY = 1e-30
+TINY = np.array(1e-30)  # as an array, because numpy converts a plain number afresh on every call
 
 
 class Shared:
@@ -64,24 +64,19 @@ class Window:
 
 def total(values: Floats) -> Floats:
     """The sum over time. At these sizes a dot product is quicker than a reduction."""
-    result: Floats = values.dot(_weights(values.shape[-1], False))
+    result: Floats = values.dot(_ones(values.shape[-1]))
     return result
 
 
 def mean(values: Floats) -> Floats:
-    result: Floats = values.dot(_weights(values.shape[-1], True))
-    return result
-
-
-def mean_product(one: Floats, other: Floats) -> Floats:
-    result: Floats = np.vecdot(one, other) / float(one.shape[-1] or 1)
+    result: Floats = values.dot(_shares(values.shape[-1]))
     return result
 
 
 def variance_of_change(changes: Floats) -> Floats:
     """The variance in one pass, which is accurate for differences because their mean is small."""
     average = mean(changes)
-    return np.abs(mean_product(changes, changes) - average * average)
+    return np.abs(mean(changes * changes) - average * average)
 
 
 def centre(values: Floats) -> Floats:
@@ -93,9 +88,15 @@ def centre(values: Floats) -> Floats:
 
 def ratio(above: Floats, below: Floats) -> Floats:
     """A quotient that is 0 on a flat window, where both parts are. `below` is never negative."""
-    return above / (below + TINY)
+    quotient: Floats = above / (below + TINY)
+    return quotient
 
 
 @lru_cache(maxsize=32)
-def _weights(size: int, averaging: bool) -> Floats:
-    return np.ones(size) / (size if averaging else 1)
+def _ones(size: int) -> Floats:
+    return np.ones(size)
+
+
+@lru_cache(maxsize=32)
+def _shares(size: int) -> Floats:
+    return np.ones(size) / size
