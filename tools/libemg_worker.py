@@ -36,7 +36,8 @@ def pipeline(name: str, windows: Any, labels: Any) -> Callable[[Any], object]:
 
     def decide(window: Any) -> object:
         row = extractor.extract_features(features, window[None], options, array=True)
-        votes.append(int(classifier.model.predict_proba(row).argmax()))
+        guesses, _ = classifier._prediction_helper(classifier.model.predict_proba(row))
+        votes.append(guesses[0])
         values, counts = np.unique(list(votes), return_counts=True)
         return values[counts.argmax()]
 

@@ -27,9 +27,10 @@ class TfliteNetwork:
         self.inputs, self.outputs = (int(np.prod(end["shape"])) for end in ends)
         self._input, self._output = (end["index"] for end in ends)
         self._row = np.zeros(ends[0]["shape"], np.float32)
+        self._flat_row = self._row.reshape(-1)
 
     def __call__(self, row: Floats) -> NDArray[np.float32]:
-        self._row[...] = row.reshape(self._row.shape)
+        self._flat_row[:] = row
         self._interpreter.set_tensor(self._input, self._row)
         self._interpreter.invoke()
         scores: NDArray[np.float32] = self._interpreter.get_tensor(self._output).ravel()

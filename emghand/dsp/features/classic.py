@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from emghand.dsp.features.registry import FeatureSpec, feature
-from emghand.dsp.features.window import Window, mean, ratio, total, variance_of_change
+from emghand.dsp.features.window import Window, mean, ratio, total
 from emghand.dsp.signal import Floats
 
 # In the order that networks trained on the published recipe expect.
@@ -15,7 +15,8 @@ _ZERO, _LOG_FLOOR = np.array(0.0), np.array(1e-10)
 
 @feature
 def ssc(w: Window, threshold: float = 0.01) -> Floats:
-    turns = w.slope[..., 1:] * w.slope[..., :-1] < _ZERO
+    later, earlier = w.slope_pairs
+    turns = later * earlier < _ZERO
     turns &= np.abs(w.bend) >= threshold
     return total(turns.astype(np.float64))
 
@@ -52,7 +53,7 @@ def mobility(w: Window) -> Floats:
 
 @feature
 def complexity(w: Window) -> Floats:
-    return ratio(np.sqrt(ratio(variance_of_change(w.bend), w.slope_variance)), w.mobility)
+    return ratio(np.sqrt(w.bend_variance * w.variance), w.slope_variance)
 
 
 @feature
@@ -75,10 +76,11 @@ def mnf(w: Window) -> Floats:
 def _spectral_sums(w: Window, at: int, size: int) -> Floats:
     """One Welch segment's power, and its power times frequency, with the axes reversed."""
     taper, weights = _welch_constants(size, w.rate)
-    segment = w.centred[..., at : at + size]
-    tapered = segment - mean(segment)[..., None]
+    tapered = w.centred[..., at : at + size].copy()
+    tapered -= mean(tapered)[..., None]
     tapered *= taper
-    spectrum = np.fft.rfft(tapered).view(np.float64)
+    spectrum = np.empty((*tapered.shape[:-1], len(weights)))  # real and imaginary parts in turn
+    np.fft.rfft(tapered, out=spectrum.view(np.complex128))
     spectrum *= spectrum
     sums: Floats = spectrum.dot(weights).T
     return sums

@@ -2,21 +2,24 @@
 
 from collections.abc import Callable
 from functools import lru_cache
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from emghand.dsp.signal import Floats
 
+T = TypeVar("T")
+
 TINY = np.array(1e-30)  # as an array, because numpy converts a plain number afresh on every call
 
 
-class Shared:
+class Shared(Generic[T]):
     """`functools.cached_property` without its lock, which on Python 3.11 costs as much as the sums do."""
 
-    def __init__(self, work_out: Callable[["Window"], Floats]) -> None:
+    def __init__(self, work_out: Callable[["Window"], T]) -> None:
         self._work_out, self._name = work_out, work_out.__name__
 
-    def __get__(self, window: "Window", owner: type) -> Floats:
+    def __get__(self, window: "Window", owner: type) -> T:
         value = window.__dict__[self._name] = self._work_out(window)
         return value
 
@@ -38,8 +41,14 @@ class Window:
         return self.x[..., 1:] - self.x[..., :-1]
 
     @Shared
+    def slope_pairs(self) -> tuple[Floats, Floats]:
+        """Each slope, and the one before it. Copied once, since two uses of a slice cost more."""
+        return self.slope[..., 1:].copy(), self.slope[..., :-1].copy()
+
+    @Shared
     def bend(self) -> Floats:
-        return self.slope[..., 1:] - self.slope[..., :-1]
+        later, earlier = self.slope_pairs
+        return later - earlier
 
     @Shared
     def centred(self) -> Floats:
@@ -56,6 +65,10 @@ class Window:
     @Shared
     def slope_variance(self) -> Floats:
         return variance_of_change(self.slope)
+
+    @property
+    def bend_variance(self) -> Floats:
+        return variance_of_change(self.bend)
 
     @Shared
     def mobility(self) -> Floats:
