@@ -19,7 +19,7 @@ control:                  # docs/control.md explains each of these
   vote:                   # each window, 20 ms after the last, casts a vote that weighs up to 1
     length: 50            # votes kept
     min_confidence: 0.4   # a vote weighs 0 at this confidence, and 1 when certain
-    take: 3.2             # weight to take a grip from rest
+    take: 3.25            # weight to take a grip from rest
     release: 12           # weight to let go
     swap: 20              # weight to go straight from one grip to another
     settle: 50            # votes after letting go in which a new grip counts as a swap

@@ -12,7 +12,7 @@ from emghand.text import REST
 class VoteSettings(Section):
     length: int = Field(50, ge=1, le=300)
     min_confidence: float = Field(0.4, ge=0, le=1)
-    take: float = Field(3.2, gt=0, le=300)
+    take: float = Field(3.25, gt=0, le=300)
     release: float = Field(12, gt=0, le=300)
     swap: float = Field(20, gt=0, le=300)
     settle: int = Field(50, ge=0, le=300)
