@@ -9,18 +9,42 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 
 from emghand.bench.arduino import MockArduino
 from emghand.bench.rig import Rig
-from emghand.bench.sketch import FramedSketch
+from emghand.bench.sketch import SAMPLES_A_FRAME, FramedSketch
 from emghand.bench.wearer import GRIPS, Wearer
 from emghand.control.model import save_model
+from emghand.dsp.signal import Floats
 from emghand.training.fit import fit_model
 
 CONTRACTIONS = 12
 
 Figure = tuple[str, float, float]  # what, as measured, and its limit
+
+
+class TimedSketch(FramedSketch):
+    """Notes when each frame leaves, so that latency is measured from outside the daemon."""
+
+    def __init__(self, wearer: Wearer) -> None:
+        super().__init__(wearer)
+        self.sent_at: list[float] = []
+
+    def say(self, values: Floats) -> bytes:
+        data = super().say(values)
+        self.sent_at.append(time.monotonic())
+        return data
+
+
+def latencies_ms(rig: Rig, sketch: TimedSketch, rate: int) -> Iterator[float]:
+    """From the frame that completed each change of gesture to the next write to the chip."""
+    writes = [rig.chip.born + float(row.split(",")[0]) for row in rig.pulse_log.read_text().split()[1:]]
+    for before, after in pairwise(rig.decisions()):
+        if before["gesture"] != after["gesture"]:
+            sent = sketch.sent_at[round(float(after["time_s"]) * rate) // SAMPLES_A_FRAME]
+            yield 1000 * (next(write for write in writes if write > sent) - sent)
 
 
 def cpu_seconds(pid: int) -> float:
@@ -52,7 +76,7 @@ def measure(channels: int, rate: int) -> Iterator[Figure]:
     with (
         tempfile.TemporaryDirectory() as folder,
         Rig(Path(folder)) as rig,
-        MockArduino(rig.port, wearer, FramedSketch(wearer)),
+        MockArduino(rig.port, wearer, sketch := TimedSketch(wearer)),
     ):
         save_model(model, rig.model)
         start = time.monotonic()
@@ -71,7 +95,7 @@ def measure(channels: int, rate: int) -> Iterator[Figure]:
         )
         yield "% of a core", load, 5 if channels == 3 else 100
         if channels == 3:
-            yield "ms from last byte to I2C write, median", status["latency_ms"]["p50"], 1
+            yield "ms from last byte to I2C write, median", statistics.median(latencies_ms(rig, sketch, rate)), 1
             yield "ms from contraction to servo command, median", statistics.median(onsets), 150
             yield "ms from contraction to servo command, worst", max(onsets), 150
             yield "MB resident, peak", peak_mb(pid), 80

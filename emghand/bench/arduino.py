@@ -19,7 +19,6 @@ class MockArduino:
     def __init__(self, path: Path, source: Source, sketch: Sketch) -> None:
         self.path, self.board = path, Board(source, sketch)
         self.started_at: float | None = None  # when a host first opened the port
-        self.sent_at = 0.0
         self._pty: Pty | None = None
         self._lock = threading.Lock()
         self._closing = threading.Event()
@@ -73,5 +72,4 @@ class MockArduino:
         # Once started it runs on when the host goes, as a board does, so that its dead-man has to time out.
         data = self.board.step(heard) if self.started_at else b""
         if data and self._open:
-            self.sent_at = time.monotonic()
             pty.write(data)

@@ -11,6 +11,7 @@ from emghand.link.port import Port, PortError, find_port
 log = logging.getLogger(__name__)
 
 RETRY_S = 0.25
+WAKE_EARLY_S, SHORTEST_NAP_S, LONGEST_NAP_S = 0.004, 0.003, 0.026
 
 
 class Connection:
@@ -43,7 +44,7 @@ class Connection:
         self.port = port
         self._lost.clear()
         self._core.intake.opened(time.monotonic())
-        loop.add_reader(port.fileno(), self._read, port)
+        self._watch(port)
         try:
             await self._lost.wait()
         finally:
@@ -62,3 +63,16 @@ class Connection:
             self._lost.set()
         else:
             self._core.feed(data, now)
+            self._nap(port, now)
+
+    def _nap(self, port: Port, read_at: float) -> None:
+        """Leave the port alone until just before the next decision. Waking for every frame doubles the load."""
+        reader, loop = self._core.reader, asyncio.get_running_loop()
+        seconds = min(reader.next_decision_s - WAKE_EARLY_S, LONGEST_NAP_S) if reader else 0
+        if seconds > SHORTEST_NAP_S:
+            loop.remove_reader(port.fileno())
+            loop.call_at(read_at + seconds, self._watch, port)
+
+    def _watch(self, port: Port) -> None:
+        if port is self.port:
+            asyncio.get_running_loop().add_reader(port.fileno(), self._read, port)

@@ -32,7 +32,7 @@ class Reader:
         self._unfit: str | None = None
         self._wrong_kind: str | None = None
         self._kind_known = False
-        self._unseen = self._connected = 0
+        self._unseen = self._connected = self._step = 0
         self._blind_since: int | None = None
         self._gaps = 0
         self.sensors = SensorWatch(signal, settings.serial.adc_max, self.history)
@@ -54,6 +54,12 @@ class Reader:
         if self._gaps > 2 and blind > BLIND_S * self.controller.signal.rate:
             return fault("frames_lost")
         return (self.sensors.problem or self.drift.problem) if self._settings.safety.check_sensors else None
+
+    @property
+    def next_decision_s(self) -> float:
+        """How much more signal the next decision needs, going by the last two."""
+        due = self.decision.sample + 1 + self._step if self.decision else 0
+        return (due - self.controller.samples_seen) / self.controller.signal.rate
 
     def greet(self, hello: Hello, adc_max: float) -> None:
         old, self._hello = self._hello, hello
@@ -87,6 +93,7 @@ class Reader:
         for decision in decisions:
             at_rest = self.decision is None or self.decision.gesture == REST
             self.drift.note(decision.sample / rate, decision.level, self.controller.rest_threshold, at_rest)
+            self._step = decision.sample - self.decision.sample if self.decision else 0
             self.decision, self._blind_since, self._gaps = decision, None, 0
         return decisions
 

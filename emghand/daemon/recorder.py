@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 
 class DecisionLog:
-    """Grows a row at a time, so that it can be followed and survives a crash."""
+    """Grows a few rows at a time, so that it can be followed and survives a crash."""
 
     def __init__(self, path: Path, disk: Disk) -> None:
         try:
@@ -24,12 +24,19 @@ class DecisionLog:
         except OSError as error:
             raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from error
         self._disk = disk
+        self._unwritten: list[tuple[float, Decision]] = []
         disk.do(lambda: self._file.write(HEADER.encode()))
 
     def add(self, time_s: float, decision: Decision) -> None:
-        self._disk.do(lambda: self._file.write(decision_rows([(time_s, decision)]).encode()))
+        self._unwritten.append((time_s, decision))
+
+    def flush(self) -> None:
+        if rows := self._unwritten:
+            self._unwritten = []
+            self._disk.do(lambda: self._file.write(decision_rows(rows).encode()))
 
     def close(self) -> None:
+        self.flush()
         self._disk.do(self._file.close)
 
 

@@ -38,7 +38,8 @@ from emghand.text import REST
 
 log = logging.getLogger(__name__)
 
-TICKS_A_STATUS = 5
+STILL_TICK_S = 0.04  # while no servo is moving
+REPORT_EVERY_S = 0.1
 
 
 def run(source: SettingsSource, decisions: Path | None = None, *, wait: bool = False) -> None:
@@ -84,6 +85,7 @@ class Service:
         self._source, self._core, self._output, self._pins, self._disk = source, core, output, pins, disk
         self._server, self._connection = Server(self._answer), Connection(core)
         core.listener = self._live = Live(core, self._server, disk, decisions)
+        self._decisions = decisions
         self._tasks: set[asyncio.Task[None]] = set()
         self._reloading = asyncio.Lock()
         self._lateness: deque[float] = deque(maxlen=1000)
@@ -135,15 +137,17 @@ class Service:
         self._ended.set_exception(error)
 
     async def _tick_forever(self) -> None:
-        notifier, ticks = Notifier(), 0
+        notifier, reported_at = Notifier(), 0.0
         while True:
             now, safety = time.monotonic(), self._core.safety
             self._tick(now)
             notifier.tick(now, f"fault: {safety.fault.message}" if safety.fault else safety.state)
-            if (ticks := ticks + 1) % TICKS_A_STATUS == 0 and self._live.watched:
-                self._server.broadcast({"type": "status", **self._status()})
-            await asyncio.sleep(now + TICK_S - time.monotonic())
-            self._lateness.append(max(0.0, time.monotonic() - now - TICK_S))
+            if now - reported_at >= REPORT_EVERY_S:
+                reported_at = now
+                self._report()
+            due = now + (STILL_TICK_S if self._core.actuator.limiter.arrived else TICK_S)
+            await asyncio.sleep(due - time.monotonic())
+            self._lateness.append(max(0.0, time.monotonic() - due))
 
     def _tick(self, now: float) -> None:
         core, safety = self._core, self._core.safety
@@ -158,6 +162,12 @@ class Service:
         blink_hz = {State.STARTING: 1, State.FAULT: 4}.get(safety.state, 0)
         led = safety.state is not State.STOPPED and now * blink_hz % 1 < 0.5
         self._pins.show(led=led, pulses=core.actuator.limiter.powered, grip=safety.gesture != REST)
+
+    def _report(self) -> None:
+        if self._decisions:
+            self._decisions.flush()
+        if self._live.watched:
+            self._server.broadcast({"type": "status", **self._status()})
 
     def _status(self) -> Message:
         status = describe(self._core)

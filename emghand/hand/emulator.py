@@ -31,7 +31,7 @@ class EmulatedChip:
         self._log: int | None = None
         self._pointer = 0
         self._memory = mmap.mmap(-1, _SIZE) if log is None else self._share(log)
-        if not self._born:
+        if not self.born:
             struct.pack_into("d", self._memory, _BORN, time.monotonic())
             self.brown_out()
 
@@ -103,7 +103,8 @@ class EmulatedChip:
         self.readfrom_into(address, received, start=span.get("in_start") or 0, end=span.get("in_end"))
 
     @property
-    def _born(self) -> float:
+    def born(self) -> float:
+        """When the log's time began, on the monotonic clock."""
         return float(struct.unpack_from("d", self._memory, _BORN)[0])
 
     def _share(self, log: Path) -> mmap.mmap:
@@ -131,7 +132,7 @@ class EmulatedChip:
 
     def _record(self, before: list[float]) -> None:
         if self._log is not None:
-            now = time.monotonic() - self._born
+            now = time.monotonic() - self.born
             changes = enumerate(zip(before, self.pulses(), strict=True))
             if rows := "".join(f"{now:.4f},{n},{round(new)}\n" for n, (old, new) in changes if old != new):
                 with contextlib.suppress(OSError):  # a full disk is not a bus fault

@@ -7,7 +7,7 @@ from emghand.link.events import Event, Gap, Hello, LinkCounters, Restart, Sample
 from emghand.link.frames import COUNTER_RANGE, HEARTBEAT, FrameDecoder, encode_frame
 from emghand.link.lines import START, STOP, LineDecoder
 
-HEARTBEAT_EVERY_S = 0.1
+HEARTBEAT_EVERY_S = 0.075
 START_EVERY_S = 0.3
 # A sketch that is printing already fills the port sooner than this after it opens.
 JOINED_MID_LINE_S = 0.02
