@@ -70,25 +70,26 @@ def mnf(w: Window) -> Floats:
     sums = _spectral_sums(w, 0, size)
     for at in range(size - size // 2, w.size - size + 1, size - size // 2):
         sums += _spectral_sums(w, at, size)
-    return ratio(sums[1].T, sums[0].T)
+    return ratio(sums[..., 1], sums[..., 0])
 
 
 def _spectral_sums(w: Window, at: int, size: int) -> Floats:
-    """One Welch segment's power, and its power times frequency, with the axes reversed."""
-    taper, weights = _welch_constants(size, w.rate)
+    """One Welch segment's power, and its power times frequency."""
+    shares, taper, weights = _welch_constants(size, w.rate)
     tapered = w.centred[..., at : at + size].copy()
-    tapered -= mean(tapered)[..., None]
+    tapered -= tapered.dot(shares)
     tapered *= taper
     spectrum = np.empty((*tapered.shape[:-1], len(weights)))  # real and imaginary parts in turn
     np.fft.rfft(tapered, out=spectrum.view(np.complex128))
     spectrum *= spectrum
-    sums: Floats = spectrum.dot(weights).T
+    sums: Floats = spectrum.dot(weights)
     return sums
 
 
 @lru_cache(maxsize=16)
-def _welch_constants(size: int, rate: float) -> tuple[Floats, Floats]:
-    """The periodic Hann taper; and for each bin's two parts, its one-sided weight and that times its frequency."""
+def _welch_constants(size: int, rate: float) -> tuple[Floats, Floats, Floats]:
+    """A column that averages; the periodic Hann taper; each bin's one-sided weight, and that times its frequency."""
     bins = np.arange(size // 2 + 1).repeat(2)
     sides = np.where((bins == 0) | (2 * bins == size), 1.0, 2.0)
-    return np.hanning(size + 1)[:-1], np.column_stack([sides, sides * bins * rate / size])
+    weights = np.column_stack([sides, sides * bins * rate / size])
+    return np.full((size, 1), 1 / size), np.hanning(size + 1)[:-1], weights

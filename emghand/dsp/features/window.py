@@ -52,7 +52,9 @@ class Window:
 
     @Shared
     def centred(self) -> Floats:
-        return centre(self.x)
+        # The mean as the first value plus the slopes' part, which leaves a constant window exactly zero.
+        average: Floats = self.x[..., :1] + self.slope.dot(_remaining(self.size))
+        return self.x - average
 
     @Shared
     def centred_squared(self) -> Floats:
@@ -92,17 +94,16 @@ def variance_of_change(changes: Floats) -> Floats:
     return np.abs(mean(changes * changes) - average * average)
 
 
-def centre(values: Floats) -> Floats:
-    """Remove the mean. Taking off the first value beforehand leaves a constant window exactly zero."""
-    shifted = values - values[..., :1]
-    shifted -= mean(shifted)[..., None]
-    return shifted
-
-
 def ratio(above: Floats, below: Floats) -> Floats:
     """A quotient that is 0 on a flat window, where both parts are. `below` is never negative."""
     quotient: Floats = above / (below + TINY)
     return quotient
+
+
+@lru_cache(maxsize=32)
+def _remaining(size: int) -> Floats:
+    """A column of the share of the window that comes after each slope."""
+    return np.arange(size - 1.0, 0, -1)[:, None] / size
 
 
 @lru_cache(maxsize=32)
