@@ -16,13 +16,13 @@ control:                  # docs/control.md explains each of these
   proportional: false     # true lets effort set the speed
   min_speed: 0.2          # proportional only: the share of full speed at the least effort
   latch_until: null       # an opening gesture, such as paper: a grip then stays until it is made
-  vote:                   # each window, 20 ms after the last, casts a vote that weighs up to 1
-    length: 50            # votes kept
+  vote:                   # each window, 30 ms after the last, casts a vote that weighs up to 1
+    length: 33            # votes kept
     min_confidence: 0.4   # a vote weighs 0 at this confidence, and 1 when certain
-    take: 3.25            # weight to take a grip from rest
-    release: 12           # weight to let go
-    swap: 20              # weight to go straight from one grip to another
-    settle: 50            # votes after letting go in which a new grip counts as a swap
+    take: 2.2             # weight to take a grip from rest
+    release: 8            # weight to let go
+    swap: 11              # weight to go straight from one grip to another
+    settle: 33            # votes after letting go in which a new grip counts as a swap
   direct:                 # direct mode only
     sample_rate: 1000     # the stream's, in Hz
     channels: 3           # how many the stream has

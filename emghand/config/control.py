@@ -10,12 +10,12 @@ from emghand.text import REST
 
 
 class VoteSettings(Section):
-    length: int = Field(50, ge=1, le=300)
+    length: int = Field(33, ge=1, le=300)
     min_confidence: float = Field(0.4, ge=0, le=1)
-    take: float = Field(3.25, gt=0, le=300)
-    release: float = Field(12, gt=0, le=300)
-    swap: float = Field(20, gt=0, le=300)
-    settle: int = Field(50, ge=0, le=300)
+    take: float = Field(2.2, gt=0, le=300)
+    release: float = Field(8, gt=0, le=300)
+    swap: float = Field(11, gt=0, le=300)
+    settle: int = Field(33, ge=0, le=300)
 
     @model_validator(mode="after")
     def _winnable(self) -> Self:

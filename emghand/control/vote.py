@@ -5,13 +5,13 @@ from collections import deque
 from emghand.config.control import VoteSettings
 from emghand.text import REST
 
-STEP_S = 0.02  # between votes; the default counts are tuned for it
+STEP_S = 0.03  # between votes; the default counts are tuned for it
 AGAINST = -0.25  # what a vote for anything else takes away
 # Where a vote starts to count towards a swap. Leaving a grip that its own votes have confirmed is a change of
 # mind. Leaving one that they have not means that the signal is ambiguous, and then it is better not to move.
 CHANGE, CORRECTION = 0.72, 0.93
 CONFIRMED = 2  # times the weight of a swap
-QUIET_VOTES = 5  # this many in a row show that the arm has settled
+QUIET_VOTES = 3  # this many in a row show that the arm has settled
 
 
 class Vote:

@@ -89,12 +89,13 @@ def _attempts(labels: NDArray[Any], hand: NDArray[Any], names: list[str], step_s
     grips = [(start, end) for start, end in stretches(labels) if labels[start] != rest]
     bounds = [0, *((one[1] + other[0]) // 2 for one, other in pairwise(grips)), len(labels)]
     attempts = []
-    for (cue, _), (first, last) in zip(grips, pairwise(bounds), strict=False):
+    for (cue, end), (first, last) in zip(grips, pairwise(bounds), strict=False):
         taken = [(first + a, first + b) for a, b in stretches(hand[first:last]) if hand[first + a] != rest]
         right = [(start, end) for start, end in taken if hand[start] == labels[cue]]
         held = len(taken) == len(right) == 1 and (right[0][1] - right[0][0]) * step_s >= HOLD_S
         delay = (right[0][0] - cue) * step_s * 1000 if right else None
-        clean = bool(held and hand[last - 1] == rest)
+        # A file that ends in mid-grip gives the hand no chance to let go.
+        clean = bool(held and (hand[last - 1] == rest or end == len(labels)))
         attempts.append(Attempt(names[labels[cue]], clean, len(taken) - len(right), delay))
     return attempts
 

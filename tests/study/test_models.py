@@ -108,7 +108,7 @@ def test_one_grip_behind_a_threshold_needs_no_classifier(recipe):
 def test_a_model_too_slow_for_its_step_is_refused_with_its_time(synthetic, recipe, monkeypatch):
     clock = itertools.count(step=0.045 * speed.TIMED_DECISIONS)
     monkeypatch.setattr(speed, "thread_time", lambda: next(clock))
-    with pytest.raises(InputError, match=r"too slow .* takes 45.00 ms .* every 20 ms"):
+    with pytest.raises(InputError, match=r"too slow .* takes 45.00 ms .* every 30 ms"):
         train_recipe(recipe(), synthetic)
     assert "may not keep up" in train_recipe(recipe(live_step_ms=50), synthetic).advice[0]
 

@@ -52,3 +52,8 @@ def test_measures_agree_with_the_corpus_scorer(corpus):
     )
     theirs["delay_ms"] = np.median(theirs.pop("delays"))
     assert {name: evaluation.summary()[name] for name in theirs} == pytest.approx(theirs, abs=0.02)
+
+
+def test_a_file_that_ends_in_mid_grip_can_still_be_clean():
+    (evaluation := Evaluation()).add(Wearer(rate=100).perform([("rest", 1), ("fist", 2)]), [(1.2, "fist")])
+    assert evaluation.summary()["clean"] == 100

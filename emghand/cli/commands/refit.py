@@ -25,12 +25,13 @@ if TYPE_CHECKING:
 def command(paths: tuple[Path, ...], output: Path | None, reading: "ReadOptions", source: "SettingsSource") -> None:
     """Adapt a model to today's electrodes, from one repetition of each grip."""
     from emghand.control.model import load_model, save_model
+    from emghand.recordings.folders import list_files
     from emghand.training.backup import keep_copy
     from emghand.training.refit import refit
 
     original = source.load().control.model
     output = output or original
-    refuse_overwriting(output, *paths)
+    refuse_overwriting(output, *list_files(paths))
     model, recordings = load_model(original), open_recordings(paths, reading)
     with progress_bar("Refitting") as progress:
         refitted = refit(model, recordings, progress)
