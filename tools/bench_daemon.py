@@ -4,6 +4,7 @@ Each figure is given as a ratio to its limit. Exits with 1 if any is over.
 """
 
 import os
+import random
 import statistics
 import sys
 import tempfile
@@ -20,7 +21,7 @@ from emghand.control.model import save_model
 from emghand.dsp.signal import Floats
 from emghand.training.fit import fit_model
 
-CONTRACTIONS = 12
+CONTRACTIONS = 15
 
 Figure = tuple[str, float, float]  # what, as measured, and its limit
 
@@ -66,7 +67,7 @@ def onset_ms(rig: Rig, wearer: Wearer, grip: str) -> float:
     taken = time.monotonic() - start
     time.sleep(1)
     wearer.make("rest")
-    time.sleep(2.01)
+    time.sleep(2 + random.uniform(0, 0.03))  # so that contractions fall anywhere within a step
     return 1000 * taken
 
 

@@ -101,12 +101,12 @@ class Reader:
         """Whether the very newest samples are fit to change the grip on."""
         if not self._settings.safety.check_sensors:
             return True
-        self._look()
+        self._look(hurried=True)
         return not (self.problem or self.sensors.in_doubt())
 
-    def _look(self) -> None:
+    def _look(self, *, hurried: bool = False) -> None:
         signal = self.controller.signal
-        self.sensors.look(self._unseen)
+        self.sensors.look(self._unseen, hurried=hurried)
         self._unseen = 0
         if not self._kind_known and self._connected >= KIND_S * signal.rate:
             self._wrong_kind = kind_mismatch(self.history.newest(max(3, round(KIND_S * signal.rate))), signal)

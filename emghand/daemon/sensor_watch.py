@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from emghand.control.manifest import SignalSpec
 from emghand.daemon.faults import Fault, fault
-from emghand.dsp.quality import NEAR_RAIL, hum
+from emghand.dsp.quality import NEAR_RAIL, hum_amplitude, hum_share
 from emghand.dsp.ring import RingBuffer
 from emghand.dsp.signal import Floats
 
@@ -36,17 +36,19 @@ class SensorWatch:
         self._adc_max = adc_max
         self._top = NEAR_RAIL * adc_max if high <= adc_max else np.inf  # else adc_max is not this sensor's
         self._has_floor = signal.kind == "raw" and signal.baseline is not None and low >= 0
-        self._jumped = np.zeros(signal.channels, bool)
+        self._jumped, self._hum = np.zeros((2, signal.channels), bool)
         self._zero_in_grip, self._flat_in_grip, self._fallen_s = np.zeros((3, signal.channels))
         self.verdicts = ["ok"] * signal.channels
         self.problem: Fault | None = None
 
-    def look(self, new: int) -> None:
-        """Judge the channels, given how many samples have come since the last look."""
+    def look(self, new: int, *, hurried: bool = False) -> None:
+        """Judge the channels, given how many samples are new. In a hurry, hum is left to `in_doubt`."""
         if self._signal.kind == "force" or not new:
             return  # a pressure sensor may rightly sit at either end for as long as it likes
         railed, dead = self._look_raw() if self._signal.kind == "raw" else self._look_envelope(new)
-        found = {"railed": railed, "dead": dead, "hum": self._humming(HUM_S, HUM_SHARE)}
+        if not hurried:
+            self._hum = self._humming(HUM_S, HUM_SHARE)
+        found = {"railed": railed.tolist(), "dead": dead.tolist(), "hum": self._hum.tolist()}
         channels = range(self._signal.channels)
         self.verdicts = [next((name for name, flags in found.items() if flags[c]), "ok") for c in channels]
         bad = next((c for c in channels if self.verdicts[c] != "ok"), None)
@@ -96,8 +98,10 @@ class SensorWatch:
         return railed
 
     def _humming(self, seconds: float, least_share: float) -> Flags:
-        amplitude, share = hum(self._last(seconds), self._signal.rate)
-        return (share > least_share) & (amplitude > HUM_SIZE[self._signal.kind] * self._span) & self._has(seconds)
+        window = self._last(seconds)
+        amplitude = hum_amplitude(window, self._signal.rate)
+        loud: Flags = amplitude > (HUM_SIZE[self._signal.kind] * self._span if self._has(seconds) else np.inf)
+        return loud & (hum_share(window, amplitude) > least_share) if loud.any() else loud
 
     def _last(self, seconds: float, least: int = 2) -> Floats:
         return self._history.newest(max(least, round(seconds * self._signal.rate)))

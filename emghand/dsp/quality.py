@@ -11,16 +11,23 @@ from emghand.dsp.signal import Floats
 NEAR_RAIL = 0.97
 
 
-def hum(window: Floats, rate: float) -> tuple[Floats, Floats]:
-    """Each channel's mains amplitude, and the share of its variance that mains explains."""
-    size = window.shape[1]
-    centred = window - window.mean(axis=1, keepdims=True)
-    amplitude = (2 / size * np.abs(centred @ _mains_waves(size, rate))).max(axis=1, initial=0)
-    return amplitude, amplitude**2 / 2 / np.maximum(centred.var(axis=1), 1e-30)
+def hum_amplitude(window: Floats, rate: float) -> Floats:
+    """Each channel's strongest mains component."""
+    parts = window @ _mains_waves(window.shape[1], rate)
+    amplitude: Floats = np.hypot(parts[:, ::2], parts[:, 1::2]).max(axis=1, initial=0)
+    return amplitude
+
+
+def hum_share(window: Floats, amplitude: Floats) -> Floats:
+    """How much of each channel's variance a wave of that amplitude explains."""
+    share: Floats = amplitude**2 / 2 / np.maximum(window.var(axis=1), 1e-30)
+    return share
 
 
 @lru_cache(maxsize=16)
-def _mains_waves(size: int, rate: float) -> np.ndarray:
-    """Full-wave rectifying, as an envelope sensor does, doubles the frequency."""
+def _mains_waves(size: int, rate: float) -> Floats:
+    """A cosine and a sine for each frequency, blind to any offset. An envelope's rectifier doubles the frequency."""
     hertz = [hz * times for hz in MAINS_HZ for times in (1, 2) if hz * times < 0.45 * rate]
-    return np.exp(2j * np.pi * np.outer(np.arange(size) / rate, hertz))
+    waves = np.exp(2j * np.pi * np.outer(np.arange(size) / rate, hertz)).view(np.float64)
+    centred: Floats = (waves - waves.mean(axis=0)) * 2 / size
+    return centred

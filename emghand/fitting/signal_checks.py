@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from emghand.daemon.faults import fault
-from emghand.dsp.quality import hum
+from emghand.dsp.quality import hum_amplitude, hum_share
 from emghand.dsp.signal import Floats, guess_kind, same_rate
 from emghand.fitting.feed import Block, Shape, join, measured_rate
 from emghand.fitting.findings import Finding, fail, ok, warn
@@ -60,7 +60,8 @@ def _broken(part: str, quiet: Floats, active: Floats | None, shape: Shape, chann
         if active is None and shape.kind != "raw":
             return warn(part, "sensor_dead", "It is flat, as a dead or a very quiet sensor is. Check again, flexing.")
         return fail(part, "sensor_dead", fault("sensor_dead", channel=channel + 1).message)
-    amplitude, share = np.median([hum(piece, shape.rate) for piece in _pieces(quiet, shape)], axis=0)[:, 0]
+    hums = [(hum := hum_amplitude(piece, shape.rate), hum_share(piece, hum)) for piece in _pieces(quiet, shape)]
+    amplitude, share = np.median(hums, axis=0)[:, 0]
     if amplitude > HUM[shape.kind] * top and share > 0.5:
         return fail(part, "sensor_hum", fault("sensor_hum", channel=channel + 1).message)
     return None

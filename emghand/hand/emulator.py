@@ -16,8 +16,8 @@ from emghand.errors import InputError
 from emghand.hand import chip
 
 LOG_HEADER = "time_s,channel,pulse_us\n"
-# After the 256 registers: whether the bus fails, the OE pin, pulse writes so far, and when it was made.
-_FAILING, _DISABLED, _WRITES, _BORN, _SIZE = 256, 257, 264, 272, 280
+# After the 256 registers: whether the bus fails, pulse writes so far, and when it was made.
+_FAILING, _WRITES, _BORN, _SIZE = 256, 264, 272, 280
 _LAST_LED = chip.LED0 + 4 * chip.CHANNELS - 1
 
 
@@ -38,7 +38,7 @@ class EmulatedChip:
     def pulses(self) -> list[float]:
         """Each channel's pulse in microseconds, with 0 for off."""
         memory = self._memory[:]
-        if memory[chip.MODE1] & chip.SLEEP or memory[_DISABLED]:
+        if memory[chip.MODE1] & chip.SLEEP:
             return [0.0] * chip.CHANNELS
         tick_us = (memory[chip.PRESCALE] + 1) / self._oscillator_hz * 1e6
         edges = struct.iter_unpack("<HH", memory[chip.LED0 : _LAST_LED + 1])
@@ -53,11 +53,6 @@ class EmulatedChip:
         """Stop acknowledging, as with a loose wire or no board. The pulses carry on."""
         self._memory[_FAILING] = failing
 
-    def set_output_enabled(self, enabled: bool) -> None:
-        before = self.pulses()
-        self._memory[_DISABLED] = not enabled
-        self._record(before)
-
     def brown_out(self) -> None:
         """Return every register to its power-on value."""
         before, registers = self.pulses(), bytearray(256)
@@ -65,7 +60,7 @@ class EmulatedChip:
         registers[chip.LED0 + 3 : _LAST_LED + 1 : 4] = [chip.FULL] * chip.CHANNELS
         registers[chip.PRESCALE] = 0x1E
         self._memory[:256] = registers
-        self._record(before)
+        self._record(before, time.monotonic())
 
     def close(self) -> None:
         if self._log is not None:
@@ -79,6 +74,7 @@ class EmulatedChip:
         """Nothing to do: one thread uses the bus."""
 
     def writeto(self, address: int, buffer: bytes, *, start: int = 0, end: int | None = None) -> None:
+        now = time.monotonic()
         self._acknowledge(address)
         data = bytes(buffer[start:end])
         self._pointer = data[0] if data else self._pointer
@@ -90,7 +86,7 @@ class EmulatedChip:
                 self._advance(registers[chip.MODE1])
             self._memory[:256] = registers
             struct.pack_into("Q", self._memory, _WRITES, self.pulse_writes + (chip.LED0 <= data[0] <= _LAST_LED))
-            self._record(before)
+            self._record(before, now)
 
     def readfrom_into(self, address: int, buffer: bytearray, *, start: int = 0, end: int | None = None) -> None:
         self._acknowledge(address)
@@ -130,9 +126,9 @@ class EmulatedChip:
         if mode & chip.AUTO_INCREMENT:
             self._pointer = 0 if self._pointer in (_LAST_LED, 0xFF) else self._pointer + 1
 
-    def _record(self, before: list[float]) -> None:
+    def _record(self, before: list[float], at: float) -> None:
         if self._log is not None:
-            now = time.monotonic() - self.born
+            now = at - self.born
             changes = enumerate(zip(before, self.pulses(), strict=True))
             if rows := "".join(f"{now:.4f},{n},{round(new)}\n" for n, (old, new) in changes if old != new):
                 with contextlib.suppress(OSError):  # a full disk is not a bus fault
