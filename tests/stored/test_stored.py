@@ -1,0 +1,50 @@
+"""Files as each release wrote them. Add to these folders, and never edit what is in them."""
+
+import re
+from itertools import groupby
+from pathlib import Path
+
+import pytest
+
+from emghand.bench.scenario import load_scenario
+from emghand.config.loading import load_settings
+from emghand.control.factory import controller_for
+from emghand.control.model import load_model
+from emghand.recordings.reading import read_recording
+from emghand.study.library import load_recipe
+from emghand.training.refit import refit
+
+V1 = Path(__file__).with_name("v1")
+
+
+def taken(model):
+    decisions = controller_for(model).push(read_recording(V1 / "synthetic.csv.gz").samples)
+    return [gesture for gesture, _ in groupby(decision.gesture for decision in decisions) if gesture != "rest"]
+
+
+def test_version_1_settings_scenario_recipe_and_recording():
+    settings, recording = load_settings(V1 / "emghand.yaml"), read_recording(V1 / "synthetic.csv.gz")
+    assert (settings.control.vote.take, settings.servos["thumb_rotation"].max_pulse_us) == (2.2, 2400)
+    assert len(load_scenario(V1 / "scenario.yaml").steps) == 8
+    assert load_recipe(str(V1 / "recipe.yaml")).classifier.name == "knn"
+    assert (recording.rate, recording.kind, recording.channels, recording.warnings) == (200, "raw", 2, ())
+    assert recording.gesture_counts() == {"rest": 1200, "fist": 600, "paper": 600}
+
+
+def test_a_version_1_model_runs_and_refits():
+    model = load_model(V1 / "default.model")
+    assert taken(model) == taken(refit(model, [read_recording(V1 / "synthetic.csv.gz")])) == ["fist", "paper"] * 2
+
+
+def test_a_version_1_onnx_model_runs():
+    pytest.importorskip("onnxruntime", reason="the onnx extra is not installed")
+    assert taken(load_model(V1 / "onnx.model")) == ["fist", "paper"] * 2
+
+
+def test_the_public_python_example_runs(tmp_path, monkeypatch, capsys):
+    page = (V1.parents[2] / "docs/reference.md").read_text()
+    for name in ("first.csv", "later.csv"):
+        (tmp_path / name).symlink_to(V1 / "synthetic.csv.gz")
+    monkeypatch.chdir(tmp_path)
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
+    assert " fist\n" in capsys.readouterr().out
