@@ -1,7 +1,7 @@
 """Times the pairing grid, or scores each recipe on the corpus.
 
-python tools/benchmark_methods.py grid [CORPUS]
-python tools/benchmark_methods.py recipes [CORPUS]
+python tools/bench_methods.py grid [CORPUS]
+python tools/bench_methods.py recipes [CORPUS]
 """
 
 import json
