@@ -5,6 +5,7 @@ channel through a whole grip, and touch the rail for most of a second in a hard 
 """
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from emghand.control.manifest import SignalSpec
@@ -20,7 +21,7 @@ FALL = 0.004
 ZERO_S, ZERO_IN_GRIP_S, FLAT_IN_GRIP_S = 3.0, 1.0, 10.0
 ACTIVE = 0.12  # of the training range, above rest
 HUM_S, HUM_SHARE, HUM_SIZE = 0.4, 0.7, {"envelope": 0.04, "raw": 0.2}
-DOUBT_S = 0.1
+DOUBT_S, SPIKE_S = 0.1, 0.3
 
 Flags = NDArray[np.bool_]
 
@@ -33,7 +34,7 @@ class SensorWatch:
         self._baseline = np.array(signal.baseline or [0.0] * signal.channels)
         low, high = signal.low or 0, adc_max if signal.high is None else signal.high
         self._span = high - low or adc_max
-        self._adc_max = adc_max
+        self._adc_max, self._lag = adc_max, max(1, round(JUMP_S * signal.rate))
         self._top = NEAR_RAIL * adc_max if high <= adc_max else np.inf  # else adc_max is not this sensor's
         self._has_floor = signal.kind == "raw" and signal.baseline is not None and low >= 0
         self._jumped, self._hum = np.zeros((2, signal.channels), bool)
@@ -62,19 +63,32 @@ class SensorWatch:
             doubt = bool(self._on_rail(self._last(0.004, least=4)).any())
         else:
             doubt = bool(self._zero_in_grip.any()) and not self._last(DOUBT_S).any(axis=1).all()
-        return bool(doubt or (self._signal.rate >= 400 and self._humming(DOUBT_S, 0.4).any()))
+        return bool(doubt or self._spiked() or (self._signal.rate >= 400 and self._humming(DOUBT_S, 0.4).any()))
+
+    def _spiked(self) -> bool:
+        """A rail that has already ended still sways each window that holds it."""
+        recent = self._last(SPIKE_S)
+        if self._signal.kind != "raw":
+            return bool(recent.max() >= self._top and self._jumps(recent).any())
+        size = max(4, round(JUMP_S * self._signal.rate))  # real clipping is over sooner
+        if recent.shape[1] < size or not (recent.max() >= self._top or (self._has_floor and recent.min() <= 0)):
+            return False
+        return bool(self._on_rail(sliding_window_view(recent, size, axis=1).swapaxes(0, 1)).any())
+
+    def _jumps(self, recent: Floats) -> Flags:
+        later, earlier = recent[:, self._lag :], recent[:, : -self._lag]
+        jumps: Flags = ((later >= self._top) & (later - earlier > JUMP * self._adc_max)).any(axis=1)
+        return jumps & (self._signal.rate >= 1 / JUMP_S)
 
     def _look_raw(self) -> tuple[Flags, Flags]:
         flat = np.ptp(self._last(RAW_FLAT_S), axis=1) == 0
         return self._on_rail(self._last(RAILED_S["raw"], least=5)), flat & self._has(RAW_FLAT_S)
 
     def _look_envelope(self, new: int) -> tuple[Flags, Flags]:
-        lag = max(1, round(JUMP_S * self._signal.rate))
+        lag = self._lag
         recent = self._history.newest(new + lag)
         high = recent >= self._top
-        if self._signal.rate >= 1 / JUMP_S:
-            self._jumped |= (high[:, lag:] & (recent[:, lag:] - recent[:, :-lag] > JUMP * self._adc_max)).any(axis=1)
-        self._jumped &= high[:, -lag:].any(axis=1)
+        self._jumped = (self._jumped | self._jumps(recent)) & high[:, -lag:].any(axis=1)
         lasting = high[:, -1].any() and self._has(RAILED_S["envelope"])
         railed = self._jumped | (lasting and self._on_rail(self._last(RAILED_S["envelope"])))
         return railed, self._dead_envelopes(recent, lag, new / self._signal.rate)
@@ -93,8 +107,8 @@ class SensorWatch:
         return dead
 
     def _on_rail(self, window: Floats) -> Flags:
-        floor = self._has_floor & (window.max(axis=1) <= (1 - NEAR_RAIL) * self._baseline)
-        railed: Flags = (window.min(axis=1) >= self._top) | floor
+        floor = self._has_floor & (window.max(axis=-1) <= (1 - NEAR_RAIL) * self._baseline)
+        railed: Flags = (window.min(axis=-1) >= self._top) | floor
         return railed
 
     def _humming(self, seconds: float, least_share: float) -> Flags:

@@ -185,3 +185,17 @@ def test_the_offline_rig_would_notice_a_jump(model):
     rig.chip.writeto(0x40, bytes([0x06, 0, 0, 0xF0, 0x01]))
     with pytest.raises(UnsafePulse, match="thumb"):
         rig.run(0.1)
+
+
+@pytest.mark.parametrize("kind", ["envelope", "raw"])
+def test_a_rail_too_brief_to_last_until_the_next_look_gives_no_grip_either(model, raw_model, kind):
+    rig, _ = running(raw_model if kind == "raw" else model)
+    for trial, seconds in enumerate([0.01, 0.03, 0.04, 0.05, 0.06, 0.07] * 12):
+        rig.board.inject("railed", trial % 3 + 1, 1023)
+        gripped = rig.run(seconds, lambda: rig.core.safety.gesture != "rest")
+        rig.board.clear("railed")
+        assert (seconds, gripped or rig.run(1.6 + 0.005 * (trial % 23), lambda: rig.core.safety.gesture != "rest")) == (
+            seconds,
+            None,
+        )
+        assert rig.core.safety.state == "running"
