@@ -77,8 +77,8 @@ class SensorWatch:
 
     def _jumps(self, recent: Floats) -> Flags:
         later, earlier = recent[:, self._lag :], recent[:, : -self._lag]
-        jumps: Flags = ((later >= self._top) & (later - earlier > JUMP * self._adc_max)).any(axis=1)
-        return jumps & (self._signal.rate >= 1 / JUMP_S)
+        jumps = (later >= self._top) & (later - earlier > JUMP * self._adc_max)
+        return np.asarray(jumps.any(axis=1) & (self._signal.rate >= 1 / JUMP_S))
 
     def _look_raw(self) -> tuple[Flags, Flags]:
         flat = np.ptp(self._last(RAW_FLAT_S), axis=1) == 0

@@ -194,8 +194,7 @@ def test_a_rail_too_brief_to_last_until_the_next_look_gives_no_grip_either(model
         rig.board.inject("railed", trial % 3 + 1, 1023)
         gripped = rig.run(seconds, lambda: rig.core.safety.gesture != "rest")
         rig.board.clear("railed")
-        assert (seconds, gripped or rig.run(1.6 + 0.005 * (trial % 23), lambda: rig.core.safety.gesture != "rest")) == (
-            seconds,
-            None,
-        )
+        wait = 1.6 + 0.005 * (trial % 23)  # so that spikes fall at every phase of the looks and decisions
+        assert gripped is None, seconds
+        assert rig.run(wait, lambda: rig.core.safety.gesture != "rest") is None, seconds
         assert rig.core.safety.state == "running"
