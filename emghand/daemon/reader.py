@@ -102,7 +102,7 @@ class Reader:
         if not self._settings.safety.check_sensors:
             return True
         self._look(hurried=True)
-        return not (self.problem or self.sensors.in_doubt())
+        return not self.problem and self.sensors.vouches()
 
     def _look(self, *, hurried: bool = False) -> None:
         signal = self.controller.signal

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from emghand.control.manifest import SignalSpec
 from emghand.daemon.faults import Fault, fault
+from emghand.daemon.patience import Patience
 from emghand.dsp.quality import NEAR_RAIL, hum_amplitude, hum_share
 from emghand.dsp.ring import RingBuffer
 from emghand.dsp.signal import Floats
@@ -36,44 +37,68 @@ class SensorWatch:
         self._span = high - low or adc_max
         self._adc_max, self._lag = adc_max, max(1, round(JUMP_S * signal.rate))
         self._top = NEAR_RAIL * adc_max if high <= adc_max else np.inf  # else adc_max is not this sensor's
+        self._floor = (1 - NEAR_RAIL) * self._baseline
         self._has_floor = signal.kind == "raw" and signal.baseline is not None and low >= 0
-        self._jumped, self._hum = np.zeros((2, signal.channels), bool)
+        self._jumped, self._hum, self._none = np.zeros((3, signal.channels), bool)
+        self._patience, self._now = Patience(), 0.0
         self._zero_in_grip, self._flat_in_grip, self._fallen_s = np.zeros((3, signal.channels))
         self.verdicts = ["ok"] * signal.channels
         self.problem: Fault | None = None
 
     def look(self, new: int, *, hurried: bool = False) -> None:
-        """Judge the channels, given how many samples are new. In a hurry, hum is left to `in_doubt`."""
+        """Judge the channels, given how many samples are new. In a hurry, hum is left to `vouches`."""
         if self._signal.kind == "force" or not new:
             return  # a pressure sensor may rightly sit at either end for as long as it likes
+        self._now += new / self._signal.rate
         railed, dead = self._look_raw() if self._signal.kind == "raw" else self._look_envelope(new)
         if not hurried:
             self._hum = self._humming(HUM_S, HUM_SHARE)
-        found = {"railed": railed.tolist(), "dead": dead.tolist(), "hum": self._hum.tolist()}
-        channels = range(self._signal.channels)
-        self.verdicts = [next((name for name, flags in found.items() if flags[c]), "ok") for c in channels]
+        found = {"railed": railed, "dead": dead, "hum": self._hum}
+        if self._patience.waiting:
+            doubts = self._doubts()
+            self._patience.note(self._now, bool(doubts))
+            if self._patience.spent:
+                found |= {name: found[name] | flags for name, flags in doubts.items()}
+        listed, channels = {name: flags.tolist() for name, flags in found.items()}, range(self._signal.channels)
+        self.verdicts = [next((name for name, flags in listed.items() if flags[c]), "ok") for c in channels]
         bad = next((c for c in channels if self.verdicts[c] != "ok"), None)
         self.problem = None if bad is None else fault(f"sensor_{self.verdicts[bad]}", channel=bad + 1)
 
-    def in_doubt(self) -> bool:
-        """Whether a fault may be beginning. It is too soon to say so, but no time to change grip."""
-        if self._signal.kind == "force":
+    def vouches(self) -> bool:
+        """Whether the grip may change now. A refusal starts the wait that `look` turns into a fault."""
+        if self._signal.kind != "force" and self._doubts():
+            self._patience.note(self._now, doubtful=True)
             return False
-        if self._signal.kind == "raw":
-            doubt = bool(self._on_rail(self._last(0.004, least=4)).any())
-        else:
-            doubt = bool(self._zero_in_grip.any()) and not self._last(DOUBT_S).any(axis=1).all()
-        return bool(doubt or self._spiked() or (self._signal.rate >= 400 and self._humming(DOUBT_S, 0.4).any()))
+        self._patience.end()
+        return True
 
-    def _spiked(self) -> bool:
+    def _doubts(self) -> dict[str, Flags]:
+        """The faults that may be beginning, with their channels. It is too soon to say, but no time to change grip."""
+        doubts = {"railed": self._spiked(), "dead": self._fading()}
+        if self._signal.rate >= 400:
+            doubts["hum"] = self._humming(DOUBT_S, 0.4)
+        return {name: flags for name, flags in doubts.items() if flags.any()}
+
+    def _spiked(self) -> Flags:
         """A rail that has already ended still sways each window that holds it."""
         recent = self._last(SPIKE_S)
+        if recent.max() < self._top and not (self._has_floor and recent.min() <= self._floor.max()):
+            return self._none
         if self._signal.kind != "raw":
-            return bool(recent.max() >= self._top and self._jumps(recent).any())
-        size = max(4, round(JUMP_S * self._signal.rate))  # real clipping is over sooner
-        if recent.shape[1] < size or not (recent.max() >= self._top or (self._has_floor and recent.min() <= 0)):
-            return False
-        return bool(self._on_rail(sliding_window_view(recent, size, axis=1).swapaxes(0, 1)).any())
+            return self._jumps(recent)
+        size = min(recent.shape[1], max(4, round(JUMP_S * self._signal.rate)))  # real clipping is over sooner
+        runs = self._on_rail(sliding_window_view(recent, size, axis=1).swapaxes(0, 1))
+        return np.asarray(runs.any(axis=0) | self._on_rail(self._last(0.004, least=4)))
+
+    def _fading(self) -> Flags:
+        """Zero is doubtful only beside a working muscle: a live channel may rest there."""
+        if not self._zero_in_grip.any():
+            return self._none
+        recent = self._last(DOUBT_S)
+        return np.asarray(~recent.any(axis=1) & self._active(recent[:, -1]).any())
+
+    def _active(self, newest: Floats) -> Flags:
+        return np.asarray(newest > self._baseline + ACTIVE * self._span)
 
     def _jumps(self, recent: Floats) -> Flags:
         later, earlier = recent[:, self._lag :], recent[:, : -self._lag]
@@ -96,7 +121,7 @@ class SensorWatch:
     def _dead_envelopes(self, recent: Floats, lag: int, seconds: float) -> Flags:
         flat, newest = np.ptp(recent, axis=1) == 0, recent[:, -1]
         zero = flat & (newest == 0)
-        in_grip = seconds * (~flat & (newest > self._baseline + ACTIVE * self._span)).any()
+        in_grip = seconds * (~flat & self._active(newest)).any()
         self._zero_in_grip = (self._zero_in_grip + in_grip) * zero
         self._flat_in_grip = (self._flat_in_grip + in_grip) * flat
         dead: Flags = (self._zero_in_grip >= ZERO_IN_GRIP_S) | (self._flat_in_grip >= FLAT_IN_GRIP_S)
@@ -107,7 +132,7 @@ class SensorWatch:
         return dead
 
     def _on_rail(self, window: Floats) -> Flags:
-        floor = self._has_floor & (window.max(axis=-1) <= (1 - NEAR_RAIL) * self._baseline)
+        floor = self._has_floor & (window.max(axis=-1) <= self._floor)
         railed: Flags = (window.min(axis=-1) >= self._top) | floor
         return railed
 

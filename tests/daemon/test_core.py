@@ -12,22 +12,7 @@ from emghand.config.loading import load_settings
 from emghand.control.factory import controller_for
 from emghand.control.loading import load_controller
 from emghand.link.frames import HELLO, encode_frame
-
-
-def running(model, *overrides, protocol="framed", seed=2):
-    wearer = Wearer(model.manifest.signal.kind, seed=seed)
-    rig = OfflineRig(load_settings(None, overrides), model, wearer, protocol)
-    rig.run(1.5)
-    assert rig.core.safety.state == "running"
-    return rig, wearer
-
-
-def in_a_fist(model, *overrides):
-    rig, wearer = running(model, *overrides)
-    wearer.make("fist")
-    rig.run(1.5)
-    assert rig.chip.pulses()[1] == pytest.approx(2500, abs=5)
-    return rig, wearer
+from tests.daemon.rigs import in_a_fist, running
 
 
 def test_the_timeline_of_a_silent_link(model, caplog):
@@ -185,16 +170,3 @@ def test_the_offline_rig_would_notice_a_jump(model):
     rig.chip.writeto(0x40, bytes([0x06, 0, 0, 0xF0, 0x01]))
     with pytest.raises(UnsafePulse, match="thumb"):
         rig.run(0.1)
-
-
-@pytest.mark.parametrize("kind", ["envelope", "raw"])
-def test_a_rail_too_brief_to_last_until_the_next_look_gives_no_grip_either(model, raw_model, kind):
-    rig, _ = running(raw_model if kind == "raw" else model)
-    for trial, seconds in enumerate([0.01, 0.03, 0.04, 0.05, 0.06, 0.07] * 12):
-        rig.board.inject("railed", trial % 3 + 1, 1023)
-        gripped = rig.run(seconds, lambda: rig.core.safety.gesture != "rest")
-        rig.board.clear("railed")
-        wait = 1.6 + 0.005 * (trial % 23)  # so that spikes fall at every phase of the looks and decisions
-        assert gripped is None, seconds
-        assert rig.run(wait, lambda: rig.core.safety.gesture != "rest") is None, seconds
-        assert rig.core.safety.state == "running"
