@@ -21,7 +21,9 @@ class Patience:
 
     def note(self, now: float, doubtful: bool) -> None:
         if doubtful:
-            self._since, self._last = now if self._since is None else self._since, now
+            self._last = now
+            if self._since is None:
+                self._since = now
         elif now - self._last > CLEAR_S:
             self.end()
 

@@ -54,11 +54,7 @@ class SensorWatch:
         if not hurried:
             self._hum = self._humming(HUM_S, HUM_SHARE)
         found = {"railed": railed, "dead": dead, "hum": self._hum}
-        if self._patience.waiting:
-            doubts = self._doubts()
-            self._patience.note(self._now, bool(doubts))
-            if self._patience.spent:
-                found |= {name: found[name] | flags for name, flags in doubts.items()}
+        found |= {name: found[name] | flags for name, flags in self._overdue().items()}
         listed, channels = {name: flags.tolist() for name, flags in found.items()}, range(self._signal.channels)
         self.verdicts = [next((name for name, flags in listed.items() if flags[c]), "ok") for c in channels]
         bad = next((c for c in channels if self.verdicts[c] != "ok"), None)
@@ -71,6 +67,14 @@ class SensorWatch:
             return False
         self._patience.end()
         return True
+
+    def _overdue(self) -> dict[str, Flags]:
+        """Follow a wait, and give the doubts that have held it up for too long."""
+        if not self._patience.waiting:
+            return {}
+        doubts = self._doubts()
+        self._patience.note(self._now, bool(doubts))
+        return doubts if self._patience.spent else {}
 
     def _doubts(self) -> dict[str, Flags]:
         """The faults that may be beginning, with their channels. It is too soon to say, but no time to change grip."""
