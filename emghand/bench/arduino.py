@@ -11,6 +11,7 @@ from emghand.bench.sketch import Sketch
 from emghand.bench.sources import Source
 
 MAX_CATCH_UP_S = 0.2
+MAX_FRAMES_A_TURN = 16  # a pty holds only a few kilobytes
 
 
 class MockArduino:
@@ -58,18 +59,24 @@ class MockArduino:
     def _play(self) -> None:
         due = time.monotonic()
         while not self._closing.wait(max(0.0, due - time.monotonic())):
-            due = max(due, time.monotonic() - MAX_CATCH_UP_S) + self.board.frame_s
+            now, frame_s = time.monotonic(), self.board.frame_s
+            due = max(due, now - MAX_CATCH_UP_S)
+            # On a busy host a turn can outlast a frame. At one frame a turn, the rate would then sag.
+            frames = min(1 + int((now - due) / frame_s), MAX_FRAMES_A_TURN)
+            due += frames * frame_s
             with self._lock:
                 if self._pty:
-                    self._step(self._pty)
+                    self._step(self._pty, frames)
 
-    def _step(self, pty: Pty) -> None:
+    def _step(self, pty: Pty, frames: int) -> None:
         heard = pty.read()
         was_open, self._open = self._open, pty.connected
         if self._open and not was_open:
             self.board.sketch.reset()
             self.started_at = self.started_at or time.monotonic()
         # Once started it runs on when the host goes, as a board does, so that its dead-man has to time out.
-        data = self.board.step(heard) if self.started_at else b""
+        if not self.started_at:
+            return
+        data = self.board.step(heard) + b"".join(self.board.step(b"") for _ in range(frames - 1))
         if data and self._open:
             pty.write(data)
