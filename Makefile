@@ -8,6 +8,7 @@ READY := $(VENV)/.has-$(subst $(comma),-,$(EXTRAS))
 
 # The firmware needs Debian's AVR packages: see docs/hardware.md.
 BUILD ?= build
+SKETCH ?= firmware/emghand/emghand.ino
 ARDUINO ?= /usr/share/arduino/hardware
 SKETCH_FLAGS := $(foreach name,CHANNELS SIGNAL_KIND DEADMAN_PIN BAUD,$(if $($(name)),-D$(name)=$($(name))))
 
@@ -41,7 +42,7 @@ firmware:
 	@# Debian's core does not compile without the DECIMAL_DIG definition.
 	arduino-builder -hardware $(ARDUINO) -hardware /usr/share/arduino-builder -tools /usr/bin \
 		-fqbn arduino:avr:uno -build-path $(abspath $(BUILD))/firmware \
-		-prefs "compiler.cpp.extra_flags=-DDECIMAL_DIG=__DECIMAL_DIG__ $(SKETCH_FLAGS)" firmware/emghand/emghand.ino
+		-prefs "compiler.cpp.extra_flags=-DDECIMAL_DIG=__DECIMAL_DIG__ $(SKETCH_FLAGS)" $(SKETCH)
 
 flash: firmware
 	@test -n "$(PORT)" || { echo "Name the board's port: make flash PORT=/dev/ttyACM0"; exit 2; }

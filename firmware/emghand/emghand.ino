@@ -3,7 +3,6 @@
 //
 // Electrodes are on a person. Connect USB only through an isolator, or to a host on battery power.
 
-#include <avr/sleep.h>
 #include <avr/wdt.h>
 #include <util/atomic.h>
 
@@ -166,10 +165,8 @@ void setup() {
 
 void loop() {
   listen();
-  if (head == tail) {
-    sleep_mode();  // idle until the next interrupt
-    return;
-  }
+  // Never sleep here: entering idle mode starts a conversion of its own, which shifts the channels.
+  if (head == tail) return;
   sendBatch();
   wdt_reset();  // only here, so that sampling that stops resets the board too
 }

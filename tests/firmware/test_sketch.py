@@ -1,6 +1,8 @@
 """The compiled sketch in simavr, on the simulator's own clock."""
 
+import shutil
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -39,10 +41,20 @@ def test_sixty_seconds_arrive_bit_exact_at_1000_hz(build):
     assert check_bit_exact(SimulatedSketch(build), 60, 3) == pytest.approx(1000, rel=0.001)
 
 
-@pytest.mark.parametrize("channels", [1, 4, 6])
+@pytest.mark.parametrize("channels", [1, 2, 4, 5, 6])
 def test_other_channel_counts(build, make, channels):
     elf = make("firmware", f"CHANNELS={channels}") / "firmware/emghand.ino.elf"
     assert check_bit_exact(SimulatedSketch(build, elf), 2, channels) == pytest.approx(1000, abs=3)
+
+
+def test_the_simulator_catches_a_sketch_that_sleeps_between_samples(build, make, tmp_path):
+    folder = shutil.copytree(Path(__file__).resolve().parents[2] / "firmware/emghand", tmp_path / "emghand")
+    source = (folder / "emghand.ino").read_text()
+    sleepy = source.replace("if (head == tail) return;", "if (head == tail) { sleep_mode(); return; }")
+    (folder / "emghand.ino").write_text("#include <avr/sleep.h>\n" + sleepy)
+    elf = make("firmware", f"SKETCH={folder}/emghand.ino") / "firmware/emghand.ino.elf"
+    with pytest.raises(AssertionError):
+        check_bit_exact(SimulatedSketch(build, elf), 2, 3)
 
 
 def test_the_deadman_follows_whole_heartbeats_only(build):

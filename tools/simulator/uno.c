@@ -1,4 +1,5 @@
 // An Uno in simavr, as a library that emghand.bench.simulator steps a millisecond at a time.
+// It adds two habits of the real ATmega328P's ADC that simavr lacks: `on_adcsra` and `on_sleep`.
 #include <simavr/avr_adc.h>
 #include <simavr/avr_ioport.h>
 #include <simavr/avr_uart.h>
@@ -9,10 +10,13 @@
 #include <string.h>
 
 enum { CLOCK_HZ = 16000000, CYCLES_A_MS = CLOCK_HZ / 1000, SUPPLY_MV = 5000, DDRD = 0x2A, PORTD = 0x2B, MCUSR = 0x54 };
+enum { SMCR = 0x53, ADCSRA = 0x7A, ADEN = 0x80, ADSC = 0x40, ADPS = 0x07, SLEEP_OPCODE = 0x9588 };
 
 typedef struct {
   avr_t *avr;
-  avr_cycle_count_t due;
+  avr_cycle_count_t due, adc_enabled_at;
+  avr_io_write_t write_adcsra;  // simavr's own handler, and its argument
+  void *adc_module;
   int conversions, size;
   uint8_t sent[1 << 16];
 } uno_t;
@@ -29,7 +33,37 @@ static void on_byte(avr_irq_t *irq, uint32_t byte, void *self) {
 static avr_irq_t *adc(uno_t *uno, int line) { return avr_io_getirq(uno->avr, AVR_IOCTL_ADC_GETIRQ, line); }
 static avr_irq_t *uart(uno_t *uno, int line) { return avr_io_getirq(uno->avr, AVR_IOCTL_UART_GETIRQ('0'), line); }
 
+static avr_cycle_count_t on_adc_clock(avr_t *avr, avr_cycle_count_t when, void *self) {
+  uno_t *uno = self;
+  uint8_t value = avr->data[ADCSRA];
+  avr->data[ADCSRA] &= ~ADSC;  // simavr starts a conversion when it sees this bit rise
+  if (value & ADEN) uno->write_adcsra(avr, ADCSRA, value, uno->adc_module);
+  return 0;
+}
+
+// Data sheet, "Prescaling and Conversion Timing": a conversion waits for the ADC clock's next rising edge.
+// So one that is chained to the last takes 14 clocks or more, where simavr gives it 13.
+static void on_adcsra(avr_t *avr, avr_io_addr_t address, uint8_t value, void *self) {
+  uno_t *uno = self;
+  int starts = (value & ADEN) && (value & ADSC) && !(avr->data[ADCSRA] & ADSC);
+  if (!(avr->data[ADCSRA] & ADEN)) uno->adc_enabled_at = avr->cycle;
+  uno->write_adcsra(avr, address, starts ? value & ~ADSC : value, uno->adc_module);
+  if (!starts) return;
+  int period = 1 << (value & ADPS ? value & ADPS : 1);
+  avr->data[ADCSRA] |= ADSC;
+  avr_cycle_timer_register(avr, period - (avr->cycle - uno->adc_enabled_at) % period, on_adc_clock, uno);
+}
+
+// Data sheet, "ADC Noise Canceler": sleeping in idle or noise reduction mode starts an ADC that is enabled.
+static void on_sleep(uno_t *uno) {
+  uint8_t *data = uno->avr->data;
+  int allowed = data[SMCR] & 1, mode = data[SMCR] >> 1 & 7;
+  if (allowed && mode <= 1 && (data[ADCSRA] & ADEN)) on_adcsra(uno->avr, ADCSRA, data[ADCSRA] | ADSC, uno);
+}
+
 static int step(uno_t *uno) {
+  const uint8_t *next = uno->avr->flash + uno->avr->pc;
+  if (uno->avr->state == cpu_Running && (next[0] | next[1] << 8) == SLEEP_OPCODE) on_sleep(uno);
   int state = avr_run(uno->avr);
   return state != cpu_Done && state != cpu_Crashed;
 }
@@ -45,6 +79,10 @@ uno_t *uno_open(const char *elf) {
   avr->frequency = CLOCK_HZ;
   avr->vcc = avr->avcc = SUPPLY_MV;
   avr->sleep = never_sleep;
+  uno->write_adcsra = avr->io[AVR_DATA_TO_IO(ADCSRA)].w.c;
+  uno->adc_module = avr->io[AVR_DATA_TO_IO(ADCSRA)].w.param;
+  avr->io[AVR_DATA_TO_IO(ADCSRA)].w.c = on_adcsra;
+  avr->io[AVR_DATA_TO_IO(ADCSRA)].w.param = uno;
   avr_irq_register_notify(uart(uno, UART_IRQ_OUTPUT), on_byte, uno);
   avr_irq_register_notify(adc(uno, ADC_IRQ_OUT_TRIGGER), on_conversion, uno);
   return uno;
