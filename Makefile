@@ -12,7 +12,7 @@ SKETCH ?= firmware/emghand/emghand.ino
 ARDUINO ?= /usr/share/arduino/hardware
 SKETCH_FLAGS := $(foreach name,CHANNELS SIGNAL_KIND DEADMAN_PIN BAUD,$(if $($(name)),-D$(name)=$($(name))))
 
-.PHONY: demo test install-test coverage lint install lock firmware flash simulator firmware-test
+.PHONY: demo test bench install-test coverage lint install lock firmware flash simulator firmware-test pi-test
 
 demo: $(VENV)/.has-emghand
 	$(BIN)/emghand demo
@@ -24,6 +24,13 @@ test: $(READY)
 
 install-test: $(READY)
 	$(BIN)/pytest -m install $(ARGS)
+
+# Every scenario on the real daemon. `make test` plays most of them on a simulated clock only.
+bench: $(VENV)/.has-emghand
+	$(BIN)/emghand bench --slack 4 $(ARGS)
+
+pi-test: $(VENV)/.has-emghand
+	@$(BIN)/python tools/pi_machine/run.py $(ARGS)
 
 coverage: $(READY)
 	$(BIN)/pytest -q tests/daemon/test_safety.py tests/hand/test_limiter.py --cov-branch --cov-fail-under=100 \

@@ -37,6 +37,7 @@ control:                  # docs/control.md explains each of these
 hand:
   driver: pca9685           # pca9685, or emulated to run with no servo board
   log: null                 # emulated only: a CSV file that gets every change of pulse
+  i2c_bus: 1                # the N of /dev/i2c-N; 1 is pins 3 and 5 of a Pi
   address: 0x40             # the board's I2C address
   frequency_hz: 50          # pulses a second
   oscillator_hz: 25000000   # real chips run at 23 to 27 MHz; correct this if pulses measure wrong

@@ -44,16 +44,32 @@ stop_service() {
 prepare_pi() {
     [ "$(dpkg --print-architecture)" = arm64 ] || fail "This needs 64-bit Raspberry Pi OS: LiteRT has no 32-bit build."
     apt-get update
-    apt-get install -y python3-venv python3-dev gcc pkg-config libsystemd-dev python3-rpi-lgpio
+    apt-get install -y python3-venv python3-systemd python3-rpi-lgpio
     if command -v raspi-config >/dev/null; then raspi-config nonint do_i2c 0; fi
 }
 
 install_program() {
-    # The system's packages stay visible, because RPi.GPIO must come from the OS.
+    # The system's packages stay visible, because RPi.GPIO and systemd's module come from the OS.
     local interpreter=python3
     if is_live; then interpreter=/usr/bin/python3; fi
     "$interpreter" -m venv --system-site-packages "$venv"
-    "$venv/bin/pip" install --quiet --constraint "$checkout/requirements.lock" "${checkout}[pi]"
+    local pip=("$venv/bin/pip" install --quiet --no-warn-conflicts --constraint "$checkout/requirements.lock") needs
+    needs=$(service_needs)
+    mapfile -t needs <<<"$needs"
+    "${pip[@]}" "${needs[@]}"
+    "${pip[@]}" --no-deps "$checkout"
+}
+
+# The dependencies and the pi extra, less those that only rare file formats and plots use: over a fifth of the size.
+service_needs() {
+    "$venv/bin/python" - "$checkout/pyproject.toml" <<'PYTHON'
+import re, sys, tomllib
+project = tomllib.load(open(sys.argv[1], "rb"))["project"]
+extras = project["optional-dependencies"]
+for need in project["dependencies"] + extras["pi"]:
+    if re.match(r"[\w.-]+", need)[0] not in extras["formats"] + extras["plots"]:
+        print(need)
+PYTHON
 }
 
 install_files() {
@@ -79,7 +95,10 @@ start_service() {
     udevadm control --reload
     udevadm trigger --subsystem-match=tty
     systemctl daemon-reload
-    systemctl enable --now emghand
+    systemctl reset-failed emghand 2>/dev/null || true
+    systemctl enable emghand
+    systemctl start emghand || echo "The service has not started, as is usual until a reboot turns I2C on." \
+        "If it stays down, see: journalctl -u emghand" >&2
 }
 
 if is_live && [ "$(id -u)" != 0 ]; then fail "Run this with sudo."; fi

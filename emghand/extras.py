@@ -2,10 +2,12 @@
 
 import importlib
 import importlib.util
+import sys
 from typing import Any
 
 from emghand.errors import InputError
 
+SERVICE_VENV = "/opt/emghand/venv"
 MODULES = {
     "onnx": ("onnxruntime", "skl2onnx"),
     "umap": ("umap",),
@@ -20,7 +22,8 @@ def has_extra(extra: str) -> bool:
 
 
 def install_advice(extra: str) -> str:
-    return f'Install it with `pip install ".[{extra}]"` in the emghand checkout.'
+    pip = f"sudo {SERVICE_VENV}/bin/pip" if sys.prefix == SERVICE_VENV else "pip"
+    return f'Install it with `{pip} install ".[{extra}]"` in the emghand checkout.'
 
 
 def missing_extra(extra: str, purpose: str) -> InputError:

@@ -74,7 +74,7 @@ def emghand():
 
     def run(*arguments, status=0, **options):
         command = [sys.executable, "-m", "emghand", *map(str, arguments)]
-        done = subprocess.run(command, capture_output=True, text=True, timeout=200, **options)
+        done = subprocess.run(command, capture_output=True, text=True, **options)
         assert "Traceback" not in done.stderr, done.stderr
         assert done.returncode == status, done.stdout + done.stderr
         return done

@@ -76,7 +76,7 @@ def measure(channels: int, rate: int) -> Iterator[Figure]:
     wearer = Wearer("raw", rate, channels, seed=2, ramp_s=0.001)
     with (
         tempfile.TemporaryDirectory() as folder,
-        Rig(Path(folder)) as rig,
+        Rig(Path(folder), slack=1) as rig,
         MockArduino(rig.port, wearer, sketch := TimedSketch(wearer)),
     ):
         save_model(model, rig.model)

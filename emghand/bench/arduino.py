@@ -10,7 +10,7 @@ from emghand.bench.pty import Pty
 from emghand.bench.sketch import Sketch
 from emghand.bench.sources import Source
 
-MAX_CATCH_UP_S = 0.2
+MAX_CATCH_UP_S = 5.0  # a real board's clock runs on while the host stalls
 MAX_FRAMES_A_TURN = 16  # a pty holds only a few kilobytes
 
 

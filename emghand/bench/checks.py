@@ -4,9 +4,10 @@ import csv
 from collections.abc import Iterator
 from typing import Any
 
-from emghand.bench.rig import Rig
+from emghand.bench.rig import Rig, is_at_pose, servo_angles
 from emghand.bench.scenario import Check
-from emghand.bench.stage import EmulatedStage, Stage
+from emghand.bench.stage import Stage
+from emghand.hand.emulator import EmulatedChip
 
 
 def unmet(check: Check, stage: Stage) -> str | None:
@@ -26,26 +27,26 @@ def unsafe_pulse(rig: Rig) -> str | None:
 
 
 def _failures(check: Check, stage: Stage) -> Iterator[str]:
-    code = stage.daemon.process.poll()
+    code = stage.exit_status()
     if check.exit is not None and code != check.exit:
         yield f"the exit status is {code}, not {check.exit}"
-    if check.log is not None and check.log not in stage.daemon.log:
+    if check.log is not None and check.log not in stage.log():
         yield f"the log lacks '{check.log}'"
-    if isinstance(stage, EmulatedStage):
-        yield from _hardware_failures(check, stage)
+    if stage.chip:
+        yield from _hardware_failures(check, stage, stage.chip)
     if check.state or check.fault or check.gesture or check.rate_within or check.at_least or check.at_most:
-        status = None if stage.frozen else stage.daemon.status()
+        status = stage.status()
         yield from _status_failures(check, status, stage) if status else ["the daemon does not answer"]
 
 
-def _hardware_failures(check: Check, stage: EmulatedStage) -> Iterator[str]:
-    rig = stage.rig
-    if check.pulses and any(rig.chip.pulses()) != (check.pulses == "on"):
+def _hardware_failures(check: Check, stage: Stage, chip: EmulatedChip) -> Iterator[str]:
+    settings = stage.settings
+    if check.pulses and any(chip.pulses()) != (check.pulses == "on"):
         yield f"the pulses are not {check.pulses}"
-    if check.pose and not (check.pose in rig.settings.poses and rig.at_pose(check.pose)):
-        angles = " ".join("off" if angle is None else f"{angle:.0f}" for angle in rig.angles().values())
+    if check.pose and not (check.pose in settings.poses and is_at_pose(settings, chip, check.pose)):
+        angles = " ".join("off" if angle is None else f"{angle:.0f}" for angle in servo_angles(settings, chip).values())
         yield f"the servos are at {angles}, not the pose {check.pose}"
-    if check.deadman is not None and stage.arduino.deadman != check.deadman:
+    if check.deadman is not None and stage.deadman() != check.deadman:
         yield f"the dead-man pin is not {'active' if check.deadman else 'off'}"
 
 

@@ -5,7 +5,6 @@ import random
 from emghand.bench.board import FAULTS
 from emghand.bench.offline import OfflineRig
 from emghand.bench.wearer import Wearer
-from emghand.daemon.faults import Fault
 from emghand.text import REST
 
 
@@ -24,10 +23,9 @@ def stir(rig: OfflineRig, wearer: Wearer, chance: random.Random) -> None:
         case "reset":
             rig.board.sketch.reset()
         case "unplug":
-            rig.core.port_closed(Fault("port_unplugged", "The bench pulled the plug."))
+            rig.unplug()
             rig.run(seconds)
-            rig.board.sketch.reset()
-            rig.core.intake.opened(rig.now)
+            rig.plug_in()
         case "stop":
             rig.core.stop(rig.now)
             rig.run(seconds)

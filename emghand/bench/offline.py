@@ -3,12 +3,13 @@
 from collections.abc import Callable
 
 from emghand.bench.board import Board
-from emghand.bench.sketch import sketch_for
+from emghand.bench.sketch import Sketch, sketch_for
 from emghand.bench.sources import Source
 from emghand.config.settings import Settings
 from emghand.control.factory import controller_for
 from emghand.control.model import Model
 from emghand.daemon.core import TICK_S, Core
+from emghand.daemon.faults import Fault
 from emghand.hand.board import ServoBoard
 from emghand.hand.chip import tick_us
 from emghand.hand.emulator import EmulatedChip
@@ -23,12 +24,17 @@ class UnsafePulse(AssertionError):
 class OfflineRig:
     """Checks the chip's registers after every tick, whatever else is being tested."""
 
-    def __init__(self, settings: Settings, model: Model, source: Source, protocol: str = "framed") -> None:
+    def __init__(
+        self, settings: Settings, model: Model, source: Source, protocol: str = "framed", sketch: Sketch | None = None
+    ) -> None:
         self.now = 1.0
-        self.board, self.chip = Board(source, sketch_for(protocol, source)), EmulatedChip()
-        self.output = Output(ServoBoard(self.chip, settings.hand))
+        self.board, self.chip = Board(source, sketch or sketch_for(protocol, source)), EmulatedChip()
+        self.output = Output(ServoBoard(self.chip, settings.hand), settings.safety.hang_s)
         self.core = Core(settings, controller_for(model, settings.control), self.output, self.now)
         self.core.intake.opened(self.now - 0.1)
+        self.frozen = False  # the whole process, as by SIGSTOP or kill -9
+        self.hung_until = 0.0  # the control loop alone
+        self._to_board = self._to_host = b""
         self._next_frame = self._next_tick = self.now
         self._last_pulses: dict[int, tuple[float, float]] = {}  # by channel: when it was last seen, and its width
 
@@ -37,17 +43,41 @@ class OfflineRig:
         start = self.now
         while self.now < start + seconds:
             self.now = min(self._next_frame, self._next_tick)
-            if self._next_frame <= self._next_tick:
-                self._next_frame += self.board.frame_s
-                self.core.feed(self.board.step(), self.now)
-            else:
-                self._next_tick += TICK_S
-                self.core.tick(self.now)
-                self.output.service(self.now)
-                self._check_pulses()
+            self._frame() if self._next_frame <= self._next_tick else self._tick()
             if until():
                 return self.now - start
         return None
+
+    def unplug(self) -> None:
+        code = "port_unplugged" if self.core.intake.hello else "port_absent"
+        self.core.port_closed(Fault(code, "The bench pulled the plug."))
+        self.board.sketch.reset()
+
+    def plug_in(self) -> None:
+        self.board.sketch.reset()
+        self.core.intake.opened(self.now)
+
+    @property
+    def _looping(self) -> bool:
+        return not self.frozen and self.now >= self.hung_until
+
+    def _frame(self) -> None:
+        self._next_frame += self.board.frame_s
+        heard, self._to_board = self._to_board, b""
+        self._to_host += self.board.step(heard)
+        if self._looping:
+            data, self._to_host = self._to_host, b""
+            self.core.feed(data, self.now)
+
+    def _tick(self) -> None:
+        self._next_tick += TICK_S
+        if self._looping:
+            self.core.tick(self.now)
+            if stream := self.core.intake.stream:
+                self._to_board += stream.to_send(self.now)
+        if not self.frozen:
+            self.output.service(self.now)
+        self._check_pulses()
 
     def _check_pulses(self) -> None:
         pulses, settings = self.chip.pulses(), self.core.settings

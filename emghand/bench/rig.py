@@ -10,7 +10,9 @@ import yaml
 
 from emghand.config.hand import REFERENCE_POSES
 from emghand.config.loading import SettingsSource
-from emghand.daemon.process import DaemonProcess, arguments_for
+from emghand.config.service import SafetySettings
+from emghand.config.settings import Settings
+from emghand.daemon.process import PATIENCE_S, DaemonProcess, arguments_for
 from emghand.hand.emulator import EmulatedChip
 from emghand.text import REST
 
@@ -23,10 +25,34 @@ def borrowed_poses(gestures: Sequence[str]) -> dict[str, dict[str, float]]:
     return REFERENCE_POSES | lent
 
 
+def _slackened(slack: float) -> list[str]:
+    usual, most = SafetySettings(), {"silence_ms": 5000, "backlog_ms": 5000, "rate_tolerance": 1}
+    return [f"safety.{key}={min(slack * getattr(usual, key), most[key])}" for key in most if slack != 1]
+
+
+def servo_angles(settings: Settings, chip: EmulatedChip) -> dict[str, float | None]:
+    """Each servo's angle, worked back from the chip's registers. None means that its pulses are off."""
+    pulses, angles = chip.pulses(), dict[str, float | None]()
+    for name, servo in settings.servos.items():
+        pulse, zero, full = pulses[servo.channel], servo.pulse_us(0), servo.pulse_us(180)
+        angles[name] = 180 * (pulse - zero) / (full - zero) if pulse else None
+    return angles
+
+
+def is_at_pose(settings: Settings, chip: EmulatedChip, gesture: str) -> bool:
+    pose = settings.pose(gesture)
+    return all(at is not None and abs(at - pose[name]) < 1 for name, at in servo_angles(settings, chip).items())
+
+
 class Rig:
     """Point a board at `port` and save a model at `model`, then `start`. Leaving the block ends the daemon."""
 
-    def __init__(self, folder: Path, config: Mapping[str, Any] | None = None, overrides: Sequence[str] = ()) -> None:
+    def __init__(
+        self, folder: Path, config: Mapping[str, Any] | None = None, overrides: Sequence[str] = (), slack: float = 20
+    ) -> None:
+        """The mock shares the host with the daemon, so a stall of the host is a stall of the link. `slack` multiplies
+        the link's limits, so that this is no fault unless timing is what is being tested.
+        """
         self.folder = folder
         self.port, self.model, self.socket = folder / "tty0", folder / "hand.model", folder / "socket"
         self.config, self.decisions_file = folder / "emghand.yaml", folder / "decisions.csv"
@@ -35,7 +61,7 @@ class Rig:
         # The wiring comes last, so that no setting can point the bench at a real hand.
         wiring = (f"serial.port={folder}/tty*", "hand.driver=emulated", f"hand.log={self.pulse_log}")
         places = (f"daemon.socket={self.socket}", f"daemon.data_dir={folder}")
-        self.source = SettingsSource(self.config, (*overrides, *wiring, *places))
+        self.source = SettingsSource(self.config, (*_slackened(slack), *overrides, *wiring, *places))
         self.settings = self.source.load()
         self.chip = EmulatedChip(self.pulse_log, self.settings.hand.address, self.settings.hand.oscillator_hz)
         self._daemon: DaemonProcess | None = None
@@ -65,7 +91,7 @@ class Rig:
     def stop(self, number: int = signal.SIGTERM) -> int:
         return self.daemon.stop(number)
 
-    def wait_for(self, condition: Callable[[], object], what: str, seconds: float = 30) -> None:
+    def wait_for(self, condition: Callable[[], object], what: str, seconds: float = PATIENCE_S) -> None:
         self.daemon.wait_for(condition, what, seconds)
 
     def wait_for_state(self, state: str) -> None:
@@ -76,13 +102,7 @@ class Rig:
         return list(csv.DictReader(text[: text.rfind("\n") + 1].splitlines()))
 
     def angles(self) -> dict[str, float | None]:
-        """Each servo's angle, worked back from the chip's registers. None means that its pulses are off."""
-        pulses, angles = self.chip.pulses(), dict[str, float | None]()
-        for name, servo in self.settings.servos.items():
-            pulse, zero, full = pulses[servo.channel], servo.pulse_us(0), servo.pulse_us(180)
-            angles[name] = 180 * (pulse - zero) / (full - zero) if pulse else None
-        return angles
+        return servo_angles(self.settings, self.chip)
 
     def at_pose(self, gesture: str) -> bool:
-        pose = self.settings.pose(gesture)
-        return all(angle is not None and abs(angle - pose[name]) < 1 for name, angle in self.angles().items())
+        return is_at_pose(self.settings, self.chip, gesture)

@@ -1,39 +1,101 @@
-"""Where a scenario is played: the real daemon, over an emulated board or a real one."""
+"""What a scenario is played on: the daemon on real hardware, on a mock port, or its core on a simulated clock."""
 
 import contextlib
+import io
+import logging
 import resource
 import signal
 import time
+from abc import ABC, abstractmethod
 from pathlib import Path
+from typing import Any
 
 from emghand.bench import sabotage
 from emghand.bench.arduino import MockArduino
-from emghand.bench.board import FAULTS
+from emghand.bench.board import FAULTS, Board
+from emghand.bench.offline import OfflineRig
 from emghand.bench.rig import Rig
-from emghand.bench.wearer import Wearer
 from emghand.config.settings import Settings
 from emghand.daemon.client import Client, ask
 from emghand.daemon.process import DaemonProcess
 from emghand.daemon.rescue import release
+from emghand.daemon.status import describe
 from emghand.errors import EmghandError
+from emghand.hand.board import turn_off
+from emghand.hand.emulator import EmulatedChip
 from emghand.link.port import Port
 from emghand.text import REST
 
 SWEEP_DEGREES = 30
+SWEEP_PATIENCE_S = 10  # 30 degrees take under a second at jogging speed
 
 
-class Stage:
-    """What can be done on any hardware."""
+class Stage(ABC):
+    settings: Settings
+    board: Board | None = None  # these two are None on real hardware
+    chip: EmulatedChip | None = None
+    _began: float
 
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
-        self.daemon: DaemonProcess
-        self.frozen = False
-        self._began = time.monotonic()
+    @abstractmethod
+    def now(self) -> float: ...
+
+    @abstractmethod
+    def sleep(self, seconds: float) -> None: ...
+
+    @abstractmethod
+    def status(self) -> dict[str, Any] | None:
+        """None if the daemon does not answer."""
+
+    @abstractmethod
+    def log(self) -> str: ...
+
+    @abstractmethod
+    def do(self, action: str) -> None: ...
 
     @property
     def began(self) -> float:
+        """When the signal began."""
         return self._began
+
+    def exit_status(self) -> int | None:
+        return None
+
+    def deadman(self) -> bool:
+        return self.board is not None and self.board.sketch.deadman
+
+    def set_fault(self, name: str, on: bool, channel: int = 1, amount: float | None = None) -> None:
+        assert self.board and self.chip, "real hardware takes no injected fault"
+        if name in FAULTS:
+            self.board.inject(name, channel, amount) if on else self.board.clear(name)
+        elif name == "bus_error":
+            self.chip.set_failing(on)
+        else:
+            getattr(self, f"_set_{name}")(on)
+
+
+class DaemonStage(Stage):
+    """The daemon as a process, in real time. This much can be done on any hardware."""
+
+    daemon: DaemonProcess
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self._began = time.monotonic()
+
+    def now(self) -> float:
+        return time.monotonic()
+
+    def sleep(self, seconds: float) -> None:
+        time.sleep(seconds)
+
+    def status(self) -> dict[str, Any] | None:
+        return self.daemon.status()
+
+    def log(self) -> str:
+        return self.daemon.log
+
+    def exit_status(self) -> int | None:
+        return self.daemon.process.poll()
 
     def do(self, action: str) -> None:
         if action == "sweep":
@@ -58,37 +120,37 @@ class Stage:
                     self._jog(client, name, angle)
 
     def _jog(self, client: Client, name: str, angle: float) -> None:
-        deadline = time.monotonic() + 10
+        deadline = time.monotonic() + SWEEP_PATIENCE_S
         while abs(client.ask("jog", angles={name: angle})["angles"][name] - angle) > 0.1:
             if time.monotonic() > deadline:
                 raise EmghandError(f"{name} did not reach {angle:g} degrees: {client.ask('status')['fault']}")
             time.sleep(0.05)
 
 
-class EmulatedStage(Stage):
+class EmulatedStage(DaemonStage):
+    """The daemon as a process, between a mock port and an emulated chip."""
+
     def __init__(self, rig: Rig, arduino: MockArduino, stack: contextlib.ExitStack) -> None:
         super().__init__(rig.settings)
-        self.rig, self.arduino, self._stack = rig, arduino, stack
+        self.board, self.chip = arduino.board, rig.chip
+        self.rig, self._arduino, self._stack = rig, arduino, stack
         self._good_model = rig.model.read_bytes() if rig.model.exists() else b""
         self._replugs = 0
+        self._frozen = False
 
     @property
     def began(self) -> float:
-        return self.arduino.started_at or self._began
+        return self._arduino.started_at or self._began
 
-    def make(self, gesture: str) -> None:
-        if isinstance(wearer := self.arduino.board.source, Wearer):
-            wearer.make(gesture)
+    def status(self) -> dict[str, Any] | None:
+        return None if self._frozen else super().status()
 
-    def set_fault(self, name: str, on: bool, channel: int = 1, amount: float | None = None) -> None:
-        if name in FAULTS:
-            self.arduino.board.inject(name, channel, amount) if on else self.arduino.board.clear(name)
-        else:
-            getattr(self, f"_set_{name}")(on)
+    def deadman(self) -> bool:
+        return self._arduino.deadman
 
     def do(self, action: str) -> None:
         if action == "board_reset":
-            self.arduino.reset()
+            self._arduino.reset()
         elif action == "brown_out":
             self.rig.chip.brown_out()
         elif action == "second_daemon":
@@ -105,19 +167,16 @@ class EmulatedStage(Stage):
 
     def _set_unplugged(self, on: bool) -> None:
         self._replugs += 1
-        self.arduino.unplug() if on else self.arduino.plug_in(Path(f"{self.rig.port}-{self._replugs}"))
+        self._arduino.unplug() if on else self._arduino.plug_in(Path(f"{self.rig.port}-{self._replugs}"))
 
     def _set_port_held(self, on: bool) -> None:
         if on:
-            self._holder = self._stack.enter_context(contextlib.closing(Port(str(self.arduino.path), 9600)))
+            self._holder = self._stack.enter_context(contextlib.closing(Port(str(self._arduino.path), 9600)))
         elif hasattr(self, "_holder"):
             self._holder.close()
 
-    def _set_bus_error(self, on: bool) -> None:
-        self.rig.chip.set_failing(on)
-
     def _set_frozen(self, on: bool) -> None:
-        self.frozen = on
+        self._frozen = on
         self.daemon.process.send_signal(signal.SIGSTOP if on else signal.SIGCONT)
 
     def _set_disk_full(self, on: bool) -> None:
@@ -126,3 +185,62 @@ class EmulatedStage(Stage):
 
     def _set_corrupt_model(self, on: bool) -> None:
         self.rig.model.write_bytes(self._good_model[: len(self._good_model) // 2] if on else self._good_model)
+
+
+class SimulatedStage(Stage):
+    """The daemon's core alone, where every deadline is exact however busy the host is."""
+
+    CAN = (
+        *FAULTS, "unplugged", "bus_error", "frozen",
+        "board_reset", "brown_out", "hang", "kill", "stop", "resume", "release",
+    )  # fmt: skip
+
+    def __init__(self, rig: OfflineRig, stack: contextlib.ExitStack) -> None:
+        self.settings, self.board, self.chip = rig.core.settings, rig.board, rig.chip
+        self._rig, self._began, self._log = rig, rig.now, io.StringIO()
+        logger = logging.getLogger("emghand")
+        stack.callback(setattr, logger, "propagate", logger.propagate)
+        logger.propagate = False  # its faults are the scenario's, and not for the terminal
+        logger.addHandler(handler := logging.StreamHandler(self._log))
+        stack.callback(logger.removeHandler, handler)
+
+    def now(self) -> float:
+        return self._rig.now
+
+    def sleep(self, seconds: float) -> None:
+        self._rig.run(seconds)
+
+    def status(self) -> dict[str, Any] | None:
+        if self._rig.frozen:
+            return None
+        self.sleep(self._rig.hung_until - self._rig.now)  # a hung loop answers once it wakes
+        return describe(self._rig.core)
+
+    def log(self) -> str:
+        return self._log.getvalue()
+
+    def do(self, action: str) -> None:
+        rig = self._rig
+        match action:
+            case "board_reset":
+                rig.board.sketch.reset()
+            case "brown_out":
+                rig.chip.brown_out()
+            case "hang":
+                rig.hung_until = rig.now + sabotage.HANG_S
+            case "kill":
+                rig.frozen = True
+            case "resume":
+                rig.core.resume(rig.now)
+            case "stop" | "release":
+                if not rig.frozen:
+                    rig.core.stop(rig.now)
+                    rig.output.service(rig.now)  # the daemon answers a stop only once the chip has it
+                if action == "release":
+                    turn_off(rig.chip, self.settings.hand.address)
+
+    def _set_unplugged(self, on: bool) -> None:
+        self._rig.unplug() if on else self._rig.plug_in()
+
+    def _set_frozen(self, on: bool) -> None:
+        self._rig.frozen = on

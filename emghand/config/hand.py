@@ -13,6 +13,7 @@ Pose = dict[str, float]
 class HandSettings(Section):
     driver: Literal["pca9685", "emulated"] = "pca9685"
     log: Path | None = None
+    i2c_bus: int = Field(1, ge=0, le=255)
     address: int = Field(0x40, ge=0x40, le=0x7F)
     frequency_hz: int = Field(50, ge=40, le=330)
     oscillator_hz: int = Field(25_000_000, ge=20_000_000, le=30_000_000)

@@ -65,4 +65,5 @@ class Actuator:
             self._moved_at = now
             if self.output.settled:
                 self.limiter.step(now)
+        self.output.loop_ran_at = now
         self.output.submit(self.limiter.ticks(), self._resets, caused_at)

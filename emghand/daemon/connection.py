@@ -11,6 +11,8 @@ from emghand.link.port import Port, PortError, find_port
 log = logging.getLogger(__name__)
 
 RETRY_S = 0.25
+# A new device is root's alone until udev has set its group, which takes a second or two on a busy Pi.
+UDEV_S = 3.0
 WAKE_EARLY_S, SHORTEST_NAP_S, LONGEST_NAP_S = 0.004, 0.003, 0.026
 
 
@@ -22,15 +24,18 @@ class Connection:
 
     async def keep_open(self) -> None:
         serial, last_seen = self._core.settings.serial, None
+        denials = 0
         while True:
             try:
                 # Opening a USB port can take a good part of a second.
                 port = await asyncio.to_thread(Port, find_port(serial.port, last_seen), serial.baud)
             except PortError as error:
-                self._core.port_closed(Fault(error.code, str(error)))
+                denials = denials + 1 if error.code == "port_denied" else 0
+                if not 0 < denials <= UDEV_S / RETRY_S:
+                    self._core.port_closed(Fault(error.code, str(error)))
             else:
                 log.info("Reading %s", port.path)
-                last_seen = port.stable_name
+                last_seen, denials = port.stable_name, 0
                 await self._use(port)
             await asyncio.sleep(RETRY_S)
 

@@ -18,7 +18,8 @@ MESSAGES = {
     "rest_drift": "The rest level has drifted up to {level:.3g}. Sweat or a loose electrode does this: "
     "dry the skin and renew the electrodes, then resume or refit.",
     "servo_bus": "The servo board does not answer ({error}). Check its power, SDA and SCL wires, and hand.address.",
-    "servo_reset": "The servo board reset, probably in a brown-out. Use a stronger supply, or slower servo speeds.",
+    "servo_reset": "The servo board reset: its 3.3 V supply from the Pi dipped. Check the VCC and GND wires, and that "
+    "the Pi has a converter of its own.",
     "held_too_long": "A grip passed safety.max_hold_s, and stalled servos overheat. Relax the arm to carry on.",
     "loop_hung": "The control loop hung, so the pulses were turned off. Look for what is overloading the Pi.",
 }

@@ -9,6 +9,11 @@ from emghand.errors import InputError
 
 SERVICE_RUN = Path("/run/emghand")
 SERVICE_DATA = Path("/var/lib/emghand")
+SERVICE_UNIT = Path("/etc/systemd/system/emghand.service")
+SERVICE_ADVICE = (
+    "If it should be, `journalctl -u emghand -n 30` says why it ended. "
+    "To start it: `sudo systemctl reset-failed emghand; sudo systemctl start emghand`."
+)
 
 
 def socket_path(settings: DaemonSettings) -> Path:

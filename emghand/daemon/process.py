@@ -16,6 +16,7 @@ from emghand.errors import EmghandError, InputError
 
 # Set for a child, so that it turns the pulses off and ends however its parent does.
 END_WITH_STDIN = "EMGHAND_END_WITH_STDIN"
+PATIENCE_S = 120  # only ever spent on a failure, so it can allow for a busy Pi Zero
 
 
 def arguments_for(source: SettingsSource) -> list[str]:
@@ -56,7 +57,7 @@ class DaemonProcess:
             return None
         return status if status["pid"] == self.process.pid else None
 
-    def wait_for(self, condition: Callable[[], object], what: str, seconds: float = 30) -> None:
+    def wait_for(self, condition: Callable[[], object], what: str, seconds: float = PATIENCE_S) -> None:
         deadline = time.monotonic() + seconds
         while not condition():
             code = self.process.poll()

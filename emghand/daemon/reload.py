@@ -6,7 +6,7 @@ from emghand.control.base import BaseController
 from emghand.control.loading import load_controller
 from emghand.daemon.faults import Fault
 from emghand.daemon.fit import hello_mismatch
-from emghand.errors import InputError
+from emghand.errors import EmghandError, InputError
 from emghand.hand.poses import require_poses
 from emghand.link.events import Hello
 
@@ -16,7 +16,7 @@ def load_checked(settings: Settings, *, may_lack: bool) -> BaseController | Faul
     try:
         controller = load_controller(settings.control)
         require_poses(controller.gestures, settings)
-    except InputError as error:
+    except EmghandError as error:
         if not may_lack:
             raise
         return Fault("no_model", str(error))

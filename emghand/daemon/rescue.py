@@ -14,11 +14,11 @@ from emghand.daemon.places import socket_path
 from emghand.errors import EmghandError, InputError
 from emghand.hand.board import STILL_ON, turn_off
 from emghand.hand.bus import open_bus
-from emghand.hand.gpio import Pins
+from emghand.hand.gpio import Pins, PinsHeld
 
 log = logging.getLogger(__name__)
 
-NEEDED = ("hand.driver", "hand.log", "hand.address", "daemon.socket", "gpio.output_enable", "gpio.grip")
+NEEDED = ("hand.driver", "hand.log", "hand.i2c_bus", "hand.address", "daemon.socket", "gpio.output_enable", "gpio.grip")
 
 
 def salvage_settings(source: SettingsSource) -> Settings:
@@ -42,10 +42,14 @@ def tell(source: SettingsSource, command: str) -> dict[str, Any]:
 
 def release(settings: Settings) -> None:
     """End every pulse. Each step is tried whatever became of the one before."""
+    heard = False
     with contextlib.suppress(EmghandError, OSError):
-        ask(socket_path(settings.daemon), "stop", patience_s=0.5)  # or a live daemon would start them again
+        heard = bool(ask(socket_path(settings.daemon), "stop", patience_s=0.5))  # or it would start them again
     try:
         Pins(settings.gpio)
+    except PinsHeld as error:
+        if not heard:  # a daemon that heard the stop lifts OE itself
+            log.warning("%s", error)
     except EmghandError as error:
         log.warning("%s", error)
     if not turn_off(open_bus(settings.hand), settings.hand.address):

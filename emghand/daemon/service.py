@@ -8,6 +8,7 @@ import os
 import signal
 import socket
 import sys
+import threading
 import time
 from collections import deque
 from collections.abc import Coroutine
@@ -15,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from emghand.config.loading import SettingsSource
+from emghand.control.tflite import interpreter_class
 from emghand.daemon.connection import Connection
 from emghand.daemon.core import TICK_S, Core
 from emghand.daemon.disk import Disk
@@ -42,7 +44,9 @@ STILL_TICK_S = 0.04  # while no servo is moving
 REPORT_EVERY_S = 0.1
 
 
-def run(source: SettingsSource, decisions: Path | None = None, *, wait: bool = False) -> None:
+def run(
+    source: SettingsSource, decisions: Path | None = None, *, wait: bool = False, priority: int | None = None
+) -> None:
     """Run until SIGTERM or SIGINT. With `wait`, a missing or unfit model is a fault and not a refusal."""
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until the loop is up to take it
     settings = source.load()
@@ -62,8 +66,21 @@ def run(source: SettingsSource, decisions: Path | None = None, *, wait: bool = F
         stack.callback(_turn_off, output)
         core = Core(settings, model, output, time.monotonic(), strict=not wait)
         sys.setswitchinterval(0.001)  # so that a thread which is saving or reloading soon gives way
+        if priority:
+            _go_real_time(priority)
         gc.freeze()
         asyncio.run(Service(source, core, output, pins, disk, decision_log).run(listener, Path(f"{path}.stopped")))
+
+
+def _go_real_time(priority: int) -> None:
+    """Every thread gets it: one left behind could be pre-empted while it holds the interpreter's lock."""
+    with contextlib.suppress(EmghandError):
+        interpreter_class()  # with no model yet, the first reload would otherwise import it at this priority
+    try:
+        for thread in threading.enumerate():
+            os.sched_setscheduler(thread.native_id or 0, os.SCHED_RR, os.sched_param(priority))
+    except PermissionError:
+        log.warning("Running at ordinary priority. For %d, raise LimitRTPRIO in the unit, or `ulimit -r`.", priority)
 
 
 def _turn_off(output: ThreadedOutput) -> None:

@@ -1,9 +1,8 @@
 """Live samples, through the daemon if one is running and straight from the port if not."""
 
-import select
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import asdict, dataclass
 
@@ -48,15 +47,15 @@ class Feed(ABC):
     hello: Hello | None = None
     counters: dict[str, int]
 
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
+    def __init__(self, settings: Settings, clock: Callable[[], float] = time.monotonic) -> None:
+        self.settings, self._clock = settings, clock
         self._patience_s = BOOT_S
 
     def read(self) -> Block:
         """Wait for the next samples. Raises SignalLost, with the likely cause, if none come."""
-        deadline = time.monotonic() + self._patience_s
+        deadline = self._clock() + self._patience_s
         while (block := self._poll()) is None:
-            if time.monotonic() > deadline:
+            if self._clock() > deadline:
                 raise self._why_silent()
         self._patience_s = PATIENCE_S
         return block
@@ -83,9 +82,9 @@ class Feed(ABC):
 
 
 class PortFeed(Feed):
-    def __init__(self, settings: Settings, port: Port) -> None:
-        super().__init__(settings)
-        self._port, self._stream = port, Stream(settings.serial.protocol, time.monotonic())
+    def __init__(self, settings: Settings, port: Port, clock: Callable[[], float] = time.monotonic) -> None:
+        super().__init__(settings, clock)
+        self._port, self._stream = port, Stream(settings.serial.protocol, self._clock())
         self._heard_at = 0.0
         self._missing = 0
 
@@ -95,10 +94,10 @@ class PortFeed(Feed):
 
     def _poll(self) -> Block | None:
         if self._stream.protocol != "framed":  # no heartbeat: nothing is in control of the servos
-            self._port.write(self._stream.to_send(time.monotonic()))
-        if not select.select([self._port], [], [], 0.05)[0]:
+            self._port.write(self._stream.to_send(self._clock()))
+        if not self._port.wait(0.05):
             return None
-        self._heard_at, parts = time.monotonic(), []
+        self._heard_at, parts = self._clock(), []
         for event in self._stream.feed(self._port.read(), self._heard_at):
             if isinstance(event, Samples):
                 parts.append(event.values)
@@ -112,7 +111,7 @@ class PortFeed(Feed):
 
     def _why_silent(self) -> SignalLost:
         version = self._stream.frames.other_version
-        code = "silent" if time.monotonic() - self._heard_at > 1 else "garbage" if version is None else "wrong_version"
+        code = "silent" if self._clock() - self._heard_at > 1 else "garbage" if version is None else "wrong_version"
         return SignalLost(code, fault(code, version=version).message)
 
 
@@ -137,7 +136,7 @@ class DaemonFeed(Feed):
             return None
         missing = 0 if self._next is None else event["first"] - self._next
         self._next = event["first"] + len(event["values"])
-        return Block(np.array(event["values"], float), missing, time.monotonic())
+        return Block(np.array(event["values"], float), missing, self._clock())
 
     def _take_status(self) -> None:
         self.counters = {name: n - self._counted_before[name] for name, n in self.status["counters"].items()}

@@ -37,15 +37,16 @@ def learn(
 
 def _work(pipe: Connection, paths: Sequence[Path], output: Path, base: Path | None) -> None:
     os.nice(5)
-    from emghand.control.model import load_model, save_model
-    from emghand.recordings.reading import read_recordings
-    from emghand.training.refit import refit
-    from emghand.training.train import Trained, train
 
     def progress(done: float) -> None:
         pipe.send(float(done))
 
     try:
+        from emghand.control.model import load_model, save_model
+        from emghand.recordings.reading import read_recordings
+        from emghand.training.refit import refit
+        from emghand.training.train import Trained, train
+
         recordings = read_recordings(paths)
         if base:
             trained = Trained(refit(load_model(base), recordings, progress=progress), None)

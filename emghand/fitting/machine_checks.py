@@ -8,7 +8,7 @@ from typing import Any
 
 from emghand.config.settings import Settings
 from emghand.daemon.faults import fault
-from emghand.daemon.places import data_dir
+from emghand.daemon.places import SERVICE_ADVICE, SERVICE_UNIT, data_dir
 from emghand.errors import EmghandError
 from emghand.fitting.findings import Finding, fail, ok, warn
 from emghand.hand.board import read_mode
@@ -49,9 +49,8 @@ def check_servo_board(settings: Settings, status: dict[str, Any] | None) -> Find
 
 
 def check_service(settings: Settings, status: dict[str, Any] | None, root: Path = Path("/")) -> Iterator[Finding]:
-    if status is None and (root / "etc/systemd/system/emghand.service").exists():
-        advice = "Run `sudo systemctl start emghand`; `journalctl -u emghand` says why it ended."
-        yield warn("service", "not_running", f"It is installed, but not running. {advice}")
+    if status is None and (root / SERVICE_UNIT.relative_to("/")).exists():
+        yield warn("service", "not_running", f"It is installed, but not running. {SERVICE_ADVICE}")
     elif status is None:
         yield ok("service", "No daemon is running, and none is installed as a service. `emghand run` starts one.")
     elif status["fault"]:

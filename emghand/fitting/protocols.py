@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from emghand.config.settings import Settings
 from emghand.control.loading import load_controller
-from emghand.errors import InputError
+from emghand.errors import EmghandError, InputError
 from emghand.hand.poses import require_poses
 from emghand.text import REST
 
@@ -30,7 +30,7 @@ def choose_grips(settings: Settings, named: Sequence[str] = ()) -> list[str]:
     if not named:
         try:
             named = load_controller(settings.control).gestures
-        except InputError:
+        except EmghandError:
             named = [grip for grip in USUAL_GRIPS if grip in settings.poses] or list(settings.poses)
     grips = [grip for grip in dict.fromkeys(named) if grip != REST]
     if not grips:

@@ -60,7 +60,6 @@ class Recorder:
         self._judged: list[tuple[str, float]] = []
         self._retried: set[int] = set()
         self._note = ""
-        self._shown_at = 0.0
         file.write(format_header(self._as_recording(np.zeros((0, shape.channels)), REST)).encode())
 
     def run(self) -> list[str]:
@@ -115,10 +114,10 @@ class Recorder:
         self, gesture: str, text: str, seconds: float, upcoming: str | None = None, *, kept: bool = True
     ) -> list[Block] | None:
         blocks: list[Block] = []
-        left, self._shown_at = seconds * self._shape.rate, 0.0
+        left = show_at = seconds * self._shape.rate  # in samples
         while left > 0:
-            if time.monotonic() - self._shown_at >= SHOW_EVERY_S:
-                self._shown_at, done = time.monotonic(), len(self._judged) / len(self._cues)
+            if left <= show_at:
+                show_at, done = left - SHOW_EVERY_S * self._shape.rate, len(self._judged) / len(self._cues)
                 now = levels(join(blocks[-10:]), self._shape) if blocks else []
                 prompt = Prompt(gesture, text.strip(), left / self._shape.rate, done, upcoming, self._note, now)
                 if self._show(prompt) and gesture == REST and self._judged:

@@ -1,14 +1,37 @@
 """Drives the PCA9685 through ServoKit. Use it from one thread."""
 
+import sys
 import time
 from collections.abc import Mapping
+from types import SimpleNamespace
 from typing import Any
 
 from emghand.config.hand import HandSettings
-from emghand.hand import bus as _sets_up_blinka  # noqa: F401
 from emghand.hand import chip
 
 STILL_ON = "The servo board does not answer, so its pulses may still be on. Cut the servo power."
+# Blinka's modules that ServoKit and its helpers import, with the names that they take for type hints.
+BOARD_LAYER = {"board": (), "busio": ("I2C", "SPI"), "digitalio": ("DigitalInOut",), "pwmio": ("PWMOut",)}
+
+
+def import_servo_kit() -> Any:
+    """Import ServoKit with placeholders for Blinka's board layer, which it never calls when it is given a bus.
+
+    On a Pi that layer needs GPIO and PWM packages that nothing declares, and fails at import without them.
+    """
+    placeholders: dict[str, Any] = {
+        module: SimpleNamespace(**dict.fromkeys(names, object))
+        for module, names in BOARD_LAYER.items()
+        if module not in sys.modules
+    }
+    sys.modules.update(placeholders)
+    try:
+        import adafruit_motor.servo  # noqa: F401 (or ServoKit imports it at the first write)
+        from adafruit_servokit import ServoKit
+    finally:
+        for module in placeholders:
+            del sys.modules[module]
+    return ServoKit
 
 
 def all_off(bus: chip.Bus, address: int) -> None:
@@ -38,9 +61,7 @@ class ServoBoard:
     """Every method but `close` raises OSError when the chip does not answer."""
 
     def __init__(self, bus: chip.Bus, settings: HandSettings) -> None:
-        from adafruit_servokit import ServoKit
-
-        self._make_kit = ServoKit
+        self._make_kit = import_servo_kit()
         self._bus, self._settings = bus, settings
         self._servos: list[Any] = []
         self._written: dict[int, int | None] = {}
@@ -75,7 +96,7 @@ class ServoBoard:
                 self._written[channel] = count
 
     def was_reset(self) -> bool:
-        """A brown-out puts the chip to sleep with its default registers, and reports no error."""
+        """A dip in VCC puts the chip to sleep with its default registers. One in the servos' V+ leaves no trace."""
         return read_mode(self._bus, self._settings.address) & (chip.SLEEP | chip.AUTO_INCREMENT) != chip.AUTO_INCREMENT
 
     def close(self) -> bool:

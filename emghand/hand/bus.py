@@ -1,27 +1,64 @@
 """Opens the I2C bus that the settings choose. The emulator is never a fallback."""
 
-import os
+import errno
+from pathlib import Path
+
+from smbus2 import SMBus, i2c_msg
 
 from emghand.config.hand import HandSettings
 from emghand.errors import EmghandError
 from emghand.hand.chip import Bus
 from emghand.hand.emulator import EmulatedChip
 
-# Blinka may otherwise stop at import to ask about missing packages.
-os.environ.setdefault("BLINKA_SKIP_DEPENDENCY_CHECK", "1")
+
+class KernelBus:
+    """A /dev/i2c device, with the methods that ServoKit expects of a bus. One thread uses it."""
+
+    def __init__(self, device: Path) -> None:
+        self._bus = SMBus(str(device))
+
+    def try_lock(self) -> bool:
+        return True
+
+    def unlock(self) -> None:
+        """Nothing to do: the kernel keeps each transfer whole."""
+
+    def writeto(self, address: int, buffer: bytes, *, start: int = 0, end: int | None = None) -> None:
+        self._bus.i2c_rdwr(i2c_msg.write(address, bytes(buffer[start:end])))
+
+    def readfrom_into(self, address: int, buffer: bytearray, *, start: int = 0, end: int | None = None) -> None:
+        answer = i2c_msg.read(address, len(buffer[start:end]))
+        self._bus.i2c_rdwr(answer)
+        buffer[start:end] = bytes(answer)
+
+    def writeto_then_readfrom(self, address: int, sent: bytes, received: bytearray, **span: int | None) -> None:
+        """One transfer, so that another process cannot move the register pointer between its halves."""
+        out, into = (slice(span.get(f"{way}_start"), span.get(f"{way}_end")) for way in ("out", "in"))
+        answer = i2c_msg.read(address, len(received[into]))
+        self._bus.i2c_rdwr(i2c_msg.write(address, bytes(sent[out])), answer)
+        received[into] = bytes(answer)
+
+
+def bus_device(settings: HandSettings) -> Path:
+    return Path(f"/dev/i2c-{settings.i2c_bus}")
 
 
 def open_bus(settings: HandSettings) -> Bus:
     if settings.driver == "emulated":
         return EmulatedChip(settings.log, settings.address, settings.oscillator_hz)
+    device = bus_device(settings)
     try:
-        import board
+        return KernelBus(device)
+    except OSError as error:
+        raise EmghandError(_explain(device, error)) from error
 
-        bus: Bus = board.I2C()
-    except (ImportError, NotImplementedError, AttributeError, RuntimeError, ValueError, OSError) as error:
-        cause = (str(error).strip() or type(error).__name__).splitlines()[0]
-        raise EmghandError(
-            f"There is no I2C bus for the PCA9685 ({cause}). On a Pi, install the `pi` extra, turn I2C on with "
-            "raspi-config and join the i2c group. To run with no servo board, set hand.driver to emulated."
-        ) from error
-    return bus
+
+def _explain(device: Path, error: OSError) -> str:
+    if error.errno in (errno.EACCES, errno.EPERM):
+        return f"This user may not open the I2C bus {device}. Run `sudo usermod -aG i2c $USER` and log in again."
+    others = ", ".join(sorted(str(path) for path in device.parent.glob("i2c-*") if path != device))
+    return (
+        f"There is no I2C bus at {device} ({error.strerror}). On a Pi, run `sudo raspi-config nonint do_i2c 0` and "
+        f"reboot. If the servo board is on another bus, set hand.i2c_bus{f' (there are {others})' if others else ''}. "
+        "To run with no servo board, set hand.driver to emulated."
+    )

@@ -54,7 +54,7 @@ class EmulatedChip:
         self._memory[_FAILING] = failing
 
     def brown_out(self) -> None:
-        """Return every register to its power-on value."""
+        """A dip in VCC, the chip's own supply: every register returns to its power-on value."""
         before, registers = self.pulses(), bytearray(256)
         registers[:6] = b"\x11\x04\xe2\xe4\xe8\xe0"
         registers[chip.LED0 + 3 : _LAST_LED + 1 : 4] = [chip.FULL] * chip.CHANNELS

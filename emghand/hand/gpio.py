@@ -1,9 +1,16 @@
 """The optional pins: a stop button, a status LED, the PCA9685's OE, and one that is high during a grip."""
 
+import contextlib
+import os
+import tempfile
 from typing import Any
 
 from emghand.config.service import GpioSettings
 from emghand.errors import EmghandError
+
+
+class PinsHeld(EmghandError):
+    """Another process has the pins: the kernel gives each to one at a time."""
 
 
 class Pins:
@@ -17,19 +24,14 @@ class Pins:
         if not settings.pins:
             return
         try:
-            from RPi import GPIO
-
-            self._gpio = GPIO
+            self._gpio = GPIO = _import_gpio()
             GPIO.setwarnings(False)
             GPIO.setmode(GPIO.BCM)
             if settings.stop_button is not None:
                 GPIO.setup(settings.stop_button, GPIO.IN, pull_up_down=GPIO.PUD_UP)
             self.quiet()
         except Exception as error:  # lgpio raises a class of its own
-            raise EmghandError(
-                f"Cannot use the GPIO pins ({error}). Install python3-rpi-lgpio and join the gpio group, "
-                "or set the pins under `gpio:` to null."
-            ) from error
+            raise _explain(error) from error
 
     def stop_pressed(self) -> bool:
         """Down at two polls in a row, so that a spike from the servos is no press."""
@@ -51,3 +53,25 @@ class Pins:
     def quiet(self) -> None:
         """The pins are left driven. GPIO.cleanup would float OE, and the board would pull it to enabled."""
         self.show(led=False, pulses=False, grip=False)
+
+
+def _import_gpio() -> Any:
+    """At import, lgpio makes a pipe in the current folder, and fails if it may not write there."""
+    in_memory = os.environ.get("RUNTIME_DIRECTORY")  # the service's, so that a full disk cannot keep it from starting
+    with tempfile.TemporaryDirectory(prefix="emghand-", dir=in_memory) as folder, contextlib.chdir(folder):
+        from RPi import GPIO
+    return GPIO
+
+
+def _explain(error: Exception) -> EmghandError:
+    # lgpio tells its errors apart by their text alone. Setting up a pin that is held gives one of these two.
+    if any(text in str(error) for text in ("GPIO busy", "GPIO not allocated")):
+        return PinsHeld(
+            "Another program holds the GPIO pins, most likely a running emghand. "
+            "`sudo systemctl stop emghand` frees them."
+        )
+    if isinstance(error, ImportError):
+        remedy = "Run `sudo apt install python3-rpi-lgpio`"
+    else:
+        remedy = "On a Pi, run `sudo usermod -aG gpio $USER` and log in again"
+    return EmghandError(f"Cannot use the GPIO pins ({error}). {remedy}, or set the pins under `gpio:` to null.")

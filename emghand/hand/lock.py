@@ -5,19 +5,17 @@ import os
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 from emghand.config.hand import HandSettings
 from emghand.errors import EmghandError
+from emghand.hand.bus import bus_device
 from emghand.hand.emulator import registers_path
-
-PI_BUS = Path("/dev/i2c-1")
 
 
 @contextmanager
 def claim_hand(settings: HandSettings) -> Iterator[None]:
     """Lock one byte of the bus's file, at the chip's address. The kernel lets go however we end."""
-    path = PI_BUS if settings.driver == "pca9685" else settings.log and registers_path(settings.log)
+    path = bus_device(settings) if settings.driver == "pca9685" else settings.log and registers_path(settings.log)
     if path is None or not path.exists():
         yield
         return

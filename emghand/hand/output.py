@@ -1,4 +1,4 @@
-"""Keeps the servo board in step with the wanted pulses, through bus errors and brown-outs."""
+"""Keeps the servo board in step with the wanted pulses, through bus errors and resets of the chip."""
 
 import logging
 import threading
@@ -15,9 +15,14 @@ RETRY_EVERY_S = 0.01
 
 
 class Output:
-    """`submit` only leaves a note. `service` does the I2C, and is the only caller of the board."""
+    """`submit` only leaves a note. `service` does the I2C, and is the only caller of the board.
 
-    def __init__(self, board: ServoBoard) -> None:
+    `service` also turns the pulses off once `loop_ran_at` is more than `patience_s` old.
+    """
+
+    def __init__(self, board: ServoBoard, patience_s: float = float("inf")) -> None:
+        self.patience_s = patience_s
+        self.loop_ran_at: float | None = None
         self.error = "not set up yet"  # the last failure; empty while all is well
         self.good_at: float | None = None  # when the chip last answered
         self.resets = 0  # times that the chip has lost its pulses
@@ -41,6 +46,7 @@ class Output:
             self._wanted = (ticks, caused_at, resets_seen)
 
     def service(self, now: float) -> None:
+        self._watch_the_loop(now)
         try:
             self._check(now)
             self._write()
@@ -53,6 +59,13 @@ class Output:
     def close(self) -> bool:
         """Turn every pulse off, and say whether the chip took it."""
         return self._board.close()
+
+    def _watch_the_loop(self, now: float) -> None:
+        ran_at = self.loop_ran_at
+        if ran_at is not None and now - ran_at > self.patience_s:
+            self.loop_ran_at = None
+            self._start_over("loop_hung")
+            log.critical("The control loop has hung. Turning the pulses off.")
 
     def _check(self, now: float) -> None:
         if self._ready and (self.error or now - self._checked_at >= CHECK_EVERY_S):
@@ -70,7 +83,7 @@ class Output:
 
     def _write(self) -> None:
         wanted = ticks, caused_at, resets_seen = self._wanted
-        # Pulses chosen before a brown-out would start every servo at once, and cause the next one.
+        # Pulses chosen before a reset would start every servo at once.
         if resets_seen == self.resets:
             self._board.write(ticks)
             if caused_at is not None and wanted is not self._done:
@@ -79,23 +92,17 @@ class Output:
 
 
 class ThreadedOutput(Output):
-    """Does its I2C on a thread, because a transfer blocks: for 0.6 ms as a rule, and for seconds on a stuck bus.
-
-    The thread also turns the pulses off if `submit` has not been called for `patience_s`.
-    """
+    """Does its I2C on a thread, because a transfer blocks: for 0.6 ms as a rule, and for seconds on a stuck bus."""
 
     def __init__(self, board: ServoBoard, patience_s: float = float("inf")) -> None:
-        super().__init__(board)
+        super().__init__(board, patience_s)
         self.crash: Exception | None = None
-        self.patience_s = patience_s
-        self._submitted_at: float | None = None
         self._wake = threading.Event()
         self._closing = False
         self._thread = threading.Thread(target=self._work, name="servo board", daemon=True)
         self._thread.start()
 
     def submit(self, ticks: Mapping[int, int], resets_seen: int, caused_at: float | None = None) -> None:
-        self._submitted_at = time.monotonic()
         super().submit(ticks, resets_seen, caused_at)
         if self._done is not self._wanted:
             self._wake.set()
@@ -109,17 +116,9 @@ class ThreadedOutput(Output):
     def _work(self) -> None:
         try:
             while not self._closing:
-                self._watch_the_loop()
                 self.service(time.monotonic())
                 self._wake.wait(RETRY_EVERY_S if self.error else CHECK_EVERY_S)
                 self._wake.clear()
         except Exception as error:
             self.crash = error
             super().close()
-
-    def _watch_the_loop(self) -> None:
-        submitted_at = self._submitted_at
-        if submitted_at is not None and time.monotonic() - submitted_at > self.patience_s:
-            self._submitted_at = None
-            self._start_over("loop_hung")
-            log.critical("The control loop has hung. Turning the pulses off.")

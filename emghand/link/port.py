@@ -1,9 +1,10 @@
-"""Finds and opens the serial port. Reading and writing never wait."""
+"""Finds and opens the serial port. Reading and writing never block."""
 
 import contextlib
 import errno
 import glob
 import os
+import select
 import termios
 from pathlib import Path
 
@@ -50,6 +51,10 @@ class Port:
 
     def fileno(self) -> int:
         return self._serial.fileno()
+
+    def wait(self, seconds: float) -> bool:
+        """Whether there is something to read, for callers that have no event loop."""
+        return bool(select.select([self], [], [], seconds)[0])
 
     def read(self) -> bytes:
         """All that has arrived, so that a backlog can be seen as one."""

@@ -9,6 +9,10 @@ from emghand.link.lines import START, STOP, LineDecoder
 
 HEARTBEAT_EVERY_S = 0.075
 START_EVERY_S = 0.3
+# Opening the port resets an Uno. For up to this long its bootloader takes whatever is sent for a command.
+BOOTLOADER_S = 2.0
+# Bytes that come sooner than this may have been sent before that reset, so they do not show that a sketch is up.
+LEFT_OVER_S = 0.25
 # A sketch that is printing already fills the port sooner than this after it opens.
 JOINED_MID_LINE_S = 0.02
 _HEARTBEAT_FRAME = encode_frame(HEARTBEAT)
@@ -42,6 +46,8 @@ class Stream:
 
     def to_send(self, now: float) -> bytes:
         """What is due to the board: a heartbeat for our firmware, or START for a sketch that waits for it."""
+        if now - self._opened < BOOTLOADER_S and self._heard - self._opened < LEFT_OVER_S:
+            return b""
         if self.protocol == "framed":
             if now - self._spoke < HEARTBEAT_EVERY_S:
                 return b""

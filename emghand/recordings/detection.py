@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from emghand.errors import InputError
+from emghand.extras import import_extra
 from emghand.recordings import int16
 from emghand.recordings.limits import MAX_WORKBOOK_BYTES, Unreadable
 from emghand.recordings.numpy_files import read_npy, read_npz
@@ -42,6 +43,7 @@ def read_table(source: Source, options: ReadOptions) -> Table:
         with _library("numpy"):
             return read_npy(source, options)
     if _EDF_START.match(head):
+        import_extra("edfio", "formats", "Reading an EDF file")
         from emghand.recordings.edf import read_edf
 
         with _library("EDF"):
@@ -76,6 +78,7 @@ def _read_zip(source: Source, options: ReadOptions) -> Table:
         names = archive.namelist()
         if "xl/workbook.xml" in names:
             check_archive(archive, source, MAX_WORKBOOK_BYTES)
+            import_extra("openpyxl", "formats", "Reading a workbook")
             from emghand.recordings.workbook import read_workbook
 
             return read_workbook(source, options)

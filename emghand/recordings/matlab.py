@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from emghand.extras import import_extra
 from emghand.recordings.arrays import Arrays, table_of_arrays
 from emghand.recordings.limits import check_size
 from emghand.recordings.options import ReadOptions
@@ -66,8 +67,7 @@ def _flatten(variables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str,
 
 
 def _load_hdf5(source: Source) -> Arrays:
-    import h5py
-
+    h5py = import_extra("h5py", "formats", "Reading a MATLAB 7.3 file")
     with h5py.File(source.file, "r") as file:
         found: dict[str, Any] = {}
         # visititems follows no links to other files. Data kept outside this one is left alone too.

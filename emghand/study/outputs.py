@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from emghand.errors import InputError
+from emghand.extras import import_extra
 from emghand.files import refuse_overwriting, write_text
 from emghand.recordings.folders import list_files
 from emghand.study.library import recipe_text
@@ -17,6 +18,8 @@ def check_outputs(outputs: Sequence[Path], inputs: Sequence[Path]) -> None:
         refuse_overwriting(output, *list_files(inputs))
         if output.suffix.lower() not in _FORMS:
             raise InputError(f"Cannot tell what to write to {output}. End its name with one of {', '.join(_FORMS)}.")
+        if output.suffix.lower() == ".html":
+            import_extra("matplotlib", "plots", "An HTML report")
         if not output.parent.is_dir():
             raise InputError(f"Cannot write {output}: there is no folder {output.parent}. Make it first.")
 

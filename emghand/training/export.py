@@ -6,9 +6,14 @@ from typing import Any, Literal
 
 import flatbuffers
 import numpy as np
-from ai_edge_litert import schema_py_generated as schema
 
+from emghand.control.tflite import broken_runtime
 from emghand.dsp.signal import Floats
+
+try:
+    from ai_edge_litert import schema_py_generated as schema
+except (ImportError, OSError) as error:  # importing any part of the package loads its native library
+    raise broken_runtime("ai_edge_litert", error) from error
 
 Activation = Literal["linear", "relu", "sigmoid", "tanh", "softmax"]
 

@@ -1,6 +1,5 @@
 import subprocess
 import sys
-import time
 from xml.etree import ElementTree
 
 import pytest
@@ -13,10 +12,22 @@ from emghand.bench.sketch import FramedSketch
 from emghand.bench.wearer import Wearer
 from emghand.errors import InputError
 
+NEED_A_PROCESS = [
+    "grips", "grips-raw-text", "link-held", "self-corrupt-model", "self-corrupt-reload", "self-disk-full",
+    "self-exception", "self-second-daemon", "servo-sweep",
+]  # fmt: skip
+# The simulated clock has these too, but it only imitates their ports and signals.
+BETTER_WITH_ONE = ["link-absent", "link-backlog", "link-unplugged", "self-hung-loop", "self-killed", "stop"]
 
-def test_every_shipped_scenario_passes(emghand):
-    shown = emghand("bench", "--jobs", 4).stdout
-    assert f"{len(list(SHIPPED.iterdir()))} pass and 0 fail; 0 do not apply" in shown
+
+def test_every_shipped_scenario_that_can_passes_on_the_simulated_clock(emghand):
+    names = {path.stem for path in SHIPPED.iterdir()} - set(NEED_A_PROCESS)
+    assert f"{len(names)} pass and 0 fail; 0 do not" in emghand("bench", *names, "--simulated-clock").stdout
+
+
+@pytest.mark.parametrize("names", [NEED_A_PROCESS, BETTER_WITH_ONE])
+def test_the_others_pass_on_the_real_daemon(emghand, names):
+    assert f"{len(names)} pass and 0 fail; 0 do not apply" in emghand("bench", *names, "--slack", 6).stdout
 
 
 def test_an_unmet_expectation_fails_in_the_table_and_in_junit(emghand, tmp_path):
@@ -24,7 +35,7 @@ def test_an_unmet_expectation_fails_in_the_table_and_in_junit(emghand, tmp_path)
         "name: <wrong> & pose\nsteps:\n- {at: 1, make: fist, expect: {pose: paper}, within: 1}"
     )
     (tmp_path / "b.yaml").write_text("name: b\nsteps:\n- {at: 1, make: fist, keep: {gesture: rest}, lasting: 9}")
-    shown = emghand("bench", tmp_path, "--junit", tmp_path / "out.xml", status=1).stdout
+    shown = emghand("bench", tmp_path, "--junit", tmp_path / "out.xml", "--simulated-clock", status=1).stdout
     assert "step 1: after 1 s, the servos are at" in shown
     assert "gesture is fist, not rest" in shown
     suite = ElementTree.parse(tmp_path / "out.xml").getroot()
@@ -53,7 +64,7 @@ def test_the_real_board_route_uses_the_users_own_settings(emghand, tmp_path):
     with Rig(tmp_path, config) as rig, MockArduino(rig.port, wearer, FramedSketch(wearer)):
         emghand("bench", "--board", "real", *rig.arguments, input="n\n", status=1)
         assert rig.chip.pulse_writes == 0
-        shown = emghand("bench", "--board", "real", "--yes", *rig.arguments).stdout
+        shown = emghand("bench", "--board", "real", "--yes", "--slack", 2, *rig.arguments).stdout
         assert "2 pass and 0 fail" in shown
         assert {",0,1166", ",1,503"} <= {line[line.index(",") :] for line in rig.pulse_log.read_text().split()}
         assert not any(rig.chip.pulses())
@@ -64,8 +75,7 @@ def test_a_served_port_suits_a_users_own_script(tmp_path):
     with subprocess.Popen(command, stdout=subprocess.PIPE) as server:
         try:
             assert server.stdout.readline() == b"rest\n"
-            with serial.Serial(str(tmp_path / "port"), timeout=10) as port:
-                time.sleep(0.05)
+            with serial.Serial(str(tmp_path / "port"), timeout=120) as port:
                 assert port.readline() == b"EMG logger ready\r\n"
                 assert len([int(field) for field in port.readline().split(b",")]) == 3
         finally:

@@ -26,10 +26,12 @@ def test_real_emg_on_the_adc_ends_as_the_right_poses(build, corpus, emghand, tmp
     training = at_rate(read_recording(corpus / "unibo/user1-day2-3ch-fit.csv.gz"), 1000)
     save_model(fit_model([training]), tmp_path / "hand.model")
     (tmp_path / "real.yaml").write_text(REAL_EMG.format(corpus=corpus))
-    assert "1 pass" in emghand("bench", tmp_path / "real.yaml", "--board", "simavr", "--build", build).stdout
+    for clock in ("--simulated-clock", "--slack=4"):
+        assert "1 pass" in emghand("bench", tmp_path / "real.yaml", clock, "--board=simavr", "--build", build).stdout
 
 
 def test_the_deadman_a_reset_and_the_link_on_the_real_firmware(build, emghand):
     names = ["self-killed", "self-frozen", "self-hung-loop", "link-board-reset", "link-unplugged", "link-quality"]
-    shown = emghand("bench", *names, "sensor-railed", "grips-raw-text", "--board", "simavr", "--build", build).stdout
-    assert "7 pass and 0 fail; 1 do not apply" in shown
+    for clock in ("--simulated-clock", "--slack=4"):
+        done = emghand("bench", *names, "sensor-railed", "grips-raw-text", clock, "--board=simavr", "--build", build)
+        assert "7 pass and 0 fail; 1 do not apply" in done.stdout

@@ -1,7 +1,13 @@
 import subprocess
 import sys
+from contextlib import nullcontext
 
 import pytest
+
+from emghand.bench.board import Board
+from emghand.bench.sketch import FramedSketch
+from emghand.fitting import doctor, recorder
+from emghand.fitting.feed import PortFeed
 
 
 @pytest.fixture
@@ -22,3 +28,43 @@ def follow(rig):
             return subprocess.CompletedProcess(command, process.wait(), process.stdout.read(), "".join(prompts))
 
     return follow
+
+
+class SimulatedPort:
+    """A bench board as a port with a clock of its own, which runs only while someone waits for it."""
+
+    def __init__(self, board):
+        self.board, self.now = board, 1.0
+        self.plans = {}  # what to do, by the seconds after opening
+        self._heard = self._data = b""
+
+    def wait(self, seconds):
+        end = self.now + seconds
+        while not self._data and self.now < end:
+            self.now += self.board.frame_s
+            for due in [due for due in self.plans if self.now - 1 >= due]:
+                self.plans.pop(due)()
+            self._data, self._heard = self.board.step(self._heard), b""
+        return bool(self._data)
+
+    def read(self):
+        data, self._data = self._data, b""
+        return data
+
+    def write(self, data):
+        self._heard += data
+
+
+@pytest.fixture
+def simulate(monkeypatch):
+    """Gives the doctor and the recorder this wearer's signal on a simulated clock, and returns the port."""
+
+    def simulate(wearer, sketch=None):
+        port = SimulatedPort(Board(wearer, sketch or FramedSketch(wearer)))
+        for module in (doctor, recorder):
+            monkeypatch.setattr(
+                module, "open_feed", lambda settings: nullcontext(PortFeed(settings, port, lambda: port.now))
+            )
+        return port
+
+    return simulate

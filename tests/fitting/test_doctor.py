@@ -1,15 +1,11 @@
 import contextlib
 import json
-import threading
-from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from emghand.bench.arduino import MockArduino
 from emghand.bench.board import FAULTS
 from emghand.bench.rig import Rig
 from emghand.bench.scenario import RIG_FAULTS
-from emghand.bench.sketch import FramedSketch
 from emghand.bench.stage import EmulatedStage
 from emghand.bench.wearer import Wearer
 from emghand.control.model import save_model
@@ -41,43 +37,50 @@ NAMED = {
 RAW = ["railed", "dead", "hum", "noise", "clipping", "twin", None]
 
 
-def diagnose(folder, model, fault):
-    folder.mkdir()
-    wearer = Wearer(model.manifest.signal.kind)
+def codes(rig, wearer):
+    findings = examine(rig.source, lambda prompt: wearer.make(prompt.gesture), 1.5)
+    return {finding.code for finding in findings} - {"", "modem_manager", "brltty", "not_running"}
+
+
+def test_every_fault_that_the_bench_can_inject_has_a_name():
+    assert {*FAULTS, *RIG_FAULTS} <= set(NAMED)
+
+
+@pytest.mark.parametrize(
+    ("kind", "fault"), [*(("envelope", fault) for fault in [*FAULTS, "board_reset", None]), *(("raw", f) for f in RAW)]
+)
+def test_it_names_each_fault_of_the_signal(model, raw_model, simulate, tmp_path, kind, fault):
+    port = simulate(wearer := Wearer(kind))
+    if fault == "board_reset":
+        port.plans = {1: port.board.sketch.reset}
+    elif fault == "backlog":
+        port.plans = {0.8: lambda: port.board.inject(fault), 1.3: lambda: port.board.clear(fault)}
+    elif fault:
+        port.board.inject(fault, 1 if fault == "clipping" else 2)
+    with Rig(tmp_path) as rig:
+        save_model(raw_model if kind == "raw" else model, rig.model)
+        found = codes(rig, wearer)
+    assert NAMED[fault] in found if fault else not found
+
+
+@pytest.mark.parametrize("fault", [*RIG_FAULTS, "brown_out"])
+def test_it_names_each_fault_of_the_rig(rig, fault):
     with contextlib.ExitStack() as stack:
-        rig = stack.enter_context(Rig(folder))
-        save_model(model, rig.model)
-        stage = EmulatedStage(rig, stack.enter_context(MockArduino(rig.port, wearer, FramedSketch(wearer))), stack)
+        stage = EmulatedStage(rig, rig.arduino, stack)
         if fault in ("frozen", "disk_full", "brown_out"):
             rig.start()
             rig.wait_for_state("running")
             stage.daemon = rig.daemon
-        if fault == "board_reset":
-            threading.Timer(1, stage.do, [fault]).start()
-        elif fault == "backlog":
-            threading.Timer(0.8, stage.set_fault, [fault, True]).start()
-            threading.Timer(1.3, stage.set_fault, [fault, False]).start()
-        elif fault:
-            stage.do(fault) if fault == "brown_out" else stage.set_fault(fault, True, 1 if fault == "clipping" else 2)
-        for counter in {"disk_full": ["disk_errors"], "brown_out": ["servo_resets"]}.get(fault, []):
-            rig.wait_for(lambda counter=counter: rig.daemon.status()["counters"][counter], counter)
-        findings = list(examine(rig.source, lambda prompt: wearer.make(prompt.gesture), 1.5))
-    return {finding.code for finding in findings} - {"", "modem_manager", "brltty", "not_running"}
-
-
-def test_it_names_every_fault_that_the_bench_can_inject(model, raw_model, tmp_path):
-    assert {*FAULTS, *RIG_FAULTS} <= set(NAMED)
-    cases = [*((model, fault) for fault in [*NAMED, None]), *((raw_model, fault) for fault in RAW)]
-    with ThreadPoolExecutor(4) as pool:
-        found = pool.map(lambda n: diagnose(tmp_path / str(n), *cases[n]), range(len(cases)))
-    results = [(fault, codes) for (_, fault), codes in zip(cases, found, strict=True)]
-    assert [(fault, codes) for fault, codes in results if (NAMED[fault] not in codes if fault else codes)] == []
+        stage.do(fault) if fault == "brown_out" else stage.set_fault(fault, True)
+        if counter := {"disk_full": "disk_errors", "brown_out": "servo_resets"}.get(fault):
+            rig.wait_for(lambda: rig.daemon.status()["counters"][counter], counter)
+        assert NAMED[fault] in codes(rig, rig.wearer)
 
 
 def test_the_command_reports_each_part_and_fails_on_a_fault(rig, follow):
     rig.start()
     rig.wait_for_state("running")
-    done = follow("doctor", "--seconds", 1, "--json")
+    done = follow("doctor", "--seconds", 3, "--json")
     parts = {"settings", "port", "link", "channel 1", "channel 2", "channel 3", "servo board", "model", "service"}
     assert (done.returncode, {finding["part"] for finding in json.loads(done.stdout)}) == (0, parts)
     rig.arduino.board.inject("railed", 3)

@@ -3,13 +3,15 @@ import signal
 import pytest
 
 from emghand.bench.sketch import TextSketch
+from emghand.bench.wearer import Wearer
+from emghand.config.loading import load_settings
 from emghand.errors import InputError
 from emghand.fitting.protocols import duration_s, plan
 from emghand.fitting.recorder import record
 from emghand.recordings.reading import read_recording
 from emghand.training.repetitions import find_repetitions
 
-SHORT = ("--gestures", "fist,paper", "--rounds", 1, "--rest-s", 0.8, "--grip-s", 0.8)
+SHORT = ("--gestures", "fist,paper", "--rounds", 1, "--rest-s", 1.5, "--grip-s", 2)  # room for a late wearer
 GRIPS = ["fist", "paper", "okay"]
 
 
@@ -50,10 +52,15 @@ def test_through_the_daemon_the_hand_stays_still_and_a_weak_grip_is_redone(rig, 
 def test_straight_from_a_text_sketch_with_clipping_flagged(rig, follow):
     rig.arduino.board.sketch = TextSketch()
     rig.arduino.board.inject("clipping", 1, 2.5)
-    done = follow("record", *SHORT, "--output", rig.folder / "a.csv")
+    done = follow("record", *SHORT, "--output", rig.folder / "a.csv", "--set=serial.sample_rate=1000")
     assert "Repetition 1 (fist) is clipped on channel 1" in done.stdout
     assert grips_in(rig.folder / "a.csv") == ["fist", "paper"]
-    assert read_recording(rig.folder / "a.csv").rate == pytest.approx(1000, rel=0.02)
+
+
+def test_the_rate_of_a_text_sketch_is_measured(simulate, tmp_path):
+    simulate(wearer := Wearer(), TextSketch())
+    record(load_settings(), plan("quick", ["fist"], 1), tmp_path / "a.csv", lambda prompt: wearer.make(prompt.gesture))
+    assert read_recording(tmp_path / "a.csv").rate == pytest.approx(1000, rel=0.02)
 
 
 @pytest.mark.parametrize("ending", ["unplug", signal.SIGINT, signal.SIGKILL])
@@ -63,20 +70,21 @@ def test_an_interruption_loses_nothing(rig, follow, ending):
             rig.arduino.unplug() if ending == "unplug" else process.send_signal(ending)
 
     assert follow("record", *SHORT, "--output", rig.folder / "a.csv", heard=interrupt).returncode != 0
-    assert read_recording(rig.folder / "a.csv").gesture_counts()["fist"] >= 800
+    assert read_recording(rig.folder / "a.csv").gesture_counts()["fist"] >= 2000
 
 
-def test_the_wearer_can_ask_for_a_grip_again(rig):
+def test_the_wearer_can_ask_for_a_grip_again(simulate, tmp_path):
+    simulate(wearer := Wearer())
     prompted = []
 
     def show(prompt):
-        rig.wearer.make(prompt.gesture)
+        wearer.make(prompt.gesture)
         if prompted[-1:] != [prompt.gesture]:
             prompted.append(prompt.gesture)
             return prompted == ["rest", "fist", "rest"]
 
-    assert record(rig.settings, plan("quick", ["fist"], 1, 0.8, 0.8), rig.folder / "a.csv", show) == []
-    assert (prompted.count("fist"), grips_in(rig.folder / "a.csv")) == (2, ["fist"])
+    assert record(load_settings(), plan("quick", ["fist"], 1, 0.8, 0.8), tmp_path / "a.csv", show) == []
+    assert (prompted.count("fist"), grips_in(tmp_path / "a.csv")) == (2, ["fist"])
 
 
 def test_no_file_is_overwritten_or_left_empty(rig, emghand):

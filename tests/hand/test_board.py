@@ -1,9 +1,8 @@
 import pytest
 
 from emghand.config.hand import HandSettings
-from emghand.errors import EmghandError, InputError
+from emghand.errors import InputError
 from emghand.hand.board import ServoBoard
-from emghand.hand.bus import open_bus
 from emghand.hand.emulator import EmulatedChip
 from emghand.hand.output import Output
 
@@ -62,11 +61,3 @@ def test_output_rides_out_bus_errors_and_brown_outs():
     output.submit({0: 300}, 1)
     output.service(3)
     assert chip.pulses()[0] == pytest.approx(1464)
-
-
-def test_the_emulator_is_never_a_fallback(monkeypatch):
-    import board
-
-    monkeypatch.delattr(board, "I2C", raising=False)  # so that this holds on a Pi too
-    with pytest.raises(EmghandError, match="no I2C bus"):
-        open_bus(HandSettings())

@@ -52,11 +52,11 @@ def test_the_first_line_is_trusted_only_after_a_silence():
 
 def test_start_is_sent_to_a_silent_sketch_and_again_after_its_stop():
     stream = Stream("auto", 0)
-    assert [stream.to_send(now) for now in (0.1, 0.4, 0.5)] == [b"", b"START\n", b""]
-    stream.feed(GOOD, 0.6)
-    assert stream.to_send(0.8) == b""
-    stream.feed(b"STOP\r\n", 0.81)
-    assert (stream.to_send(0.82), stream.farewell()) == (b"START\n", b"STOP\n")
+    assert [stream.to_send(now) for now in (1.9, 2.0, 2.1)] == [b"", b"START\n", b""]
+    stream.feed(GOOD, 2.2)
+    assert stream.to_send(2.4) == b""
+    stream.feed(b"STOP\r\n", 2.41)
+    assert (stream.to_send(2.42), stream.farewell()) == (b"START\n", b"STOP\n")
 
 
 @given(st.lists(st.binary(max_size=900) | st.text("0123456789,.-e \n:a", max_size=900).map(str.encode), max_size=9))
@@ -67,3 +67,11 @@ def test_any_bytes_give_only_whole_finite_samples_and_a_bounded_buffer(chunks):
             assert len(row) == 3 and np.abs(row).max() <= 1023
         assert len(decoder.buffer) <= MAX_LINE
     assert rows(decoder.feed(b"\n" + GOOD))[-5:] == [[1, 2, 3]] * 5
+
+
+@pytest.mark.parametrize("protocol", ["auto", "text", "framed"])
+def test_nothing_is_sent_to_the_bootloader(protocol):
+    stream = Stream(protocol, 0)
+    stream.feed(b"512,512\r\n", 0.01)  # from before the reset
+    assert not any(stream.to_send(tenths / 10) for tenths in range(20))
+    assert stream.to_send(2)

@@ -1,5 +1,6 @@
 version: 1
 name: A grip made while the daemon was frozen is never taken
+settings: {safety.hang_s: 30}  # or --slack would make the freeze a hung loop
 steps:
   - {expect: {state: running, pose: rest}, within: 5}
   - {inject: frozen, make: fist}

@@ -1,5 +1,5 @@
 version: 1
-name: After a brown-out the chip is set up again and the grip is kept
+name: After a dip in its VCC the chip is set up again and the grip is kept
 steps:
   - {expect: {state: running, pose: rest}, within: 5}
   - {make: fist, expect: {pose: fist}}

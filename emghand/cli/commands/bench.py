@@ -38,9 +38,19 @@ def command() -> None:
 @click.option("--junit", type=FILE, help="Also write the results as JUnit XML.")
 @click.option("--jobs", type=click.IntRange(1, 16), default=2, show_default=True, help="How many to run at once.")
 @click.option("--yes", is_flag=True, help="Do not ask before moving real servos.")
+@click.option("--simulated-clock", is_flag=True, help="Run the daemon's core alone: exact, and in seconds.")
+@click.option("--slack", type=click.FloatRange(1, 20), default=1, help="For a slow host: multiply waits and deadlines.")
 @settings_options
 def run(
-    names: tuple[str, ...], board: str, build: Path, junit: Path | None, jobs: int, yes: bool, source: "SettingsSource"
+    names: tuple[str, ...],
+    board: str,
+    build: Path,
+    junit: Path | None,
+    jobs: int,
+    yes: bool,
+    simulated_clock: bool,
+    slack: float,
+    source: "SettingsSource",
 ) -> None:
     """Run scenario files, or shipped scenarios by name. With none named, run all that ship."""
     from emghand.bench.junit import to_junit
@@ -51,7 +61,7 @@ def run(
     if board == "real" and not yes and any(step.do == "sweep" for each in scenarios for step in each.steps):
         click.confirm("The servos will move. Is the hand off its wearer, and free to move?", abort=True, err=True)
     results = []
-    for result in run_scenarios(scenarios, Hardware(board, build, source), jobs):
+    for result in run_scenarios(scenarios, Hardware(board, build, source, simulated_clock, slack), jobs):
         results.append(result)
         detail = f": {result.detail}" if result.detail else ""
         click.echo(printable(f"{result.outcome:5}{result.seconds:5.1f} s  {result.name}{detail}"))

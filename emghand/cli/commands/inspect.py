@@ -9,6 +9,7 @@ import click
 from emghand.cli.output import figure, print_table
 from emghand.cli.recording_options import RECORDING, recording_options
 from emghand.cli.settings_options import FILE
+from emghand.extras import import_extra
 from emghand.files import refuse_overwriting
 from emghand.text import printable
 
@@ -29,6 +30,7 @@ def command(path: Path, as_json: bool, plot: Path | None, reading: "ReadOptions"
     recordings = read_recordings([path], reading)
     facts = summarise(recordings)
     if plot:
+        import_extra("matplotlib", "plots", "--plot")
         from emghand.recordings.plot import plot_recordings
 
         refuse_overwriting(plot, path)
