@@ -53,6 +53,8 @@ def check_service(settings: Settings, status: dict[str, Any] | None, root: Path 
         yield warn("service", "not_running", f"It is installed, but not running. {SERVICE_ADVICE}")
     elif status is None:
         yield ok("service", "No daemon is running, and none is installed as a service. `emghand run` starts one.")
+    elif status["fault_code"] == "no_model" and not settings.control.model.exists():
+        yield ok("service", "The daemon is waiting for a model.")
     elif status["fault"]:
         yield fail("service", status["fault_code"], status["fault"])
     elif status["state"] == "stopped":

@@ -101,3 +101,12 @@ def test_a_service_that_is_installed_but_down(rig):
     (rig.folder / "etc/systemd/system").mkdir(parents=True)
     (rig.folder / "etc/systemd/system/emghand.service").touch()
     assert next(check_service(rig.settings, None, rig.folder)).code == "not_running"
+
+
+def test_a_new_service_with_no_model_yet_is_no_failure(rig):
+    model = rig.model.rename(rig.folder / "aside")
+    rig.start("--wait")
+    rig.wait_for_state("fault")
+    assert next(check_service(rig.settings, rig.daemon.status())).verdict == "ok"
+    model.rename(rig.model)  # there now, but never loaded
+    assert next(check_service(rig.settings, rig.daemon.status())).verdict == "FAIL"

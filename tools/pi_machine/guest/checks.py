@@ -1,0 +1,343 @@
+"""Runs inside the emulated machine, as root, once for each boot. Commands are given as the ordinary user `pi`."""
+
+import json
+import os
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import time
+import traceback
+import urllib.request
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from parts import SIGNAL, Arduino, pin_is_high, press, pulses
+
+SHARED = Path("/mnt")
+SETTINGS, MODEL = Path("/etc/emghand/emghand.yaml"), Path("/etc/emghand/hand.model")
+BUTTON, OE = 17, 27
+# The shipped poses in microseconds, worked out by hand from the shipped settings.
+POSES = {
+    "rest": [833] * 5 + [500],
+    "fist": [2500] * 5 + [1450],
+    "paper": [500] * 5 + [1450],
+    "okay": [2500] * 2 + [500] * 4,
+}
+GRIPS = ("fist", "paper", "okay")
+Check = Callable[[], str | None]  # it may return a measured fact
+
+
+def as_pi(command: str, user: str = "pi") -> list[str]:
+    return ["runuser", "-u", user, "--", "env", "PATH=/usr/local/bin:/usr/bin:/usr/sbin", "sh", "-c", command]
+
+
+def run(command: str, status: int | None = 0, user: str = "pi") -> str:
+    done = subprocess.run(as_pi(command, user), cwd="/home/pi", capture_output=True, text=True)
+    said = done.stdout + done.stderr
+    print(f"$ {command}\n{said}", flush=True)
+    assert status is None or (done.returncode == status and "Traceback" not in said), f"{command}: {said[-600:]}"
+    return said
+
+
+def wait_for(condition: Callable[[], object], what: str, seconds: float = 60, every_s: float = 0.05) -> float:
+    """Returns how long it took, by the machine's own clock."""
+    start = time.monotonic()
+    while not condition():
+        assert time.monotonic() - start < seconds, f"waited {seconds} s for {what}: {pulses()} {status()}"
+        time.sleep(every_s)
+    return time.monotonic() - start
+
+
+def status() -> dict[str, Any]:
+    with suppress(OSError, ValueError), socket.socket(socket.AF_UNIX) as daemon:
+        daemon.settimeout(2)
+        daemon.connect("/run/emghand/control.sock")
+        daemon.sendall(b'{"command": "status"}\n')
+        return dict(json.loads(daemon.makefile().readline()))
+    return {}
+
+
+def wait_for_state(state: str) -> None:
+    wait_for(lambda: status().get("state") == state, f"the state {state}")
+
+
+def unit(name: str) -> str:
+    return subprocess.check_output(["systemctl", "show", "--value", "-p", name, "emghand"], text=True).strip()
+
+
+def journal(*matches: str) -> str:
+    return subprocess.check_output(["journalctl", "-b", "-q", "-o", "cat", *matches], text=True)
+
+
+def pose() -> str | None:
+    now = pulses()
+    return next((name for name, us in POSES.items() if all(abs(a - b) < 6 for a, b in zip(now, us, strict=True))), None)
+
+
+@cache
+def arduino() -> Arduino:
+    board = Arduino()
+    board.plug_in()
+    return board
+
+
+def close_the_hand() -> None:
+    wait_for(lambda: arduino().resting, "a relaxed arm")
+    wait_for_state("running")
+    arduino().play("long-fist")
+    wait_for(lambda: pose() == "fist" and not pin_is_high(OE), "a fist")
+
+
+def edit_settings(old: str, new: str) -> None:
+    assert old in SETTINGS.read_text()
+    run(f"sed -i 's/{old}/{new}/' {SETTINGS}")
+
+
+def follow_prompts(command: str) -> str:
+    """Run a command while the wearer does as it asks."""
+    made = Counter[str]()
+    options: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    with subprocess.Popen(as_pi(command), cwd="/home/pi", **options) as process:
+        said = ""
+        for line in process.stdout or ():
+            said += line
+            if asked := re.search(r"Make and hold: (\w+)|firm (fist)", line):
+                grip = asked[1] or asked[2]
+                arduino().play(f"fit-{grip}-{made[grip] % len(list(SIGNAL.glob(f'fit-{grip}-*')))}")
+                made[grip] += 1
+    print(f"$ {command}\n{said}", flush=True)
+    assert process.returncode == 0, said[-600:]
+    return said
+
+
+def the_installer_starts_the_service() -> None:
+    shutil.copytree(SHARED / "new", "/home/pi/emghand")
+    run("cd emghand && sudo deploy/install.sh")
+    assert (unit("ActiveState"), unit("NRestarts")) == ("active", "0")
+    assert {"emghand", "dialout", "i2c", "gpio"} <= set(run("id -nG").split())
+
+
+def the_service_install_has_no_plots_and_says_how_to_add_them() -> None:
+    Path("/home/pi/tiny.csv").write_text("time_s,ch1\n" + "".join(f"{n / 100},{n % 7}\n" for n in range(200)))
+    assert 'sudo /opt/emghand/venv/bin/pip install ".[plots]"' in run("emghand inspect tiny.csv --plot a.png", 2)
+
+
+def a_missing_or_forbidden_bus_is_named() -> None:
+    assert re.search("/dev/i2c-7.*raspi-config.*/dev/i2c-1", run("emghand release --set hand.i2c_bus=7", 1))
+    assert re.search("may not open.*/dev/i2c-1.*usermod", run("cd / && emghand release", 1, "nobody"))
+
+
+def it_starts_at_boot_and_reads_the_board_with_no_model() -> None:
+    arduino()
+    wait_for(lambda: status().get("fault_code") == "no_model" and status()["rate_hz"], "samples, and no_model")
+    assert (status()["port"], status()["servo_board"], unit("NRestarts")) == ("/dev/emghand", "ok", "0")
+    assert not any(pulses())
+    assert arduino().sent_to_bootloader == b""
+
+
+def it_runs_in_its_sandbox_and_takes_real_time_priority_itself() -> None:
+    process = Path("/proc", unit("MainPID"))
+    assert re.search(r"(?s)CapEff:\s0+\n.*NoNewPrivs:\s1.*Seccomp:\s2", (process / "status").read_text())
+    assert process.owner() == "emghand"
+    assert unit("CPUSchedulingPolicy") == str(os.SCHED_OTHER)
+    for thread in (process / "task").iterdir():
+        assert os.sched_getscheduler(int(thread.name)) == os.SCHED_RR, (thread / "comm").read_text()
+
+
+def doctor_finds_only_that_there_is_no_model_yet() -> None:
+    said = follow_prompts("emghand doctor")
+    assert "The PCA9685 answers at 0x40" in said and re.search(r"warn +model", said)
+
+
+def the_demo_runs() -> None:
+    assert "taken fist" in run("emghand demo --seconds 4")
+
+
+def record_train_and_reload_give_a_running_hand() -> None:
+    follow_prompts("emghand record --output first.csv")
+    run(f"emghand train first.csv --output {MODEL}")
+    run("sudo systemctl reload emghand")
+    wait_for(lambda: pose() == "rest", "the rest pose")
+    assert re.search(r"state +running", run("emghand status"))
+
+
+def each_grip_reaches_the_chips_registers() -> None:
+    arduino()
+    wait_for_state("running")
+    for grip in GRIPS:
+        arduino().play(f"test-{grip}-0")
+        seen: set[str | None] = set()
+        wait_for(lambda seen=seen: seen.add(pose()) or arduino().resting, "the attempt to end")  # type: ignore[misc]
+        assert seen - {None, "rest"} == {grip}, f"{grip} gave {seen}"
+        wait_for(lambda: pose() == "rest", "the rest pose", 5)
+    assert status()["counters"]["lost_samples"] == 0
+
+
+def the_page_is_served_and_its_stop_ends_the_pulses() -> None:
+    with subprocess.Popen(as_pi("exec emghand web"), cwd="/home/pi", stdout=subprocess.PIPE, text=True) as server:
+        try:
+            address = next(iter(server.stdout or ())).split()[-1]
+            assert b"STOP" in urllib.request.urlopen(address).read()
+            assert json.load(urllib.request.urlopen(f"{address}api/overview"))["has_model"]
+            wait_for_state("running")
+            arduino().play("long-fist")
+            wait_for(lambda: pose() == "fist", "a fist")
+            request = urllib.request.Request(f"{address}api/stop", b"{}", {"Content-Type": "application/json"})
+            assert urllib.request.urlopen(request).status == 200
+            assert not any(pulses())
+        finally:
+            server.terminate()
+    arduino().play("rest")
+    run("emghand resume")
+
+
+def the_stop_button_ends_the_pulses_until_resume() -> None:
+    edit_settings("stop_button: null", f"stop_button: {BUTTON}")
+    edit_settings("output_enable: null", f"output_enable: {OE}")
+    run("sudo systemctl restart emghand")
+    close_the_hand()
+    press(BUTTON, True)
+    wait_for(lambda: not any(pulses()) and pin_is_high(OE), "pulses off and OE lifted", 0.5)
+    arduino().play("rest")
+    assert "button is down" in run("emghand resume", 2)
+    press(BUTTON, False)
+    time.sleep(2)
+    assert status()["state"] == "stopped" and not any(pulses())
+    run("emghand resume")
+    wait_for_state("running")
+
+
+def release_beside_the_daemon_asks_for_no_package() -> None:
+    close_the_hand()
+    assert run("cd / && emghand release") == "The pulses are off.\n"
+    assert not any(pulses()) and pin_is_high(OE)
+    arduino().play("rest")
+    run("emghand resume")
+
+
+def _signal_in_mid_grip(number: int, within_s: float) -> str:
+    close_the_hand()
+    pid = status()["pid"]
+    os.kill(pid, number)
+    seconds = wait_for(lambda: not any(pulses()), "the pulses to end", within_s)
+    arduino().play("rest")
+    wait_for_state("running")
+    assert status()["pid"] != pid
+    return f"pulses off after {seconds:.1f} s"
+
+
+def kill_9_ends_the_pulses_and_it_restarts() -> str:
+    return _signal_in_mid_grip(signal.SIGKILL, 3)
+
+
+def sigstop_ends_the_pulses_and_it_restarts() -> str:
+    return _signal_in_mid_grip(signal.SIGSTOP, 6)
+
+
+def an_unplug_eases_the_hand_open_and_a_replug_resumes() -> None:
+    close_the_hand()
+    arduino().unplug()
+    wait_for(lambda: status()["fault_code"] == "port_unplugged", "the fault", 2)
+    assert pose() == "fist"
+    wait_for(lambda: not any(pulses()) and pin_is_high(OE), "pulses off", 10)
+    arduino().play("rest")
+    run("sudo udevadm control --stop-exec-queue")  # a slow udev, so that the daemon is sure to get there first
+    arduino().plug_in()
+    wait_for(Path("/dev/ttyACM0").exists, "the device")
+    time.sleep(1)
+    run("sudo udevadm control --start-exec-queue")
+    wait_for_state("running")
+    assert journal("EMGHAND_FAULT=port_unplugged") and not journal("EMGHAND_FAULT=port_denied")
+
+
+def a_crash_loop_trips_the_start_limit_and_status_points_to_the_journal() -> None:
+    edit_settings("i2c_bus: 1 ", "i2c_bus: 7 ")
+    run("sudo systemctl restart emghand", None)
+    assert "journalctl -u emghand" in run("emghand status", 1)
+    wait_for(lambda: unit("ActiveState") == "failed", "the start limit", 300, every_s=2)
+    assert re.search(r"(?s)/dev/i2c-7.*repeated too quickly", journal("-u", "emghand"))
+    edit_settings("i2c_bus: 7 ", "i2c_bus: 1 ")
+    run("sudo systemctl reset-failed emghand; sudo systemctl start emghand")
+    wait_for_state("running")
+
+
+def after_a_reboot_it_runs_by_itself() -> None:
+    close_the_hand()
+    assert unit("NRestarts") == "0"
+
+
+def uninstall_ends_the_pulses_and_keeps_settings_and_model() -> None:
+    before = SETTINGS.read_bytes(), MODEL.read_bytes()
+    assert any(pulses())
+    run("cd emghand && sudo deploy/install.sh --uninstall")
+    assert not any(pulses())
+    assert unit("LoadState") == "not-found" and not status()
+    assert not Path("/opt/emghand").exists() and not Path("/usr/local/bin/emghand").is_symlink()
+    assert (SETTINGS.read_bytes(), MODEL.read_bytes()) == before
+
+
+def an_upgrade_from_43adb58_keeps_settings_and_model() -> None:
+    shutil.rmtree(SETTINGS.parent)
+    # That release installs, and then cannot start on a Pi. It is not compiled, since it is about to be replaced.
+    run(f"sudo PIP_NO_COMPILE=0 {SHARED}/old/deploy/install.sh", None)
+    assert "CPUSchedulingPolicy=rr" in run("systemctl cat emghand")
+    edit_settings("hold_s: 3 ", "hold_s: 4 ")
+    run(f"cp {SHARED}/old.model {MODEL}")
+    before = SETTINGS.read_bytes(), MODEL.read_bytes()
+    run("cd emghand && sudo deploy/install.sh")
+    assert (SETTINGS.read_bytes(), MODEL.read_bytes()) == before
+    assert unit("ActiveState") == "active"
+    wait_for(lambda: set(status().get("gestures", ())) == {"rest", *GRIPS}, "the old model")
+
+
+BOOTS: dict[str, list[Check]] = {
+    "install": [
+        the_installer_starts_the_service,
+        the_service_install_has_no_plots_and_says_how_to_add_them,
+        a_missing_or_forbidden_bus_is_named,
+    ],
+    "wear": [
+        it_starts_at_boot_and_reads_the_board_with_no_model,
+        it_runs_in_its_sandbox_and_takes_real_time_priority_itself,
+        doctor_finds_only_that_there_is_no_model_yet,
+        the_demo_runs,
+        record_train_and_reload_give_a_running_hand,
+        each_grip_reaches_the_chips_registers,
+        the_page_is_served_and_its_stop_ends_the_pulses,
+        the_stop_button_ends_the_pulses_until_resume,
+        release_beside_the_daemon_asks_for_no_package,
+        kill_9_ends_the_pulses_and_it_restarts,
+        sigstop_ends_the_pulses_and_it_restarts,
+        an_unplug_eases_the_hand_open_and_a_replug_resumes,
+        a_crash_loop_trips_the_start_limit_and_status_points_to_the_journal,
+    ],
+    "reboot": [after_a_reboot_it_runs_by_itself, uninstall_ends_the_pulses_and_keeps_settings_and_model],
+    "upgrade": [an_upgrade_from_43adb58_keeps_settings_and_model],
+    "upgraded": [each_grip_reaches_the_chips_registers],
+}
+
+
+def main() -> None:
+    boot = (SHARED / "boot").read_text()
+    with (SHARED / "results").open("a", buffering=1) as results:
+        for check in BOOTS[boot]:
+            name = check.__name__.replace("_", " ")
+            try:
+                fact = check()
+            except Exception as error:
+                traceback.print_exc()
+                print(f"FAIL  {boot}: {name}: {' '.join(repr(error).split())[:900]}", file=results)
+            else:
+                print(f"pass  {boot}: {name}" + (f" ({fact})" if fact else ""), file=results)
+        print(journal("-u", "emghand"), flush=True)
+        print("done", file=results)
+
+
+if __name__ == "__main__":
+    main()
