@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from emghand.bench.arduino import MockArduino
-from emghand.bench.rig import Rig
+from emghand.bench.daemon_rig import Rig
+from emghand.bench.mock_arduino import MockArduino
 from emghand.bench.sketch import FramedSketch
 from emghand.bench.wearer import Wearer
 from emghand.control.model import save_model

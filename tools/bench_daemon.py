@@ -13,8 +13,8 @@ from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 
-from emghand.bench.arduino import MockArduino
-from emghand.bench.rig import Rig
+from emghand.bench.daemon_rig import Rig
+from emghand.bench.mock_arduino import MockArduino
 from emghand.bench.sketch import SAMPLES_A_FRAME, FramedSketch
 from emghand.bench.wearer import GRIPS, Wearer
 from emghand.control.model import save_model

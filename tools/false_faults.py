@@ -9,8 +9,8 @@ import os
 import sys
 from pathlib import Path
 
-from emghand.bench.offline import OfflineRig
-from emghand.bench.sources import Playback
+from emghand.bench.simulated_rig import SimulatedRig
+from emghand.bench.wearer import Playback
 from emghand.config.loading import SettingsSource
 from emghand.control.base import Decision
 from emghand.control.factory import controller_for
@@ -36,7 +36,7 @@ class Tally(Listener):
 def play(path: Path, model: Model) -> tuple[list[str], int, int]:
     recording = read_recording(path)
     settings = SettingsSource(None, tuple(f"poses.{name}.thumb=30" for name in model.manifest.gestures)).load()
-    rig = OfflineRig(settings, model, Playback(recording))
+    rig = SimulatedRig(settings, model, Playback(recording))
     rig.core.listener = tally = Tally()
     rig.run(float("inf"), lambda: rig.board.finished)
     replayed = [decision.gesture for decision in controller_for(model).push(recording.samples)]

@@ -12,8 +12,8 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from emghand.bench.mayhem import stir
-from emghand.bench.offline import OfflineRig
+from emghand.bench.random_trials import stir
+from emghand.bench.simulated_rig import SimulatedRig
 from emghand.bench.wearer import Wearer
 from emghand.config.loading import load_settings
 from emghand.training.fit import fit_model
@@ -44,7 +44,7 @@ def main() -> None:
     logging.getLogger("emghand").addHandler(faults := FaultCounter())
     wearer, chance = Wearer(seed=arguments.seed + 2), random.Random(arguments.seed)
     settings = load_settings(None, ["servos.thumb.max_angle=120", "servos.ring.reverse=true", "servos.index.speed=90"])
-    rig = OfflineRig(settings, fit_model([Wearer(seed=1).practise()]), wearer)
+    rig = SimulatedRig(settings, fit_model([Wearer(seed=1).practise()]), wearer)
     start, sizes = time.process_time(), []
     for eighth in range(1, 9):
         while rig.now < arguments.hours * 3600 * eighth / 8:

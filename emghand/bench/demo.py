@@ -8,11 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from emghand.bench.arduino import MockArduino
-from emghand.bench.rig import Rig, borrowed_poses
+from emghand.bench.daemon_rig import Rig, borrowed_poses
+from emghand.bench.mock_arduino import MockArduino
 from emghand.bench.sketch import FramedSketch
-from emghand.bench.sources import Playback
-from emghand.bench.wearer import Wearer
+from emghand.bench.wearer import Playback, Wearer
 from emghand.control.model import Model, save_model
 from emghand.errors import InputError
 from emghand.recordings.recording import Recording

@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from emghand.bench.board import FAULTS
+from emghand.bench.sensor_board import FAULTS
 from emghand.bench.wearer import GRIPS
 from emghand.config.document import read_document
 from emghand.config.section import Section

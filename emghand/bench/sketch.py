@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from emghand.bench.sources import Source
+from emghand.bench.wearer import Source
 from emghand.dsp.signal import Floats
 from emghand.link.events import Heartbeat, Hello
 from emghand.link.frames import FrameDecoder, encode_hello, encode_samples

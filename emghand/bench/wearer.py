@@ -1,7 +1,11 @@
-"""A seeded synthetic wearer. It exercises the software, and says nothing about accuracy on a real arm."""
+"""Where a bench board gets its samples: a seeded synthetic wearer, or a recording played back.
+
+The wearer exercises the software, and says nothing about accuracy on a real arm.
+"""
 
 from collections.abc import Sequence
 from itertools import combinations
+from typing import Protocol
 
 import numpy as np
 
@@ -92,3 +96,31 @@ def _patterns(grips: int, channels: int) -> list[Floats]:
         / 2.2 ** (n // len(groups))
         for n in range(grips)
     ]
+
+
+class Source(Protocol):
+    kind: SignalKind
+    rate: float
+    channels: int
+    gesture: str  # what the wearer means just now
+
+    def read(self, count: int) -> Floats:
+        """The next `count` samples, or fewer at the end."""
+        ...
+
+
+class Playback:
+    def __init__(self, recording: Recording, *, loop: bool = False) -> None:
+        self.kind, self.rate, self.channels = recording.kind, recording.known_rate, recording.channels
+        self.gesture = REST
+        self.position = 0
+        self._recording, self._loop = recording, loop
+
+    def read(self, count: int) -> Floats:
+        recording = self._recording
+        end = self.position + count if self._loop else min(self.position + count, len(recording))
+        picked = np.arange(self.position, end) % len(recording)
+        self.position = end
+        if len(picked) and recording.labels is not None:
+            self.gesture = recording.gestures[recording.labels[picked[-1]]]
+        return recording.samples[picked]

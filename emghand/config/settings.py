@@ -1,5 +1,6 @@
 """The whole of the settings."""
 
+from collections.abc import Iterable
 from typing import Annotated
 
 from pydantic import Field
@@ -8,6 +9,7 @@ from emghand.config.control import ControlSettings
 from emghand.config.hand import HandSettings, Pose, ServoSettings
 from emghand.config.section import Section
 from emghand.config.service import DaemonSettings, GpioSettings, SafetySettings, SerialSettings
+from emghand.errors import InputError
 from emghand.text import REST
 
 CONFIG_VERSION = 1
@@ -30,3 +32,11 @@ class Settings(Section):
         """An angle for every servo: one that the pose leaves out stays as it is at rest."""
         angles = self.poses[REST] | self.poses[gesture]
         return {name: servo.clamp(angles[name]) for name, servo in self.servos.items()}
+
+
+def require_poses(gestures: Iterable[str], settings: Settings) -> None:
+    if missing := [gesture for gesture in dict.fromkeys(gestures) if gesture not in settings.poses]:
+        raise InputError(
+            f"There is no pose for the gesture {', '.join(map(repr, missing))}. Add it under `poses:` in the "
+            f"settings; these have one: {', '.join(settings.poses)}."
+        )

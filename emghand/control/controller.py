@@ -7,9 +7,9 @@ import numpy as np
 from emghand.config.control import ControlSettings
 from emghand.control.base import BaseController, Decision
 from emghand.control.classifier import extractor_for, open_classifier
-from emghand.control.drift import Drift
+from emghand.control.grip_profile import read_profile
 from emghand.control.model import Model
-from emghand.control.profile import read_profile
+from emghand.control.refit_advice import Drift
 from emghand.control.vote import Vote
 from emghand.dsp.features.window import mean
 from emghand.dsp.signal import Floats

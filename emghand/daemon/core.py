@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from emghand.config.settings import Settings
 from emghand.control.base import BaseController, Decision
 from emghand.daemon.actuator import Actuator
-from emghand.daemon.drift_watch import DriftWatch
 from emghand.daemon.faults import Fault
-from emghand.daemon.intake import Intake
-from emghand.daemon.reader import Reader
+from emghand.daemon.health.link import Intake
+from emghand.daemon.health.monitor import Reader
+from emghand.daemon.health.rest_level import DriftWatch
 from emghand.daemon.safety import Safety, State
 from emghand.dsp.signal import Floats
 from emghand.errors import InputError

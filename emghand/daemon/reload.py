@@ -1,13 +1,12 @@
 """Loads and checks what a reload would put in place. It runs off the loop, and changes nothing."""
 
 from emghand.config.loading import SettingsSource
-from emghand.config.settings import Settings
+from emghand.config.settings import Settings, require_poses
 from emghand.control.base import BaseController
-from emghand.control.loading import load_controller
+from emghand.control.factory import load_controller
 from emghand.daemon.faults import Fault
-from emghand.daemon.fit import hello_mismatch
+from emghand.daemon.health.stream_match import hello_mismatch
 from emghand.errors import EmghandError, InputError
-from emghand.hand.poses import require_poses
 from emghand.link.events import Hello
 
 

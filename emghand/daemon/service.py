@@ -19,23 +19,20 @@ from emghand.config.loading import SettingsSource
 from emghand.control.tflite import interpreter_class
 from emghand.daemon.connection import Connection
 from emghand.daemon.core import TICK_S, Core
-from emghand.daemon.disk import Disk
-from emghand.daemon.live import Live
-from emghand.daemon.places import socket_path
-from emghand.daemon.process import END_WITH_STDIN
-from emghand.daemon.recorder import DecisionLog
 from emghand.daemon.reload import load_checked, prepare_reload
 from emghand.daemon.safety import State
-from emghand.daemon.server import Message, Peer, Server, claim_socket
-from emghand.daemon.status import describe, percentiles
+from emghand.daemon.status import Live, describe, percentiles
+from emghand.daemon.storage import DecisionLog, Disk
 from emghand.daemon.systemd import Notifier, background_logging, notify
 from emghand.errors import EmghandError, InputError
 from emghand.files import refuse_overwriting
-from emghand.hand.board import STILL_ON, ServoBoard
-from emghand.hand.bus import open_bus
+from emghand.hand.bus import claim_hand, open_bus
 from emghand.hand.gpio import Pins
-from emghand.hand.lock import claim_hand
 from emghand.hand.output import ThreadedOutput
+from emghand.hand.servo_board import STILL_ON, ServoBoard
+from emghand.ipc.child_daemon import END_WITH_STDIN
+from emghand.ipc.paths import socket_path
+from emghand.ipc.socket_server import Message, Peer, Server, claim_socket
 from emghand.text import REST
 
 log = logging.getLogger(__name__)

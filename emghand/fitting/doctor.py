@@ -5,18 +5,18 @@ from typing import Any
 
 from emghand.config.loading import SettingsSource
 from emghand.config.settings import Settings
-from emghand.daemon.client import NotRunning, ask
 from emghand.daemon.faults import Fault
-from emghand.daemon.fit import hello_mismatch
-from emghand.daemon.places import socket_path
+from emghand.daemon.health.stream_match import hello_mismatch
 from emghand.daemon.reload import load_checked
-from emghand.daemon.rescue import salvage_settings
 from emghand.errors import EmghandError, InputError
 from emghand.fitting.feed import Block, Feed, Shape, join, open_feed
 from emghand.fitting.findings import Finding, fail, ok, warn
 from emghand.fitting.machine_checks import check_port_thieves, check_service, check_servo_board
 from emghand.fitting.prompt import Prompt, Show, levels
 from emghand.fitting.signal_checks import check_channels, check_link
+from emghand.ipc.client import NotRunning, ask
+from emghand.ipc.paths import socket_path
+from emghand.ipc.stopping import salvage_settings
 from emghand.link.events import Hello
 from emghand.text import REST
 

@@ -12,10 +12,10 @@ from ruamel.yaml.error import YAMLError
 from emghand.config.document import parse_document, read_text
 from emghand.config.loading import USUAL_PLACES, SettingsSource, settings_from, template
 from emghand.config.settings import Settings
-from emghand.daemon.client import NotRunning, ask
-from emghand.daemon.places import socket_path
 from emghand.errors import InputError
 from emghand.files import write_text
+from emghand.ipc.client import NotRunning, ask
+from emghand.ipc.paths import socket_path
 
 Changes = Mapping[tuple[str, ...], float | str | bool]
 

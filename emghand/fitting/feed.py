@@ -9,12 +9,12 @@ from dataclasses import asdict, dataclass
 import numpy as np
 
 from emghand.config.settings import Settings
-from emghand.daemon.client import Client, NotRunning
 from emghand.daemon.faults import fault
-from emghand.daemon.link_watch import BOOT_S
-from emghand.daemon.places import socket_path
+from emghand.daemon.health.link import BOOT_S
 from emghand.dsp.signal import Floats, SignalKind, guess_kind, same_rate
 from emghand.errors import EmghandError
+from emghand.ipc.client import Client, NotRunning
+from emghand.ipc.paths import socket_path
 from emghand.link.events import Gap, Hello, Restart, Samples
 from emghand.link.port import Port, find_port
 from emghand.link.stream import Stream

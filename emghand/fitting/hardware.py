@@ -8,10 +8,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from emghand.config.loading import SettingsSource
-from emghand.daemon.client import Client, NotRunning, ask
-from emghand.daemon.places import socket_path
-from emghand.daemon.process import DaemonProcess
 from emghand.errors import EmghandError
+from emghand.ipc.child_daemon import DaemonProcess
+from emghand.ipc.client import Client, NotRunning, ask
+from emghand.ipc.paths import socket_path
 
 RENEW_S = 0.2
 

@@ -3,15 +3,14 @@
 import re
 from pathlib import Path
 
-from emghand.config.settings import Settings
+from emghand.config.settings import Settings, require_poses
 from emghand.control.factory import controller_for
 from emghand.control.model import load_model
-from emghand.daemon.places import data_dir
 from emghand.errors import InputError
 from emghand.files import atomic_write
 from emghand.fitting.editing import reload_daemon
 from emghand.fitting.recorder import fresh_name
-from emghand.hand.poses import require_poses
+from emghand.ipc.paths import data_dir
 
 _PLAIN_NAME = re.compile(r"\w[\w .-]{0,120}")
 

@@ -8,11 +8,11 @@ from typing import Any
 
 from emghand.config.settings import Settings
 from emghand.daemon.faults import fault
-from emghand.daemon.places import SERVICE_ADVICE, SERVICE_UNIT, data_dir
 from emghand.errors import EmghandError
 from emghand.fitting.findings import Finding, fail, ok, warn
-from emghand.hand.board import read_mode
 from emghand.hand.bus import open_bus
+from emghand.hand.servo_board import read_mode
+from emghand.ipc.paths import SERVICE_ADVICE, SERVICE_UNIT, data_dir
 
 LEAST_FREE_BYTES = 50 * 2**20
 

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from emghand.daemon.client import Client
 from emghand.errors import EmghandError
 from emghand.fitting.prompt import Prompt, Show
+from emghand.ipc.client import Client
 from emghand.text import REST
 
 HOLD_S, LIMIT_S = 1.0, 5.0

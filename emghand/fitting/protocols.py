@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from emghand.config.settings import Settings
-from emghand.control.loading import load_controller
+from emghand.config.settings import Settings, require_poses
+from emghand.control.factory import load_controller
 from emghand.errors import EmghandError, InputError
-from emghand.hand.poses import require_poses
 from emghand.text import REST
 
 PROTOCOLS = ("quick", "refit", "positions", "myoware-ann")

@@ -1,6 +1,11 @@
-"""Opens the I2C bus that the settings choose. The emulator is never a fallback."""
+"""Opens the I2C bus that the settings choose, and claims the chip on it. The emulator is never a fallback."""
 
 import errno
+import fcntl
+import os
+import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from smbus2 import SMBus, i2c_msg
@@ -8,7 +13,7 @@ from smbus2 import SMBus, i2c_msg
 from emghand.config.hand import HandSettings
 from emghand.errors import EmghandError
 from emghand.hand.chip import Bus
-from emghand.hand.emulator import EmulatedChip
+from emghand.hand.emulator import EmulatedChip, registers_path
 
 
 class KernelBus:
@@ -62,3 +67,23 @@ def _explain(device: Path, error: OSError) -> str:
         f"reboot. If the servo board is on another bus, set hand.i2c_bus{f' (there are {others})' if others else ''}. "
         "To run with no servo board, set hand.driver to emulated."
     )
+
+
+@contextmanager
+def claim_hand(settings: HandSettings) -> Iterator[None]:
+    """Lock one byte of the bus's file, at the chip's address. The kernel lets go however we end."""
+    path = bus_device(settings) if settings.driver == "pca9685" else settings.log and registers_path(settings.log)
+    if path is None or not path.exists():
+        yield
+        return
+    with path.open("r+b", buffering=0) as file:
+        try:
+            # An open-file lock, because a plain one is lost when the driver closes its own descriptor.
+            fcntl.fcntl(
+                file, fcntl.F_OFD_SETLK, struct.pack("hhqqi4x", fcntl.F_WRLCK, os.SEEK_SET, settings.address, 1, 0)
+            )
+        except (BlockingIOError, PermissionError) as error:
+            raise EmghandError(
+                "Another emghand is already driving this hand. Stop it first (`sudo systemctl stop emghand`)."
+            ) from error
+        yield

@@ -6,7 +6,7 @@ import time
 from collections import deque
 from collections.abc import Mapping
 
-from emghand.hand.board import ServoBoard
+from emghand.hand.servo_board import ServoBoard
 
 log = logging.getLogger(__name__)
 

@@ -6,14 +6,12 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from emghand.config.settings import Settings
+from emghand.config.settings import Settings, require_poses
 from emghand.errors import EmghandError
-from emghand.hand.board import ServoBoard
-from emghand.hand.bus import open_bus
+from emghand.hand.bus import claim_hand, open_bus
 from emghand.hand.limiter import Limiter
-from emghand.hand.lock import claim_hand
 from emghand.hand.output import Output
-from emghand.hand.poses import require_poses
+from emghand.hand.servo_board import ServoBoard
 from emghand.text import REST
 
 TICK_S = 0.02

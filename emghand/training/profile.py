@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from emghand.control.profile import Profile
+from emghand.control.grip_profile import Profile
 from emghand.dsp.signal import Floats
 from emghand.training.examples import Examples
 

@@ -7,8 +7,7 @@ from typing import Any
 
 from emghand.bench.wearer import Wearer
 from emghand.config.loading import SettingsSource
-from emghand.daemon.client import Client, ask
-from emghand.daemon.rescue import release, salvage_settings
+from emghand.config.settings import require_poses
 from emghand.errors import EmghandError, InputError
 from emghand.fitting.doctor import examine
 from emghand.fitting.editing import Changes, save_changes
@@ -18,7 +17,8 @@ from emghand.fitting.library import Library
 from emghand.fitting.motion_test import motion_test
 from emghand.fitting.protocols import choose_grips, plan
 from emghand.fitting.recorder import record
-from emghand.hand.poses import require_poses
+from emghand.ipc.client import Client, ask
+from emghand.ipc.stopping import release, salvage_settings
 from emghand.text import REST
 from emghand.web import requests
 from emghand.web.jobs import Jobs

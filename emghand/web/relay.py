@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from emghand.daemon.client import Client
 from emghand.errors import EmghandError
+from emghand.ipc.client import Client
 
 POINTS_A_SECOND = 50
 QUIET_S = 1.0

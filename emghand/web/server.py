@@ -12,15 +12,15 @@ from pathlib import Path
 
 from aiohttp import web
 
-from emghand.bench.arduino import MockArduino
-from emghand.bench.rig import Rig
+from emghand.bench.daemon_rig import Rig
+from emghand.bench.mock_arduino import MockArduino
 from emghand.bench.sketch import FramedSketch
 from emghand.bench.wearer import Wearer
 from emghand.config.loading import SettingsSource
-from emghand.daemon.places import socket_path
 from emghand.errors import EmghandError
 from emghand.fitting.editing import with_a_file
 from emghand.fitting.hardware import some_daemon
+from emghand.ipc.paths import socket_path
 from emghand.web.app import make_app
 from emghand.web.desk import Desk
 from emghand.web.guard import is_loopback

@@ -5,8 +5,8 @@ from xml.etree import ElementTree
 import pytest
 import serial
 
-from emghand.bench.arduino import MockArduino
-from emghand.bench.rig import Rig
+from emghand.bench.daemon_rig import Rig
+from emghand.bench.mock_arduino import MockArduino
 from emghand.bench.scenario import SHIPPED, load_scenario
 from emghand.bench.sketch import FramedSketch
 from emghand.bench.wearer import Wearer

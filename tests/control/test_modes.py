@@ -9,7 +9,7 @@ from emghand.bench.wearer import Wearer
 from emghand.config.control import ControlSettings
 from emghand.config.loading import load_settings
 from emghand.control.controller import Controller
-from emghand.control.loading import load_controller
+from emghand.control.factory import load_controller
 from emghand.errors import InputError
 
 LATCH = ControlSettings(latch_until="paper")

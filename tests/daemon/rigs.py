@@ -2,14 +2,14 @@
 
 import pytest
 
-from emghand.bench.offline import OfflineRig
+from emghand.bench.simulated_rig import SimulatedRig
 from emghand.bench.wearer import Wearer
 from emghand.config.loading import load_settings
 
 
 def running(model, *overrides, protocol="framed", seed=2):
     wearer = Wearer(model.manifest.signal.kind, seed=seed)
-    rig = OfflineRig(load_settings(None, overrides), model, wearer, protocol)
+    rig = SimulatedRig(load_settings(None, overrides), model, wearer, protocol)
     rig.run(1.5)
     assert rig.core.safety.state == "running"
     return rig, wearer

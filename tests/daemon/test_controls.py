@@ -11,9 +11,9 @@ from pathlib import Path
 import pytest
 
 from emghand.config.loading import SettingsSource
-from emghand.daemon.client import Client, ask
-from emghand.daemon.rescue import salvage_settings
 from emghand.errors import InputError
+from emghand.ipc.client import Client, ask
+from emghand.ipc.stopping import salvage_settings
 
 
 def grip(rig):
@@ -169,7 +169,8 @@ def test_systemd_hears_ready_status_and_a_watchdog_that_the_loop_feeds(rig):
                 pass
 
         rig.start(
-            module="emghand.bench.sabotage", env={"NOTIFY_SOCKET": manager.getsockname(), "WATCHDOG_USEC": "800000"}
+            module="emghand.bench.breakable_daemon",
+            env={"NOTIFY_SOCKET": manager.getsockname(), "WATCHDOG_USEC": "800000"},
         )
         assert manager.recv(4096).startswith(b"READY=1\nSTATUS=")
         for message in ("STATUS=running", "WATCHDOG=1", "WATCHDOG=1"):

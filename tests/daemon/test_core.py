@@ -5,12 +5,11 @@ import random
 import numpy as np
 import pytest
 
-from emghand.bench.mayhem import stir
-from emghand.bench.offline import OfflineRig, UnsafePulse
+from emghand.bench.random_trials import stir
+from emghand.bench.simulated_rig import SimulatedRig, UnsafePulse
 from emghand.bench.wearer import Wearer
 from emghand.config.loading import load_settings
-from emghand.control.factory import controller_for
-from emghand.control.loading import load_controller
+from emghand.control.factory import controller_for, load_controller
 from emghand.link.frames import HELLO, encode_frame
 from tests.daemon.rigs import in_a_fist, running
 
@@ -110,7 +109,7 @@ def test_another_protocol_version_is_named(model):
 
 def test_another_board_after_a_replug_is_a_fault_and_not_a_crash(model):
     rig, _ = running(model)
-    rig.board = OfflineRig(rig.core.settings, model, Wearer(channels=5)).board
+    rig.board = SimulatedRig(rig.core.settings, model, Wearer(channels=5)).board
     rig.core.intake.opened(rig.now)
     rig.run(1)
     assert "5 channels" in rig.core.safety.fault.message

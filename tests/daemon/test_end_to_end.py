@@ -4,11 +4,10 @@ from itertools import groupby
 
 import pytest
 
-from emghand.bench.arduino import MockArduino
-from emghand.bench.rig import Rig, borrowed_poses
+from emghand.bench.daemon_rig import Rig, borrowed_poses
+from emghand.bench.mock_arduino import MockArduino
 from emghand.bench.sketch import FramedSketch, TextSketch, sketch_for
-from emghand.bench.sources import Playback
-from emghand.bench.wearer import Wearer
+from emghand.bench.wearer import Playback, Wearer
 from emghand.control.model import save_model
 from emghand.recordings.reading import read_recording
 from emghand.recordings.writing import write_recording

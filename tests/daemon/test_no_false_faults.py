@@ -3,9 +3,9 @@ import json
 import numpy as np
 import pytest
 
-from emghand.daemon.drift_watch import DriftWatch
-from emghand.daemon.fit import kind_mismatch
-from emghand.daemon.sensor_watch import SensorWatch
+from emghand.daemon.health.rest_level import DriftWatch
+from emghand.daemon.health.sensors import SensorWatch
+from emghand.daemon.health.stream_match import kind_mismatch
 from emghand.dsp.filters import default_filters
 from emghand.dsp.ring import RingBuffer
 from emghand.dsp.windows import all_windows

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from emghand.daemon import places
-from emghand.daemon.client import NotRunning, ask
+from emghand.ipc import paths
+from emghand.ipc.client import NotRunning, ask
 
 ROOT = Path(__file__).resolve().parents[2]
 PIS = ["RASPBERRY_PI_4B", "RASPBERRY_PI_5", "RASPBERRY_PI_ZERO_2_W"]
@@ -41,7 +41,7 @@ def test_the_daemon_grips_where_blinka_sees_a_pi(rig, emghand, board):
 
 
 def test_servokit_loads_nothing_of_blinkas_board_layer():
-    code = "import sys; from emghand.hand.board import import_servo_kit; import_servo_kit(); print(*sys.modules)"
+    code = "import sys; from emghand.hand.servo_board import import_servo_kit; import_servo_kit(); print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert {"adafruit_servokit", "adafruit_motor.servo"} <= loaded
     assert not {"adafruit_blinka", "adafruit_platformdetect", "board", "busio", "pwmio"} & loaded
@@ -85,10 +85,10 @@ def test_release_tells_held_pins_from_a_missing_package(rig, emghand):
 
 
 def test_with_the_service_installed_and_down_the_advice_is_the_journal(monkeypatch, tmp_path):
-    monkeypatch.setattr(places, "SERVICE_UNIT", tmp_path / "emghand.service")
+    monkeypatch.setattr(paths, "SERVICE_UNIT", tmp_path / "emghand.service")
     with pytest.raises(NotRunning, match="emghand run"):
         ask(tmp_path / "socket", "status")
-    places.SERVICE_UNIT.touch()
+    paths.SERVICE_UNIT.touch()
     with pytest.raises(NotRunning, match="journalctl -u emghand"):
         ask(tmp_path / "socket", "status")
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from emghand.bench.simulator import SimulatedSketch
+from emghand.bench.simavr import SimulatedSketch
 from emghand.link.events import Hello, Restart, Samples
 from emghand.link.frames import HEARTBEAT, encode_frame
 from emghand.link.stream import Stream

@@ -4,7 +4,7 @@ from contextlib import nullcontext
 
 import pytest
 
-from emghand.bench.board import Board
+from emghand.bench.sensor_board import Board
 from emghand.bench.sketch import FramedSketch
 from emghand.fitting import doctor, recorder
 from emghand.fitting.feed import PortFeed

@@ -3,10 +3,10 @@ import json
 
 import pytest
 
-from emghand.bench.board import FAULTS
-from emghand.bench.rig import Rig
+from emghand.bench.daemon_rig import Rig
 from emghand.bench.scenario import RIG_FAULTS
-from emghand.bench.stage import EmulatedStage
+from emghand.bench.scenario_rigs import MockPortRig
+from emghand.bench.sensor_board import FAULTS
 from emghand.bench.wearer import Wearer
 from emghand.control.model import save_model
 from emghand.fitting.doctor import examine
@@ -66,12 +66,12 @@ def test_it_names_each_fault_of_the_signal(model, raw_model, simulate, tmp_path,
 @pytest.mark.parametrize("fault", [*RIG_FAULTS, "brown_out"])
 def test_it_names_each_fault_of_the_rig(rig, fault):
     with contextlib.ExitStack() as stack:
-        stage = EmulatedStage(rig, rig.arduino, stack)
+        played = MockPortRig(rig, rig.arduino, stack)
         if fault in ("frozen", "disk_full", "brown_out"):
             rig.start()
             rig.wait_for_state("running")
-            stage.daemon = rig.daemon
-        stage.do(fault) if fault == "brown_out" else stage.set_fault(fault, True)
+            played.daemon = rig.daemon
+        played.do(fault) if fault == "brown_out" else played.set_fault(fault, True)
         if counter := {"disk_full": "disk_errors", "brown_out": "servo_resets"}.get(fault):
             rig.wait_for(lambda: rig.daemon.status()["counters"][counter], counter)
         assert NAMED[fault] in codes(rig, rig.wearer)

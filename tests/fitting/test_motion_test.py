@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from emghand.daemon.client import ask
+from emghand.ipc.client import ask
 
 
 def test_it_times_the_grips_that_are_made_and_fails_the_one_that_is_not(rig, follow):

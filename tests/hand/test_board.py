@@ -2,9 +2,9 @@ import pytest
 
 from emghand.config.hand import HandSettings
 from emghand.errors import InputError
-from emghand.hand.board import ServoBoard
 from emghand.hand.emulator import EmulatedChip
 from emghand.hand.output import Output
+from emghand.hand.servo_board import ServoBoard
 
 
 def board_on(chip):

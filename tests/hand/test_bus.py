@@ -9,9 +9,9 @@ from smbus2 import smbus2
 
 from emghand.config.hand import HandSettings
 from emghand.errors import EmghandError
-from emghand.hand.board import ServoBoard
 from emghand.hand.bus import KernelBus, open_bus
 from emghand.hand.emulator import EmulatedChip
+from emghand.hand.servo_board import ServoBoard
 
 I2C_RDWR, I2C_M_RD = 0x0707, 1  # from linux/i2c-dev.h and linux/i2c.h
 

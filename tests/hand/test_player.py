@@ -4,8 +4,8 @@ import pytest
 
 from emghand.config.loading import load_settings
 from emghand.errors import EmghandError, InputError
+from emghand.hand.bus import claim_hand
 from emghand.hand.emulator import EmulatedChip
-from emghand.hand.lock import claim_hand
 from emghand.hand.player import play
 
 

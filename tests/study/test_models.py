@@ -6,11 +6,10 @@ import zipfile
 import numpy as np
 import pytest
 
-from emghand.bench.arduino import MockArduino
-from emghand.bench.rig import Rig
+from emghand.bench.daemon_rig import Rig
+from emghand.bench.mock_arduino import MockArduino
 from emghand.bench.sketch import sketch_for
-from emghand.bench.sources import Playback
-from emghand.bench.wearer import Wearer
+from emghand.bench.wearer import Playback, Wearer
 from emghand.config.control import ControlSettings
 from emghand.control.classifier import open_classifier
 from emghand.control.factory import controller_for

@@ -1,4 +1,4 @@
-// An Uno in simavr, as a library that emghand.bench.simulator steps a millisecond at a time.
+// An Uno in simavr, as a library that emghand.bench.simavr steps a millisecond at a time.
 // It adds two habits of the real ATmega328P's ADC that simavr lacks: `on_adcsra` and `on_sleep`.
 #include <simavr/avr_adc.h>
 #include <simavr/avr_ioport.h>

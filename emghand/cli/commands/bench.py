@@ -53,9 +53,8 @@ def run(
     source: "SettingsSource",
 ) -> None:
     """Run scenario files, or shipped scenarios by name. With none named, run all that ship."""
-    from emghand.bench.junit import to_junit
-    from emghand.bench.runner import Hardware, run_scenarios
     from emghand.bench.scenario import find_scenarios, load_scenario
+    from emghand.bench.scenario_runner import Hardware, run_scenarios, to_junit
 
     scenarios = [load_scenario(path) for path in find_scenarios(list(names))]
     if board == "real" and not yes and any(step.do == "sweep" for each in scenarios for step in each.steps):
@@ -81,19 +80,18 @@ def run(
 @recording_options
 def serve(port: Path, path: Path | None, protocol: str, board: str, build: Path, reading: "ReadOptions") -> None:
     """Make a mock serial port named PORT, until Ctrl-C. --rate and --signal also shape the synthetic wearer."""
-    from emghand.bench import serve, simulator
+    from emghand.bench import mock_arduino, simavr
     from emghand.bench.sketch import sketch_for
-    from emghand.bench.sources import Playback, Source
-    from emghand.bench.wearer import Wearer
+    from emghand.bench.wearer import Playback, Source, Wearer
     from emghand.recordings.resampling import at_rate
 
-    fixed_rate = simulator.RATE if board == "simavr" else None
-    source: Source = Wearer(reading.signal or "envelope", fixed_rate or reading.rate or simulator.RATE)
+    fixed_rate = simavr.RATE if board == "simavr" else None
+    source: Source = Wearer(reading.signal or "envelope", fixed_rate or reading.rate or simavr.RATE)
     if path:
         recording = open_recording(path, reading)
         source = Playback(at_rate(recording, fixed_rate or recording.known_rate), loop=True)
-    sketch = simulator.SimulatedSketch(build) if board == "simavr" else sketch_for(protocol, source)
+    sketch = simavr.SimulatedSketch(build) if board == "simavr" else sketch_for(protocol, source)
     signal.signal(signal.SIGTERM, lambda *arguments: sys.exit(0))
     click.echo(printable(f"Serving {path or 'a synthetic wearer'} on {port}. Ctrl-C ends it."), err=True)
-    for gesture in serve.serve(port, source, sketch):
+    for gesture in mock_arduino.serve(port, source, sketch):
         click.echo(printable(gesture))

@@ -18,10 +18,10 @@ IDLE_S = 30  # a servo left against its stop overheats
 def command(source: "SettingsSource") -> None:
     """Jog each servo slowly to find its limits and shape poses. Take the hand off its wearer first."""
     from emghand.cli.calibrate_view import calibrate
-    from emghand.daemon.client import Client
     from emghand.fitting.calibration import Calibration
     from emghand.fitting.editing import with_a_file
     from emghand.fitting.hardware import Jogger, some_daemon
+    from emghand.ipc.client import Client
 
     source = with_a_file(source)
     work = Calibration(source)

@@ -37,8 +37,8 @@ def init(path: Path | None, named: Path | None) -> None:
 def check(path: Path | None, source: "SettingsSource") -> None:
     """Check the settings and, if their model exists, that each of its gestures has a pose."""
     from emghand.config.loading import load_settings
-    from emghand.control.loading import load_controller
-    from emghand.hand.poses import require_poses
+    from emghand.config.settings import require_poses
+    from emghand.control.factory import load_controller
 
     path = path or source.path
     settings = load_settings(path, source.overrides)

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 @settings_options
 def command(paths: tuple[Path, ...], as_json: bool, reading: "ReadOptions", source: "SettingsSource") -> None:
     """Score a model on labelled recordings that it was not trained on."""
-    from emghand.control.loading import load_controller
+    from emghand.control.factory import load_controller
     from emghand.training.evaluation import evaluate
 
     control = source.load().control

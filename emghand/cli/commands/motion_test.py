@@ -20,9 +20,9 @@ if TYPE_CHECKING:
 def command(rounds: int, as_json: bool, source: "SettingsSource") -> None:
     """Time how fast the wearer gets each grip. The hand moves. A running daemon keeps its own model."""
     from emghand.cli.prompt_view import prompt_view
-    from emghand.daemon.client import Client
     from emghand.fitting.hardware import some_daemon
     from emghand.fitting.motion_test import motion_test
+    from emghand.ipc.client import Client
 
     with some_daemon(source, needs_model=True) as socket, Client(socket) as client, prompt_view(source.load()) as show:
         result = motion_test(client, rounds, show)

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 @settings_options
 def command(source: "SettingsSource") -> None:
     """Turn every pulse off, with or without a daemon, and even with broken settings."""
-    from emghand.daemon.rescue import release, salvage_settings
+    from emghand.ipc.stopping import release, salvage_settings
 
     release(salvage_settings(source))
     click.echo("The pulses are off.")

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 def command(path: Path, decisions: Path | None, play: bool, reading: "ReadOptions", source: "SettingsSource") -> None:
     """Run the controller over a recording, and list what the hand would do."""
     from emghand.control.decision_table import HEADER, decision_rows
-    from emghand.control.loading import load_controller
+    from emghand.control.factory import load_controller
     from emghand.training.replay import replay
 
     settings = source.load()

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 @settings_options
 def command(source: "SettingsSource") -> None:
     """Lift a stop or a fault. The hand starts once the signal is healthy and the arm is at rest."""
-    from emghand.daemon.rescue import tell
+    from emghand.ipc.stopping import tell
 
     fault = tell(source, "resume")["fault"]
     click.echo(

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 @settings_options
 def command(as_json: bool, source: "SettingsSource") -> None:
     """Ask the running daemon how it is."""
-    from emghand.daemon.rescue import tell
+    from emghand.ipc.stopping import tell
 
     status = tell(source, "status")
     if as_json:

@@ -9,12 +9,12 @@ from typing import Any
 from emghand.config.document import Document, read_text
 from emghand.config.loading import SettingsSource, settings_from
 from emghand.config.settings import Settings
-from emghand.daemon.client import ask
-from emghand.daemon.places import socket_path
 from emghand.errors import EmghandError, InputError
-from emghand.hand.board import STILL_ON, turn_off
 from emghand.hand.bus import open_bus
 from emghand.hand.gpio import Pins, PinsHeld
+from emghand.hand.servo_board import STILL_ON, turn_off
+from emghand.ipc.client import ask
+from emghand.ipc.paths import socket_path
 
 log = logging.getLogger(__name__)
 

@@ -2,26 +2,26 @@
 
 from collections.abc import Callable
 
-from emghand.bench.board import Board
+from emghand.bench.sensor_board import Board
 from emghand.bench.sketch import Sketch, sketch_for
-from emghand.bench.sources import Source
+from emghand.bench.wearer import Source
 from emghand.config.settings import Settings
 from emghand.control.factory import controller_for
 from emghand.control.model import Model
 from emghand.daemon.core import TICK_S, Core
 from emghand.daemon.faults import Fault
-from emghand.hand.board import ServoBoard
 from emghand.hand.chip import tick_us
 from emghand.hand.emulator import EmulatedChip
 from emghand.hand.limiter import LONGEST_STEP_S
 from emghand.hand.output import Output
+from emghand.hand.servo_board import ServoBoard
 
 
 class UnsafePulse(AssertionError):
     """A pulse in the chip's registers broke a servo's range or speed."""
 
 
-class OfflineRig:
+class SimulatedRig:
     """Checks the chip's registers after every tick, whatever else is being tested."""
 
     def __init__(

@@ -7,8 +7,8 @@ from collections import deque
 from pathlib import Path
 from typing import Any, Self
 
-from emghand.daemon import places
 from emghand.errors import EmghandError, InputError
+from emghand.ipc import paths
 
 PATIENCE_S = 10.0
 
@@ -33,8 +33,8 @@ class Client:
             if isinstance(error, PermissionError):
                 advice = "Run `sudo usermod -aG emghand $USER` and log in again."
                 raise EmghandError(f"This user may not open {path}. {advice}") from error
-            installed = places.SERVICE_UNIT.exists()
-            advice = places.SERVICE_ADVICE if installed else "Start it with `emghand run`, or check daemon.socket."
+            installed = paths.SERVICE_UNIT.exists()
+            advice = paths.SERVICE_ADVICE if installed else "Start it with `emghand run`, or check daemon.socket."
             raise NotRunning(f"No daemon is running on {path}. {advice}") from error
 
     def __enter__(self) -> Self:

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from emghand.config.loading import SettingsSource
-from emghand.daemon.client import NotRunning, ask
-from emghand.daemon.places import socket_path
 from emghand.errors import EmghandError, InputError
+from emghand.ipc.client import NotRunning, ask
+from emghand.ipc.paths import socket_path
 
 # Set for a child, so that it turns the pulses off and ends however its parent does.
 END_WITH_STDIN = "EMGHAND_END_WITH_STDIN"

@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from emghand.control.profile import Profile
+from emghand.control.grip_profile import Profile
 from emghand.dsp.signal import Floats
 
 LOOK_S = 0.2

@@ -2,10 +2,10 @@
 
 from emghand.config.settings import Settings
 from emghand.control.base import BaseController, Decision
-from emghand.daemon.drift_watch import DriftWatch
 from emghand.daemon.faults import Fault, fault
-from emghand.daemon.fit import hello_mismatch, kind_mismatch
-from emghand.daemon.sensor_watch import SensorWatch
+from emghand.daemon.health.rest_level import DriftWatch
+from emghand.daemon.health.sensors import SensorWatch
+from emghand.daemon.health.stream_match import hello_mismatch, kind_mismatch
 from emghand.dsp.ring import RingBuffer
 from emghand.dsp.signal import Floats
 from emghand.link.events import Hello

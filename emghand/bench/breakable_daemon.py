@@ -14,7 +14,7 @@ def _explode(*arguments: object) -> NoReturn:
 
 
 def _plant_exception(*arguments: object) -> None:
-    from emghand.daemon.reader import Reader
+    from emghand.daemon.health.monitor import Reader
 
     setattr(Reader, "push", _explode)  # noqa: B010
 

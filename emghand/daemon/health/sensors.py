@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from emghand.control.manifest import SignalSpec
 from emghand.daemon.faults import Fault, fault
-from emghand.daemon.patience import Patience
 from emghand.dsp.quality import NEAR_RAIL, hum_amplitude, hum_share
 from emghand.dsp.ring import RingBuffer
 from emghand.dsp.signal import Floats
@@ -151,3 +150,34 @@ class SensorWatch:
 
     def _has(self, seconds: float) -> bool:
         return self._history.filled >= seconds * self._signal.rate
+
+
+PATIENCE_S = 1.0
+CLEAR_S = 0.5  # a doubt that returns sooner than this is the same trouble
+
+
+class Patience:
+    """Times are in seconds of signal."""
+
+    def __init__(self) -> None:
+        self._since: float | None = None
+        self._last = 0.0
+
+    @property
+    def waiting(self) -> bool:
+        return self._since is not None
+
+    @property
+    def spent(self) -> bool:
+        return self._since is not None and self._last - self._since >= PATIENCE_S
+
+    def note(self, now: float, doubtful: bool) -> None:
+        if doubtful:
+            self._last = now
+            if self._since is None:
+                self._since = now
+        elif now - self._last > CLEAR_S:
+            self.end()
+
+    def end(self) -> None:
+        self._since = None

@@ -12,8 +12,8 @@ from emghand.config.hand import REFERENCE_POSES
 from emghand.config.loading import SettingsSource
 from emghand.config.service import SafetySettings
 from emghand.config.settings import Settings
-from emghand.daemon.process import PATIENCE_S, DaemonProcess, arguments_for
 from emghand.hand.emulator import EmulatedChip
+from emghand.ipc.child_daemon import PATIENCE_S, DaemonProcess, arguments_for
 from emghand.text import REST
 
 

@@ -4,15 +4,15 @@ import csv
 from collections.abc import Iterator
 from typing import Any
 
-from emghand.bench.rig import Rig, is_at_pose, servo_angles
+from emghand.bench.daemon_rig import Rig, is_at_pose, servo_angles
 from emghand.bench.scenario import Check
-from emghand.bench.stage import Stage
+from emghand.bench.scenario_rigs import ScenarioRig
 from emghand.hand.emulator import EmulatedChip
 
 
-def unmet(check: Check, stage: Stage) -> str | None:
+def unmet(check: Check, rig: ScenarioRig) -> str | None:
     """The first way in which the check fails just now, or None if it holds."""
-    return next(_failures(check, stage), None)
+    return next(_failures(check, rig), None)
 
 
 def unsafe_pulse(rig: Rig) -> str | None:
@@ -26,36 +26,36 @@ def unsafe_pulse(rig: Rig) -> str | None:
     return None
 
 
-def _failures(check: Check, stage: Stage) -> Iterator[str]:
-    code = stage.exit_status()
+def _failures(check: Check, rig: ScenarioRig) -> Iterator[str]:
+    code = rig.exit_status()
     if check.exit is not None and code != check.exit:
         yield f"the exit status is {code}, not {check.exit}"
-    if check.log is not None and check.log not in stage.log():
+    if check.log is not None and check.log not in rig.log():
         yield f"the log lacks '{check.log}'"
-    if stage.chip:
-        yield from _hardware_failures(check, stage, stage.chip)
+    if rig.chip:
+        yield from _hardware_failures(check, rig, rig.chip)
     if check.state or check.fault or check.gesture or check.rate_within or check.at_least or check.at_most:
-        status = stage.status()
-        yield from _status_failures(check, status, stage) if status else ["the daemon does not answer"]
+        status = rig.status()
+        yield from _status_failures(check, status, rig) if status else ["the daemon does not answer"]
 
 
-def _hardware_failures(check: Check, stage: Stage, chip: EmulatedChip) -> Iterator[str]:
-    settings = stage.settings
+def _hardware_failures(check: Check, rig: ScenarioRig, chip: EmulatedChip) -> Iterator[str]:
+    settings = rig.settings
     if check.pulses and any(chip.pulses()) != (check.pulses == "on"):
         yield f"the pulses are not {check.pulses}"
     if check.pose and not (check.pose in settings.poses and is_at_pose(settings, chip, check.pose)):
         angles = " ".join("off" if angle is None else f"{angle:.0f}" for angle in servo_angles(settings, chip).values())
         yield f"the servos are at {angles}, not the pose {check.pose}"
-    if check.deadman is not None and stage.deadman() != check.deadman:
+    if check.deadman is not None and rig.deadman() != check.deadman:
         yield f"the dead-man pin is not {'active' if check.deadman else 'off'}"
 
 
-def _status_failures(check: Check, status: dict[str, Any], stage: Stage) -> Iterator[str]:
+def _status_failures(check: Check, status: dict[str, Any], rig: ScenarioRig) -> Iterator[str]:
     for key, wanted in (("state", check.state), ("fault_code", check.fault), ("gesture", check.gesture)):
         if wanted and status[key] != wanted:
             yield f"{key} is {status[key]}, not {wanted}" + (f" ({status['fault']})" if status["fault"] else "")
     if check.rate_within:
-        stated, measured = (status["link"] or {}).get("rate") or stage.settings.serial.sample_rate, status["rate_hz"]
+        stated, measured = (status["link"] or {}).get("rate") or rig.settings.serial.sample_rate, status["rate_hz"]
         if not stated or not measured or abs(measured / stated - 1) > check.rate_within:
             yield f"the measured rate is {measured} Hz, and the stated one {stated} Hz"
     counters = status["counters"]

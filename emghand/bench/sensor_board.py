@@ -3,8 +3,7 @@
 import numpy as np
 
 from emghand.bench.sketch import SAMPLES_A_FRAME, Sketch
-from emghand.bench.sources import Source
-from emghand.bench.wearer import ADC_MAX
+from emghand.bench.wearer import ADC_MAX, Source
 from emghand.dsp.signal import Floats
 
 # Each fault, with its usual amount.

@@ -1,4 +1,4 @@
-"""Plays scenarios: sets each one's stage, and takes its steps."""
+"""Plays scenarios: sets up each one's rig, takes its steps, and reports as JUnit XML."""
 
 import contextlib
 import functools
@@ -9,27 +9,28 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
+from xml.etree import ElementTree
 
-from emghand.bench import sabotage, simulator
-from emghand.bench.arduino import MockArduino
-from emghand.bench.checks import unmet, unsafe_pulse
+from emghand.bench import breakable_daemon, simavr
+from emghand.bench.daemon_rig import Rig, borrowed_poses
 from emghand.bench.demo import demo_material
-from emghand.bench.offline import OfflineRig, UnsafePulse
-from emghand.bench.rig import Rig, borrowed_poses
+from emghand.bench.mock_arduino import MockArduino
 from emghand.bench.scenario import Scenario, Signal, Step
+from emghand.bench.scenario_checks import unmet, unsafe_pulse
+from emghand.bench.scenario_rigs import MockPortRig, RealTimeRig, ScenarioRig, SimulatedClockRig
+from emghand.bench.simulated_rig import SimulatedRig, UnsafePulse
 from emghand.bench.sketch import sketch_for
-from emghand.bench.sources import Playback
-from emghand.bench.stage import DaemonStage, EmulatedStage, SimulatedStage, Stage
-from emghand.bench.wearer import Wearer
+from emghand.bench.wearer import Playback, Wearer
 from emghand.config.loading import SettingsSource
 from emghand.config.service import SafetySettings
 from emghand.control.model import Model, load_model, save_model
-from emghand.daemon.client import Client
-from emghand.daemon.process import DaemonProcess
 from emghand.errors import EmghandError
+from emghand.ipc.child_daemon import DaemonProcess
+from emghand.ipc.client import Client
 from emghand.recordings.reading import read_recording
 from emghand.recordings.recording import Recording
 from emghand.recordings.resampling import at_rate
+from emghand.text import printable
 from emghand.training.fit import fit_model
 
 POLL_S = 0.02
@@ -74,12 +75,12 @@ def _run(scenario: Scenario, hardware: Hardware) -> Result:
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="emghand-")))
         real = hardware.board == "real"
-        stage = _real_stage(hardware, folder, stack) if real else _emulated_stage(scenario, hardware, folder, stack)
-        played = ((n, _play(step, stage, hardware.slack)) for n, step in enumerate(scenario.steps, 1))
-        failure = next((f"step {n}: {why}" for n, why in played if why), None)
-        log = stage.log()
-        if isinstance(stage, EmulatedStage):
-            failure = failure or unsafe_pulse(stage.rig)
+        played = _real_rig(hardware, folder, stack) if real else _emulated_rig(scenario, hardware, folder, stack)
+        outcomes = ((n, _play(step, played, hardware.slack)) for n, step in enumerate(scenario.steps, 1))
+        failure = next((f"step {n}: {why}" for n, why in outcomes if why), None)
+        log = played.log()
+        if isinstance(played, MockPortRig):
+            failure = failure or unsafe_pulse(played.rig)
     return Result(scenario.name, "FAIL" if failure else "pass", time.monotonic() - start, failure or "", log)
 
 
@@ -87,11 +88,11 @@ def _unsuitable(scenario: Scenario, hardware: Hardware) -> str | None:
     board, checks = hardware.board, [check for step in scenario.steps for check in (step.expect, step.keep) if check]
     if hardware.simulated_clock:
         asked = {*scenario.before, *(name for step in scenario.steps for name in (step.inject, step.do) if name)}
-        if board == "real" or not asked <= set(SimulatedStage.CAN) or any(c.exit is not None for c in checks):
+        if board == "real" or not asked <= set(SimulatedClockRig.CAN) or any(c.exit is not None for c in checks):
             return "it needs the daemon's process"
     if board == "simavr":
         signal = _material(scenario.signal)[0].manifest.signal
-        if (scenario.protocol, signal.rate, signal.channels) != ("framed", simulator.RATE, simulator.CHANNELS):
+        if (scenario.protocol, signal.rate, signal.channels) != ("framed", simavr.RATE, simavr.CHANNELS):
             return "the firmware sends frames of 3 channels at 1000 Hz"
     if board == "real" and (
         scenario.before
@@ -117,20 +118,20 @@ def _material(signal: Signal) -> tuple[Model, Recording | None]:
 
 
 def _wearer(signal: Signal, seed: int) -> Wearer:
-    return Wearer(signal.kind, signal.rate or simulator.RATE, signal.channels, seed=seed)
+    return Wearer(signal.kind, signal.rate or simavr.RATE, signal.channels, seed=seed)
 
 
-def _emulated_stage(scenario: Scenario, hardware: Hardware, folder: Path, stack: contextlib.ExitStack) -> Stage:
+def _emulated_rig(scenario: Scenario, hardware: Hardware, folder: Path, stack: contextlib.ExitStack) -> ScenarioRig:
     model, recording = _material(scenario.signal)
     source = _wearer(scenario.signal, scenario.signal.seed) if recording is None else Playback(recording, loop=True)
     simulated = hardware.board == "simavr"
-    sketch = simulator.SimulatedSketch(hardware.build) if simulated else sketch_for(scenario.protocol, source)
+    sketch = simavr.SimulatedSketch(hardware.build) if simulated else sketch_for(scenario.protocol, source)
     settings = {"safety.hold_s": str(SafetySettings().hold_s * hardware.slack)} | scenario.settings
     overrides = [f"{key}={value or 'null'}" for key, value in settings.items()]
     rig = Rig(folder, {"poses": borrowed_poses(model.manifest.gestures)}, overrides, hardware.slack)
     if hardware.simulated_clock:
         stack.enter_context(rig)
-        offline = SimulatedStage(OfflineRig(rig.settings, model, source, sketch=sketch), stack)
+        offline = SimulatedClockRig(SimulatedRig(rig.settings, model, source, sketch=sketch), stack)
         for name in scenario.before:
             offline.set_fault(name, True)
         return offline
@@ -138,71 +139,86 @@ def _emulated_stage(scenario: Scenario, hardware: Hardware, folder: Path, stack:
     return _start_daemon(scenario, rig, stack.enter_context(MockArduino(rig.port, source, sketch)), stack)
 
 
-def _start_daemon(scenario: Scenario, rig: Rig, arduino: MockArduino, stack: contextlib.ExitStack) -> Stage:
-    stage = EmulatedStage(stack.enter_context(rig), arduino, stack)
+def _start_daemon(scenario: Scenario, rig: Rig, arduino: MockArduino, stack: contextlib.ExitStack) -> ScenarioRig:
+    played = MockPortRig(stack.enter_context(rig), arduino, stack)
     for name in scenario.before:
         if name not in ("frozen", "disk_full"):
-            stage.set_fault(name, True)
-    rig.start(module=sabotage.__name__)
-    stage.daemon = rig.daemon
+            played.set_fault(name, True)
+    rig.start(module=breakable_daemon.__name__)
+    played.daemon = rig.daemon
     # Deadlines count from here, so that they do not measure how fast Python starts.
     rig.wait_for(lambda: rig.daemon.process.poll() is not None or rig.daemon.status(), "the daemon to start")
     for name in {"frozen", "disk_full"}.intersection(scenario.before):
-        stage.set_fault(name, True)
-    return stage
+        played.set_fault(name, True)
+    return played
 
 
-def _real_stage(hardware: Hardware, folder: Path, stack: contextlib.ExitStack) -> Stage:
+def _real_rig(hardware: Hardware, folder: Path, stack: contextlib.ExitStack) -> ScenarioRig:
     """With no model and paused, so that only the scenario can move the hand."""
     no_model = ("control.mode=pattern", f"control.model={folder}/none")
     overrides = (*hardware.source.overrides, *no_model, f"daemon.socket={folder}/socket")
     source = SettingsSource(hardware.source.path, overrides)
-    stage = DaemonStage(source.load())
-    stage.daemon = daemon = DaemonProcess(source, folder / "daemon.log", ["--wait"])
+    played = RealTimeRig(source.load())
+    played.daemon = daemon = DaemonProcess(source, folder / "daemon.log", ["--wait"])
     stack.callback(daemon.stop)
     daemon.wait_for(daemon.status, "the daemon to start")
     stack.enter_context(Client(daemon.socket)).ask("pause")
-    return stage
+    return played
 
 
-def _play(step: Step, stage: Stage, slack: float) -> str | None:
+def _play(step: Step, rig: ScenarioRig, slack: float) -> str | None:
     try:
-        while step.at is not None and stage.now() < stage.began + step.at:
-            stage.sleep(POLL_S)
-        stage.sleep(step.wait * slack)
-        _act(step, stage)
-        return _await(step, stage, step.within * slack) or _hold(step, stage)
+        while step.at is not None and rig.now() < rig.began + step.at:
+            rig.sleep(POLL_S)
+        rig.sleep(step.wait * slack)
+        _act(step, rig)
+        return _await(step, rig, step.within * slack) or _hold(step, rig)
     except (EmghandError, UnsafePulse) as error:
         return str(error)
 
 
-def _act(step: Step, stage: Stage) -> None:
-    if stage.board:
-        if step.channel > stage.board.source.channels:
+def _act(step: Step, rig: ScenarioRig) -> None:
+    if rig.board:
+        if step.channel > rig.board.source.channels:
             raise EmghandError(f"the signal has no channel {step.channel}")
-        if step.make and isinstance(stage.board.source, Wearer):
-            stage.board.source.make(step.make)
+        if step.make and isinstance(rig.board.source, Wearer):
+            rig.board.source.make(step.make)
         if step.inject:
-            stage.set_fault(step.inject, True, step.channel, step.amount)
+            rig.set_fault(step.inject, True, step.channel, step.amount)
         if step.clear:
-            stage.set_fault(step.clear, False)
+            rig.set_fault(step.clear, False)
     if step.do:
-        stage.do(step.do)
+        rig.do(step.do)
 
 
-def _await(step: Step, stage: Stage, seconds: float) -> str | None:
-    deadline = stage.now() + seconds
-    while step.expect and (failure := unmet(step.expect, stage)):
-        if stage.now() > deadline:
+def _await(step: Step, rig: ScenarioRig, seconds: float) -> str | None:
+    deadline = rig.now() + seconds
+    while step.expect and (failure := unmet(step.expect, rig)):
+        if rig.now() > deadline:
             return f"after {seconds:g} s, {failure}"
-        stage.sleep(POLL_S)
+        rig.sleep(POLL_S)
     return None
 
 
-def _hold(step: Step, stage: Stage) -> str | None:
-    start = stage.now()
-    while step.keep and (elapsed := stage.now() - start) < step.lasting:
-        if failure := unmet(step.keep, stage):
+def _hold(step: Step, rig: ScenarioRig) -> str | None:
+    start = rig.now()
+    while step.keep and (elapsed := rig.now() - start) < step.lasting:
+        if failure := unmet(step.keep, rig):
             return f"{elapsed:.2f} s into {step.lasting:g}, {failure}"
-        stage.sleep(POLL_S)
+        rig.sleep(POLL_S)
     return None
+
+
+def to_junit(results: Sequence[Result], board: str) -> str:
+    outcomes = [result.outcome for result in results]
+    counts = {"tests": len(results), "failures": outcomes.count("FAIL"), "skipped": outcomes.count("n/a")}
+    suite = ElementTree.Element("testsuite", {key: str(n) for key, n in counts.items()}, name=f"emghand bench {board}")
+    for result in results:
+        case = ElementTree.SubElement(suite, "testcase", name=printable(result.name), classname=board)
+        case.set("time", f"{result.seconds:.2f}")
+        if result.outcome != "pass":
+            tag = "failure" if result.outcome == "FAIL" else "skipped"
+            note = ElementTree.SubElement(case, tag, message=printable(result.detail))
+            note.text = "\n".join(map(printable, result.log.splitlines()))
+    ElementTree.indent(suite)
+    return ElementTree.tostring(suite, "unicode", xml_declaration=True) + "\n"

@@ -2,13 +2,13 @@
 
 import random
 
-from emghand.bench.board import FAULTS
-from emghand.bench.offline import OfflineRig
+from emghand.bench.sensor_board import FAULTS
+from emghand.bench.simulated_rig import SimulatedRig
 from emghand.bench.wearer import Wearer
 from emghand.text import REST
 
 
-def stir(rig: OfflineRig, wearer: Wearer, chance: random.Random) -> None:
+def stir(rig: SimulatedRig, wearer: Wearer, chance: random.Random) -> None:
     """Do one random thing for a few seconds, and leave nothing broken."""
     wearer.make(chance.choice([REST, REST, *wearer.grips]))
     rig.run(chance.uniform(0.05, 2))

@@ -1,16 +1,51 @@
-"""What the daemon keeps on disk: its decisions, and the signal that led up to each fault."""
+"""What the daemon keeps on disk: its decisions, and the signal before each fault. A thread does the writing."""
 
 import logging
+import queue
+import threading
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 from emghand.control.base import Decision
 from emghand.control.decision_table import HEADER, decision_rows
-from emghand.daemon.disk import Disk
-from emghand.daemon.reader import Reader
+from emghand.daemon.health.monitor import Reader
 from emghand.errors import InputError
 from emghand.recordings.recording import Recording
 from emghand.recordings.writing import write_recording
+
+MAX_WAITING = 2000
+
+
+class Disk:
+    def __init__(self) -> None:
+        self.errors = 0
+        self._jobs: queue.Queue[Callable[[], object] | None] = queue.Queue()
+        self._thread = threading.Thread(target=self._work, name="disk", daemon=True)
+        self._thread.start()
+
+    def do(self, job: Callable[[], object]) -> None:
+        if self._jobs.qsize() < MAX_WAITING:
+            self._jobs.put(job)
+        else:
+            self._failed("the disk is not keeping up")
+
+    def close(self) -> None:
+        self._jobs.put(None)
+        self._thread.join(5)
+
+    def _work(self) -> None:
+        while job := self._jobs.get():
+            try:
+                job()
+            except (OSError, InputError) as error:
+                self._failed(str(error))
+
+    def _failed(self, cause: str) -> None:
+        self.errors += 1
+        if self.errors == 1:
+            log.warning("Cannot write to the disk (%s). The hand carries on; free some space.", cause)
+
 
 log = logging.getLogger(__name__)
 

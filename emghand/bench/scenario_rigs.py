@@ -10,19 +10,19 @@ from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import Any
 
-from emghand.bench import sabotage
-from emghand.bench.arduino import MockArduino
-from emghand.bench.board import FAULTS, Board
-from emghand.bench.offline import OfflineRig
-from emghand.bench.rig import Rig
+from emghand.bench import breakable_daemon
+from emghand.bench.daemon_rig import Rig
+from emghand.bench.mock_arduino import MockArduino
+from emghand.bench.sensor_board import FAULTS, Board
+from emghand.bench.simulated_rig import SimulatedRig
 from emghand.config.settings import Settings
-from emghand.daemon.client import Client, ask
-from emghand.daemon.process import DaemonProcess
-from emghand.daemon.rescue import release
 from emghand.daemon.status import describe
 from emghand.errors import EmghandError
-from emghand.hand.board import turn_off
 from emghand.hand.emulator import EmulatedChip
+from emghand.hand.servo_board import turn_off
+from emghand.ipc.child_daemon import DaemonProcess
+from emghand.ipc.client import Client, ask
+from emghand.ipc.stopping import release
 from emghand.link.port import Port
 from emghand.text import REST
 
@@ -30,7 +30,7 @@ SWEEP_DEGREES = 30
 SWEEP_PATIENCE_S = 10  # 30 degrees take under a second at jogging speed
 
 
-class Stage(ABC):
+class ScenarioRig(ABC):
     settings: Settings
     board: Board | None = None  # these two are None on real hardware
     chip: EmulatedChip | None = None
@@ -73,7 +73,7 @@ class Stage(ABC):
             getattr(self, f"_set_{name}")(on)
 
 
-class DaemonStage(Stage):
+class RealTimeRig(ScenarioRig):
     """The daemon as a process, in real time. This much can be done on any hardware."""
 
     daemon: DaemonProcess
@@ -107,8 +107,8 @@ class DaemonStage(Stage):
         elif action == "kill":
             self.daemon.stop(signal.SIGKILL)
         else:
-            numbers = {"reload": signal.SIGHUP, "terminate": signal.SIGTERM, "hang": sabotage.HANG}
-            self.daemon.process.send_signal(numbers.get(action, sabotage.RAISE))
+            numbers = {"reload": signal.SIGHUP, "terminate": signal.SIGTERM, "hang": breakable_daemon.HANG}
+            self.daemon.process.send_signal(numbers.get(action, breakable_daemon.RAISE))
 
     def _sweep(self) -> None:
         """Each servo in turn goes a little way from rest and back, at jogging speed."""
@@ -127,7 +127,7 @@ class DaemonStage(Stage):
             time.sleep(0.05)
 
 
-class EmulatedStage(DaemonStage):
+class MockPortRig(RealTimeRig):
     """The daemon as a process, between a mock port and an emulated chip."""
 
     def __init__(self, rig: Rig, arduino: MockArduino, stack: contextlib.ExitStack) -> None:
@@ -187,7 +187,7 @@ class EmulatedStage(DaemonStage):
         self.rig.model.write_bytes(self._good_model[: len(self._good_model) // 2] if on else self._good_model)
 
 
-class SimulatedStage(Stage):
+class SimulatedClockRig(ScenarioRig):
     """The daemon's core alone, where every deadline is exact however busy the host is."""
 
     CAN = (
@@ -195,7 +195,7 @@ class SimulatedStage(Stage):
         "board_reset", "brown_out", "hang", "kill", "stop", "resume", "release",
     )  # fmt: skip
 
-    def __init__(self, rig: OfflineRig, stack: contextlib.ExitStack) -> None:
+    def __init__(self, rig: SimulatedRig, stack: contextlib.ExitStack) -> None:
         self.settings, self.board, self.chip = rig.core.settings, rig.board, rig.chip
         self._rig, self._began, self._log = rig, rig.now, io.StringIO()
         logger = logging.getLogger("emghand")
@@ -227,7 +227,7 @@ class SimulatedStage(Stage):
             case "brown_out":
                 rig.chip.brown_out()
             case "hang":
-                rig.hung_until = rig.now + sabotage.HANG_S
+                rig.hung_until = rig.now + breakable_daemon.HANG_S
             case "kill":
                 rig.frozen = True
             case "resume":
