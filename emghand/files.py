@@ -1,14 +1,18 @@
-"""Atomic writing: a file is either the old one or the whole new one."""
+"""Writing files so that nothing is lost: atomically, with a copy of what is replaced, and under names that sort."""
 
 import os
+import re
 import secrets
 import shutil
-from collections.abc import Iterator
+import time
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
 from emghand.errors import InputError
+
+_SERIAL = re.compile(r"(?:[a-z]+-)?(\d+)-\d{8}-\d{6}-")  # as `next_name` writes it
 
 
 @contextmanager
@@ -55,3 +59,48 @@ def refuse_overwriting(output: Path, *inputs: Path) -> None:
     """Stop a slip of the keyboard from replacing a recording with a result."""
     if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
         raise InputError(f"{output} is also an input, and would be lost. Choose another name for the output.")
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    with atomic_write(path) as file:
+        file.write(content)
+
+
+def backups(path: Path) -> list[Path]:
+    """hand.1.model, hand.2.model and so on, with the newest first. An earlier release's hand.model.previous is last."""
+    pattern = re.compile(rf"{re.escape(path.stem)}\.(\d+){re.escape(path.suffix)}")
+    numbered = {other: int(match[1]) for other in path.parent.glob("*") if (match := pattern.fullmatch(other.name))}
+    found = [*sorted(numbered, key=numbered.__getitem__, reverse=True), path.with_name(f"{path.name}.previous")]
+    return [other for other in found if other.is_file()]
+
+
+def keep_backup(path: Path) -> Path | None:
+    """Copy a file that is about to be replaced to a new backup, unless the newest is the same already."""
+    if not path.is_file():
+        return None
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot keep a copy of {path}: {error.strerror}. Choose another name.") from error
+    kept = [other for other in backups(path) if other.suffix != ".previous"]
+    if kept and kept[0].read_bytes() == content:
+        return kept[0]
+    number = int(kept[0].name.removeprefix(f"{path.stem}.").removesuffix(path.suffix)) + 1 if kept else 1
+    with atomic_write(copy := path.with_name(f"{path.stem}.{number}{path.suffix}"), overwrite=False) as file:
+        file.write(content)
+    return copy
+
+
+def next_name(folder: Path, ending: str, prefix: str = "") -> Path:
+    """A serial number gives the order, because a Pi has no clock battery. The date is only for people to read."""
+    number = 1 + max(map(_serial, folder.glob("*")), default=0)
+    return folder / f"{prefix}{number:04}-{time.strftime('%Y%m%d-%H%M%S')}-{ending}"
+
+
+def newest_first(paths: Iterable[Path]) -> list[Path]:
+    """Files with no serial number count as older than any with one."""
+    return sorted(paths, key=lambda path: (_serial(path), path.name), reverse=True)
+
+
+def _serial(path: Path) -> int:
+    return int(match[1]) if (match := _SERIAL.match(path.name)) else 0

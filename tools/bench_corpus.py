@@ -18,7 +18,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from emghand.cli.output import figure, print_table
-from emghand.control.controller import Controller
+from emghand.control.factory import controller_for
 from emghand.control.model import Model
 from emghand.recordings.reading import read_recording
 from emghand.training.evaluation import Evaluation
@@ -45,10 +45,10 @@ def run_case(corpus: Path, case: dict[str, str]) -> Result:
     model, test = trained(corpus / case["fit"]), read_recording(corpus / case["test"])
     if "refit" in case:
         model = refit(model, [read_recording(corpus / case["refit"])])
-    controller, times, decided, warned = Controller(model), test.times, [], False
+    controller, times, decided, warned = controller_for(model), test.times, [], False
     for chunk in np.array_split(test.samples, len(test) // 100):
         decided += [(times[decision.sample], decision.gesture) for decision in controller.push(chunk)]
-        warned |= controller.refit_advised
+        warned |= controller.reader.refit_advised
     (evaluation := Evaluation()).add(test, decided)
     delays = [attempt.delay_ms for attempt in evaluation.attempts if attempt.delay_ms is not None]
     return Result(Path(case["fit"]).name.startswith(UNTOUCHED), evaluation.summary(), delays, warned)

@@ -1,15 +1,19 @@
 """Measures the real daemon on the bench: a synthetic raw wearer, a pty and an emulated chip.
 
-Each figure is given as a ratio to its limit. Exits with 1 if any is over.
+Each figure is given as a ratio to its limit. Exits with 1 if any is over. With --against COMMIT, that commit's daemon
+runs beside this one on the same signal, and the figures are ratios to it.
 """
 
+import argparse
 import os
 import random
 import statistics
+import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from pathlib import Path
 
@@ -17,8 +21,9 @@ from emghand.bench.daemon_rig import Rig
 from emghand.bench.mock_arduino import MockArduino
 from emghand.bench.sketch import SAMPLES_A_FRAME, FramedSketch
 from emghand.bench.wearer import GRIPS, Wearer
-from emghand.control.model import save_model
+from emghand.control.model import Model, load_model, save_model
 from emghand.dsp.signal import Floats
+from emghand.recordings.writing import write_recording
 from emghand.training.fit import fit_model
 
 CONTRACTIONS = 15
@@ -71,8 +76,9 @@ def onset_ms(rig: Rig, wearer: Wearer, grip: str) -> float:
     return 1000 * taken
 
 
-def measure(channels: int, rate: int) -> Iterator[Figure]:
-    model = fit_model([Wearer("raw", rate, channels, seed=1).practise()])
+def measure(model: Model, code: Path | None = None) -> Iterator[Figure]:
+    """`code` is another checkout to run the daemon from."""
+    channels, rate = model.manifest.signal.channels, round(model.manifest.signal.rate)
     wearer = Wearer("raw", rate, channels, seed=2, ramp_s=0.001)
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -81,7 +87,7 @@ def measure(channels: int, rate: int) -> Iterator[Figure]:
     ):
         save_model(model, rig.model)
         start = time.monotonic()
-        rig.start()
+        rig.start(env={"PYTHONPATH": str(code), "PYTHONSAFEPATH": "1"} if code else None)
         rig.wait_for_state("running")
         ready_s, pid = time.monotonic() - start, rig.daemon.process.pid
         time.sleep(1)
@@ -103,11 +109,31 @@ def measure(channels: int, rate: int) -> Iterator[Figure]:
             yield "s from launch to running", ready_s, 1
 
 
+def compare(commit: str) -> None:
+    """The other commit trains the model, so that both can open it."""
+    with tempfile.TemporaryDirectory() as name:
+        other, root = Path(name), Path(__file__).resolve().parents[1]
+        subprocess.run(["tar", "-xC", other], input=subprocess.check_output(["git", "-C", root, "archive", commit]))
+        write_recording(Wearer("raw", seed=1).practise(), other / "a.csv")
+        train = [sys.executable, "-m", "emghand", "train", "a.csv", "--output", "a.model"]
+        subprocess.run(train, cwd=other, check=True, capture_output=True)
+        with ThreadPoolExecutor(2) as pool:
+            ours, theirs = pool.map(lambda code: list(measure(load_model(other / "a.model"), code)), (root, other))
+    print(f"3 raw channels at 1000 Hz: this checkout, {commit}, and their ratio")
+    for (what, new, _), (_, old, _) in zip(ours, theirs, strict=True):
+        print(f"{new:9.2f} {old:9.2f} {f'{new / old:.2f}' if old else '':>6}  {what}")
+
+
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--against", metavar="COMMIT")
+    if commit := parser.parse_args().against:
+        compare(commit)
+        return
     over = False
     for channels, rate in ((3, 1000), (16, 2000)):
         print(f"{channels} raw channels at {rate} Hz")
-        for name, value, limit in measure(channels, rate):
+        for name, value, limit in measure(fit_model([Wearer("raw", rate, channels, seed=1).practise()])):
             print(f"{value:9.2f} {name}" + (f" ({value / limit:.2f} of the limit, {limit:g})" if limit else ""))
             over |= value > limit
     sys.exit(over)

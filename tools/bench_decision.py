@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 
 from emghand.bench.wearer import Wearer
 from emghand.config.control import ControlSettings
-from emghand.control.controller import Controller
+from emghand.control.factory import controller_for
 from emghand.control.model import Model
 from emghand.dsp.features.classic import CLASSIC
 from emghand.dsp.signal import Floats
@@ -35,7 +35,7 @@ TITLES = {"nine": "nine classic features, both sides", "lightest": "our default,
 
 def our_time(model: Model, samples: Floats) -> float:
     """CPU microseconds from a step of samples to its decision. The gate is off, so no window is skipped."""
-    controller, step = Controller(model, ControlSettings(rest_threshold=0)), model.manifest.step
+    controller, step = controller_for(model, ControlSettings(rest_threshold=0)), model.manifest.step
     controller.push(samples[: model.manifest.window])
     chunks = [samples[at : at + step] for at in range(model.manifest.window, len(samples) - step, step)]
     start = time.thread_time()

@@ -12,7 +12,7 @@ from pathlib import Path
 from emghand.bench.simulated_rig import SimulatedRig
 from emghand.bench.wearer import Playback
 from emghand.config.loading import SettingsSource
-from emghand.control.base import Decision
+from emghand.control.controller import Decision
 from emghand.control.factory import controller_for
 from emghand.control.model import Model
 from emghand.daemon.core import Listener

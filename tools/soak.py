@@ -1,21 +1,20 @@
 """Runs the daemon's core through hours of synthetic signal and random faults, on a simulated clock.
 
-Every pulse in the emulated chip is checked for range and speed. Exits with 1 if memory grows.
+Each control mode takes its turn, on envelope and raw signal, and is held to the six rules of docs/safety.md.
+Exits with 1 if a rule breaks or memory grows.
 """
 
 import argparse
 import gc
 import logging
-import random
 import sys
 import time
 from collections import Counter
+from itertools import product
 from pathlib import Path
 
-from emghand.bench.random_trials import stir
-from emghand.bench.simulated_rig import SimulatedRig
+from emghand.bench.random_trials import MODES, Trials
 from emghand.bench.wearer import Wearer
-from emghand.config.loading import load_settings
 from emghand.training.fit import fit_model
 
 MOST_GROWTH = 1.02
@@ -42,17 +41,19 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     logging.getLogger("emghand").addHandler(faults := FaultCounter())
-    wearer, chance = Wearer(seed=arguments.seed + 2), random.Random(arguments.seed)
-    settings = load_settings(None, ["servos.thumb.max_angle=120", "servos.ring.reverse=true", "servos.index.speed=90"])
-    rig = SimulatedRig(settings, fit_model([Wearer(seed=1).practise()]), wearer)
+    models = [fit_model([Wearer(kind, seed=1).practise()]) for kind in ("envelope", "raw")]
+    runs = [Trials(model, mode, arguments.seed + n) for n, (model, mode) in enumerate(product(models, MODES))]
     start, sizes = time.process_time(), []
     for eighth in range(1, 9):
-        while rig.now < arguments.hours * 3600 * eighth / 8:
-            stir(rig, wearer, chance)
+        for trials in runs:
+            while trials.rig.now < arguments.hours * 3600 * eighth / 8 / len(runs):
+                trials.play()
         sizes.append(memory())
-        print(f"{rig.now / 3600:5.2f} h: {sizes[-1][0]} pages, {sizes[-1][1]} blocks", file=sys.stderr)
+        print(f"{arguments.hours * eighth / 8:5.2f} h: {sizes[-1][0]} pages, {sizes[-1][1]} blocks", file=sys.stderr)
     pages, blocks = (last / first for first, last in zip(sizes[0], sizes[-1], strict=True))
-    print(f"{rig.now / (time.process_time() - start):.0f} times real time; {rig.chip.pulse_writes} pulses, none unsafe")
+    pulses, steady = sum(run.rig.chip.pulse_writes for run in runs), sum(run.tried.total() for run in runs)
+    print(f"{arguments.hours * 3600 / (time.process_time() - start):.0f} times real time, and no rule broken")
+    print(f"{pulses} pulses; {steady} trials of a steady wearer")
     print(f"{faults.codes.total()} faults: {dict(faults.codes.most_common())}")
     print(f"Memory at the end over memory after the first eighth: {pages:.3f} resident, {blocks:.3f} in Python")
     sys.exit(max(pages, blocks) > MOST_GROWTH)

@@ -14,9 +14,9 @@ def _explode(*arguments: object) -> NoReturn:
 
 
 def _plant_exception(*arguments: object) -> None:
-    from emghand.daemon.health.monitor import Reader
+    from emghand.control.controller import Controller
 
-    setattr(Reader, "push", _explode)  # noqa: B010
+    setattr(Controller, "read", _explode)  # noqa: B010
 
 
 if __name__ == "__main__":

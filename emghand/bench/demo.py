@@ -19,7 +19,7 @@ from emghand.recordings.resampling import at_rate
 from emghand.text import REST
 from emghand.training.repetitions import hold_out_later
 
-FRAME_S = 0.05
+FRAME_S = 0.04  # two steps of the motion, so that servos that are still moving never look still
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def play(model: Model, recording: Recording, seconds: float | None) -> Iterator[
                 rig.wait_for(lambda seen=source.position: source.position > seen, "samples")  # type: ignore[misc]
                 now = source.position
                 recent = activity[np.arange(now - int(0.1 * source.rate) - 1, now) % len(activity)]
-                taken = decided[-1]["gesture"] if (decided := rig.decisions()) else REST
+                taken = (rig.daemon.status() or {}).get("gesture", REST)
                 yield Frame(now / source.rate, recent.mean(axis=0).tolist(), source.gesture, taken, rig.angles())
                 time.sleep(FRAME_S)
             rig.stop()

@@ -20,7 +20,7 @@ def unsafe_pulse(rig: Rig) -> str | None:
     servos = {servo.channel: servo for servo in rig.settings.servos.values()}
     for row in csv.DictReader(rig.pulse_log.read_text().splitlines()):
         servo, pulse = servos.get(int(row["channel"])), float(row["pulse_us"])
-        low, high = sorted(map(servo.pulse_us, (servo.min_angle, servo.max_angle))) if servo else (0, 0)
+        low, high = servo.pulse_limits if servo else (0, 0)
         if pulse and not low - 0.5 <= pulse <= high + 0.5:
             return f"channel {row['channel']} got {pulse:g} us at {row['time_s']} s, outside its limits"
     return None

@@ -10,6 +10,7 @@ from emghand.dsp.signal import Floats
 SENSOR_FAULTS = {
     "railed": ADC_MAX,  # the stuck reading
     "dead": 0,
+    "stuck": 615,  # the level that it lies at, with a count or two of noise
     "hum": 300,  # counts at 50 Hz
     "drift": 12,  # counts a second, on every channel
     "noise": 40,  # counts
@@ -72,6 +73,8 @@ class Board:
         column, raw = values[:, channel], self.source.kind == "raw"
         if name in ("railed", "dead"):
             column[:] = ADC_MAX // 2 if raw and name == "dead" else amount
+        elif name == "stuck":
+            column[:] = amount + self._random.normal(0, 1, len(values))
         elif name == "hum":
             column += amount * np.sin(2 * np.pi * 50 * seconds)
         elif name == "noise":

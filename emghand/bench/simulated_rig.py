@@ -1,12 +1,14 @@
 """The daemon's core between a bench board and an emulated chip, on a simulated clock: exact, and fast."""
 
+import math
 from collections.abc import Callable
 
 from emghand.bench.sensor_board import Board
 from emghand.bench.sketch import Sketch, sketch_for
 from emghand.bench.wearer import Source
 from emghand.config.settings import Settings
-from emghand.control.factory import controller_for
+from emghand.control.controller import Controller
+from emghand.control.factory import controller_for, load_controller
 from emghand.control.model import Model
 from emghand.daemon.core import TICK_S, Core
 from emghand.daemon.faults import Fault
@@ -25,13 +27,21 @@ class SimulatedRig:
     """Checks the chip's registers after every tick, whatever else is being tested."""
 
     def __init__(
-        self, settings: Settings, model: Model, source: Source, protocol: str = "framed", sketch: Sketch | None = None
+        self,
+        settings: Settings,
+        model: Model | None,
+        source: Source,
+        protocol: str = "framed",
+        sketch: Sketch | None = None,
     ) -> None:
-        self.now = 1.0
+        """Direct control needs no model."""
+        self.now, self._model = 1.0, model
         self.board, self.chip = Board(source, sketch or sketch_for(protocol, source)), EmulatedChip()
         self.output = Output(ServoBoard(self.chip, settings.hand), settings.safety.hang_s)
-        self.core = Core(settings, controller_for(model, settings.control), self.output, self.now)
+        self.core = Core(settings, self._controller(settings), self.output, self.now)
         self.core.intake.opened(self.now - 0.1)
+        self._enabled = False
+        self.output.on_hang = lambda: setattr(self, "_enabled", False)
         self.frozen = False  # the whole process, as by SIGSTOP or kill -9
         self.hung_until = 0.0  # the control loop alone
         self._to_board = self._to_host = b""
@@ -48,6 +58,23 @@ class SimulatedRig:
                 return self.now - start
         return None
 
+    @property
+    def gesture(self) -> str:
+        return self.core.gesture
+
+    @property
+    def fault_code(self) -> str | None:
+        return self.core.safety.fault.code if self.core.safety.fault else None
+
+    @property
+    def output_enabled(self) -> bool:
+        """Whether the daemon would be holding OE low."""
+        return self._enabled
+
+    def reload(self, settings: Settings | None = None) -> None:
+        settings = settings or self.core.settings
+        self.core.configure(settings, self._controller(settings), self.now)
+
     def unplug(self) -> None:
         code = "port_unplugged" if self.core.intake.hello else "port_absent"
         self.core.port_closed(Fault(code, "The bench pulled the plug."))
@@ -56,6 +83,10 @@ class SimulatedRig:
     def plug_in(self) -> None:
         self.board.sketch.reset()
         self.core.intake.opened(self.now)
+
+    def _controller(self, settings: Settings) -> Controller:
+        control = settings.control
+        return controller_for(self._model, control) if self._model and control.needs_model else load_controller(control)
 
     @property
     def _looping(self) -> bool:
@@ -73,6 +104,7 @@ class SimulatedRig:
         self._next_tick += TICK_S
         if self._looping:
             self.core.tick(self.now)
+            self._enabled = self.core.actuator.limiter.powered
             if stream := self.core.intake.stream:
                 self._to_board += stream.to_send(self.now)
         if not self.frozen:
@@ -84,10 +116,12 @@ class SimulatedRig:
         for name, servo in settings.servos.items():
             if not (pulse := pulses[servo.channel]):
                 continue
-            low, high = sorted(map(servo.pulse_us, (servo.min_angle, servo.max_angle)))
-            then, before = self._last_pulses.get(servo.channel, (self.now, pulse))
+            low, high = servo.pulse_limits
+            then, before = self._last_pulses.get(servo.channel, (-math.inf, 0.0))
             degrees = servo.speed * (self.now - then + LONGEST_STEP_S)
             reach = degrees / 180 * (servo.max_pulse_us - servo.min_pulse_us) + tick_us(settings.hand)
-            if not low <= pulse <= high or abs(pulse - before) > reach:
+            # Limits that have narrowed move a servo in at once. Until the chip can be written, it keeps the old pulse.
+            too_fast = abs(pulse - before) > reach and low <= before <= high
+            if too_fast or not (low <= pulse <= high or (pulse == before and not self.output.settled) or self.frozen):
                 raise UnsafePulse(f"{name} went from {before:.0f} to {pulse:.0f} us at {self.now:.2f} s")
             self._last_pulses[servo.channel] = (self.now, pulse)

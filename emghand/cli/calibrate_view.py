@@ -2,9 +2,11 @@
 
 import os
 import re
+import select
 import sys
 import termios
 import tty
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -14,35 +16,67 @@ from rich.text import Text
 from emghand.cli.output import bar
 from emghand.errors import InputError
 from emghand.fitting.calibration import Calibration
-from emghand.fitting.hardware import Jogger
+from emghand.fitting.jogging import Jogger
 from emghand.text import printable
 
 HELP = """\
 up, down      choose a servo          left, right   jog 1 degree ( - and + jog 5 )
+y             its direction is right  r   reverse it, with its limits and poses, and save
 [ and ]       set its lower or upper limit here       w   widen its limits to 0-180, and save
 p, P          choose a pose           g   go to it    k   keep these angles as that pose
 space         pulses off              s   save        q   quit"""
 UP, DOWN, RIGHT, LEFT = "\x1b[A", "\x1b[B", "\x1b[C", "\x1b[D"
+MOVES = (LEFT, RIGHT, "-", "+", "=", "g")
 
 
 def calibrate(work: Calibration, jogger: Jogger) -> None:
-    actions = _actions(work, jogger)
-    note = "Stop jogging as soon as a tendon pulls tight or a servo hums."
+    actions, keys, note = _actions(work, jogger), Keys(), ""
     with _single_keys(), Live(_draw(work, note), auto_refresh=False) as live:
-        for key in _keys():
+        while key := keys.next():
             if key == "q" and (not work.unsaved or note.startswith("Not saved")):
                 return
-            note = {"q": "Not saved. Press s to save, or q again to leave without.", "s": "Saved."}.get(key, "")
+            note = "Not saved. Press s to save, or q again to leave without." if key == "q" else ""
             try:
                 actions.get(key, lambda: None)()
-                if key in (LEFT, RIGHT, "-", "+", "=", "g"):
-                    jogger.move(work.angles)
+                if key in MOVES:
+                    jogger.move_and_wait(work.angles)
+                    keys.drop_repeats(key)
+                note = f"Saved to {work.file}." if key in ("s", "r", "w") else note
             except InputError as error:
                 note = str(error)
             live.update(_draw(work, note), refresh=True)
 
 
+class Keys:
+    def __init__(self) -> None:
+        self._waiting: deque[str] = deque()
+
+    def next(self) -> str:
+        """Empty at the end of the input."""
+        while not self._waiting and self._read():
+            pass
+        return self._waiting.popleft() if self._waiting else ""
+
+    def drop_repeats(self, key: str) -> None:
+        """A held key repeats faster than a servo jogs. Queued up, it would move the servo on after it was let go."""
+        if self._waiting and not sys.stdin.isatty():
+            return  # a script's keys, sent all at once, are all meant
+        while select.select([sys.stdin], [], [], 0)[0] and self._read():
+            pass
+        while self._waiting and self._waiting[0] == key:
+            self._waiting.popleft()
+
+    def _read(self) -> bool:
+        data = os.read(sys.stdin.fileno(), 1024)
+        self._waiting += re.findall(r"\x1b\[[\d;]*[A-Z~]|.", data.decode(errors="ignore").replace("\x1bO", "\x1b["))
+        return bool(data)
+
+
 def _actions(work: Calibration, jogger: Jogger) -> dict[str, Callable[[], None]]:
+    def reverse() -> None:
+        jogger.close()  # its angles are about to mean other places
+        work.reverse()
+
     return {
         UP: lambda: work.next_servo(-1),
         DOWN: lambda: work.next_servo(1),
@@ -53,6 +87,8 @@ def _actions(work: Calibration, jogger: Jogger) -> dict[str, Callable[[], None]]
         "=": lambda: work.jog(5),
         "[": lambda: work.mark_limit(upper=False),
         "]": lambda: work.mark_limit(upper=True),
+        "y": work.confirm_direction,
+        "r": reverse,
         "w": work.open_limits,
         "p": lambda: work.next_pose(1),
         "P": lambda: work.next_pose(-1),
@@ -61,11 +97,6 @@ def _actions(work: Calibration, jogger: Jogger) -> dict[str, Callable[[], None]]
         " ": jogger.close,
         "s": work.save,
     }
-
-
-def _keys() -> Iterator[str]:
-    while data := os.read(sys.stdin.fileno(), 1024):
-        yield from re.findall(r"\x1b\[[\d;]*[A-Z~]|.", data.decode(errors="ignore").replace("\x1bO", "\x1b["))
 
 
 @contextmanager
@@ -89,4 +120,9 @@ def _draw(work: Calibration, note: str) -> Text:
         text.append(
             f"{'>' if chosen else ' '} {row} {work.poses[work.pose][name]:5.0f}\n", "bold green" if chosen else ""
         )
-    return text.append(f"\n{HELP}\n\n", "dim").append(printable(note), "bold yellow")
+    if work.servo in work.directed:
+        step = "Now its limits. Stop jogging as soon as the tendon pulls tight or the servo hums."
+    else:
+        step = f"First the direction. Jog {work.servo} a little to the right: press y if it closes, and r if it opens."
+    text.append(f"\n{HELP}\n\nSettings: {printable(str(work.file))}\n\n", "dim")
+    return text.append(printable(note or step), "bold yellow")

@@ -22,12 +22,14 @@ def show(frames: Iterable[Frame]) -> None:
 
 
 def _print_changes(frames: Iterable[Frame]) -> None:
-    shown, angles = None, None
+    """A line as soon as a gesture is meant or taken, and one more when the servos have got there."""
+    shown, last_angles = None, None
     for frame in frames:
-        still, angles = frame.angles == angles, frame.angles
-        if still and (frame.meant, frame.taken, angles) != shown:
-            shown = (frame.meant, frame.taken, angles)
-            servos = " ".join("off" if angle is None else f"{angle:3.0f}" for angle in angles.values())
+        still, last_angles = frame.angles == last_angles, frame.angles
+        state = (frame.meant, frame.taken, frame.angles)
+        if shown is None or state[:2] != shown[:2] or (still and state != shown):
+            shown = state
+            servos = " ".join("off" if angle is None else f"{angle:3.0f}" for angle in frame.angles.values())
             click.echo(printable(f"{frame.time_s:5.1f} s  meant {frame.meant:10} taken {frame.taken:10} {servos}"))
 
 

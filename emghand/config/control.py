@@ -62,6 +62,11 @@ class ControlSettings(Section):
     def needs_model(self) -> bool:
         return self.mode == "pattern"
 
+    @property
+    def toggles(self) -> bool:
+        """Whether one site closes and opens by turns."""
+        return self.mode == "direct" and self.latch_until is not None and self.direct.open_channel is None
+
     @model_validator(mode="after")
     def _latch_can_open(self) -> Self:
         if self.latch_until == REST:

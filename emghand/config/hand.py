@@ -39,6 +39,12 @@ class ServoSettings(Section):
             raise ValueError("the limits leave under 10 us of travel, too little for the chip's 5 us steps")
         return self
 
+    @property
+    def pulse_limits(self) -> tuple[float, float]:
+        """The shortest and the longest pulse that the angle limits allow."""
+        low, high = sorted(map(self.pulse_us, (self.min_angle, self.max_angle)))
+        return low, high
+
     def clamp(self, angle: float) -> float:
         return min(max(angle, self.min_angle), self.max_angle)
 

@@ -1,80 +1,90 @@
-"""The Controller: rest gate, features, network, vote."""
+"""Samples in, decisions out: cuts the windows, reads each, and has the grip weigh it. Its clock is the sample count."""
 
-import math
+import csv
+import io
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from emghand.config.control import ControlSettings
-from emghand.control.base import BaseController, Decision
-from emghand.control.classifier import extractor_for, open_classifier
-from emghand.control.grip_profile import read_profile
-from emghand.control.model import Model
-from emghand.control.refit_advice import Drift
-from emghand.control.vote import Vote
-from emghand.dsp.features.window import mean
+from emghand.control.evidence import UNREADABLE, Evidence, WindowReader
+from emghand.control.grip import Confirm, Grip, confirmed
 from emghand.dsp.signal import Floats
-from emghand.dsp.windows import Windower
-from emghand.text import REST
+from emghand.errors import InputError
+from emghand.text import to_cell
 
-FIRM = 0.75  # of a grip's trained level: from here its votes have their full weight
-LEAST_STRENGTH = 0.15  # so that a gentle grip is only slower, and never refused
+DECISIONS_HEADER = "time_s,gesture,guess,confidence,level\n"
 
 
-class Controller(BaseController):
-    def __init__(self, model: Model, settings: ControlSettings | None = None) -> None:
-        manifest, settings = model.manifest, settings or ControlSettings()
-        signal, threshold = manifest.signal, settings.rest_threshold
-        super().__init__(
-            signal,
-            Windower(signal.channels, manifest.window, manifest.step, manifest.filters),
-            manifest.gestures,
-            manifest.rest_threshold if threshold == "auto" else threshold,
-        )
-        self._extract = extractor_for(manifest)
-        self._classify = open_classifier(model, sum(self._extract.widths(signal.channels, manifest.window)))
-        self._offset, self._scale = np.array(manifest.scaler.offset), np.array(manifest.scaler.scale)
-        self._vote = Vote(settings.vote)
-        profile = read_profile(model)
-        self._drift = Drift(profile, manifest.step / signal.rate) if profile else None
-        self._typical = {name: float(np.mean(levels)) for name, levels in profile.grips.items()} if profile else {}
-        self._idle = profile.offset if profile else 0.0
-        self.set_modes(settings)
+class Decision(NamedTuple):
+    sample: int  # the newest sample used, counted from the first
+    gesture: str  # what the hand should do
+    guess: str  # this and the next three are the window's own evidence
+    confidence: float
+    level: float
+    scores: Sequence[float] = ()
+    speed: float = 1.0  # the share of each servo's speed limit to use
+
+
+class Controller:
+    def __init__(self, reader: WindowReader, settings: ControlSettings) -> None:
+        self.reader, self.signal, self.gestures = reader, reader.signal, reader.gestures
+        self.grip = Grip(settings, reader.gestures)
+        self._settings, self._windower = settings, reader.windower
 
     @property
-    def refit_advised(self) -> bool:
-        return self._drift is not None and self._drift.advised
+    def gesture(self) -> str:
+        return self.grip.held
 
-    def hold(self, gesture: str) -> None:
-        super().hold(gesture)
-        self._vote.hold(gesture)
+    @property
+    def samples_seen(self) -> int:
+        return self._windower.count
 
-    def _decide(self, window: Floats, sample: int) -> Decision:
-        window = np.ascontiguousarray(window)
-        level = float(mean(np.abs(window).ravel()))
-        if not math.isfinite(level):
-            return self._unreadable(sample)
-        if level < self.rest_threshold:
-            decision = Decision(sample, self._vote.cast(REST, 1.0, quiet=True), REST, 1.0, level)
+    @property
+    def samples_due(self) -> int:
+        """How many more complete the next step."""
+        return self._windower.due
+
+    def push(self, samples: ArrayLike) -> list[Decision]:
+        """Take any number of samples (time x channels), and return a decision for each step they complete."""
+        block = np.asarray(samples, dtype=np.float64)
+        if block.ndim != 2 or block.shape[1] != self.signal.channels:
+            raise InputError(f"Expected samples x {self.signal.channels} channels, not {block.shape}.")
+        return [self.decide(evidence) for evidence in self.read(block)]
+
+    def read(self, samples: Floats) -> Iterator[Evidence]:
+        """The first half of `push`, for the daemon, which judges each window's signal before the second."""
+        for window in self._windower.push(samples):
+            evidence = self.reader.read(window)
+            if evidence is UNREADABLE:
+                self.skip()  # or it would stay in the filters for good
+            yield evidence
+
+    def decide(self, evidence: Evidence, trusted: bool = True, confirm: Confirm = confirmed) -> Decision:
+        self.grip.weigh(evidence, trusted and evidence is not UNREADABLE, confirm)
+        return Decision(self._windower.count - 1, self.grip.held, *evidence[:4], self.grip.speed)
+
+    def skip(self, missing: int = 0) -> None:
+        """Note a gap in the stream. No window spans it, and the vote waits for the next whole one."""
+        self._windower.skip(missing)
+
+    def take_over(self, old: "Controller") -> None:
+        """Carry on from a controller of the same stream, with its grip and, where they fit, its samples."""
+        if old._windower.shape == self._windower.shape:
+            self._windower = old._windower
         else:
-            decision = self._classified(window, sample, level)
-        if self._drift:
-            self._drift.watch(window, decision.guess != REST)
-        return decision
+            self._windower.skip(old.samples_seen)
+        self.grip = old.grip
+        self.grip.configure(self._settings, self.gestures)
 
-    def _classified(self, window: Floats, sample: int, level: float) -> Decision:
-        scores = self._classify((self._extract(window) - self._offset) / self._scale).tolist()
-        confidence = max(scores)
-        guess = self.gestures[scores.index(confidence)]
-        self._vote.strength = self._strength(window, guess)
-        return Decision(sample, self._vote.cast(guess, confidence), guess, confidence, level, scores)
 
-    def _strength(self, window: Floats, guess: str) -> float:
-        """From rest, a weak window counts for less: a twitch, or a grip still forming, is easily misread."""
-        if self._vote.gesture != REST or (firm := FIRM * (self._typical.get(guess, 0.0) - self._idle)) <= 0:
-            return 1.0
-        newest = window[:, -window.shape[1] // 6 :]
-        share = (float(mean(np.abs(newest).ravel())) - self._idle) / firm
-        return max(LEAST_STRENGTH, min(max(share, 0.0), 1.0) ** 2)
-
-    def _full_level(self, gesture: str) -> float:
-        return self._typical.get(gesture) or super()._full_level(gesture)
+def decision_rows(timed: Iterable[tuple[float, Decision]]) -> str:
+    """The decisions CSV, as both the daemon and `replay` write it."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(
+        (round(time_s, 6), to_cell(d.gesture), to_cell(d.guess), f"{d.confidence:.3f}", f"{d.level:.6g}")
+        for time_s, d in timed
+    )
+    return text.getvalue()

@@ -1,20 +1,19 @@
-"""Picks the kind of controller that a model calls for."""
+"""Makes the controller that a model or the settings call for."""
 
 from emghand.config.control import ControlSettings
-from emghand.control.base import BaseController
 from emghand.control.controller import Controller
-from emghand.control.direct import DirectController
-from emghand.control.events import EventController
+from emghand.control.direct import DirectReader
 from emghand.control.model import Model, load_model
+from emghand.control.pattern import EventReader, PatternReader
 
 
-def controller_for(model: Model, settings: ControlSettings | None = None) -> BaseController:
-    return (EventController if model.manifest.event_history else Controller)(model, settings)
+def controller_for(model: Model, settings: ControlSettings | None = None) -> Controller:
+    # Given a model, direct mode's settings do not apply.
+    settings = (settings or ControlSettings()).model_copy(update={"mode": "pattern"})
+    return Controller((EventReader if model.manifest.event_history else PatternReader)(model, settings), settings)
 
 
-def load_controller(settings: ControlSettings) -> BaseController:
-    if not settings.needs_model:
-        return DirectController(settings)
-    controller = controller_for(load_model(settings.model), settings)
-    controller.set_modes(settings)  # whichever kind of controller the model called for
-    return controller
+def load_controller(settings: ControlSettings) -> Controller:
+    if settings.needs_model:
+        return controller_for(load_model(settings.model), settings)
+    return Controller(DirectReader(settings), settings)

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from emghand.control.manifest import MODEL_VERSION, Manifest
 from emghand.errors import InputError
-from emghand.files import atomic_write
+from emghand.files import atomic_write, keep_backup
 
 MANIFEST = "manifest.json"
 MAX_BYTES = 64 * 2**20
@@ -42,6 +42,13 @@ def save_model(model: Model, path: Path | str) -> None:
         for name, data in members.items():
             # A ZipInfo carries a fixed date, so the same training gives the same bytes.
             archive.writestr(zipfile.ZipInfo(name), data, zipfile.ZIP_DEFLATED)
+
+
+def replace_model(model: Model, path: Path) -> Path | None:
+    """Save it, and return the backup of the file that was there, if one was."""
+    kept = keep_backup(path)
+    save_model(model, path)
+    return kept
 
 
 def load_model(path: Path | str) -> Model:

@@ -8,7 +8,8 @@ import numpy as np
 from emghand.control.grip_profile import Profile
 from emghand.dsp.signal import Floats
 
-LOOK_S = 0.2
+# These were set on the public recordings, to warn on the next day and not on the same one.
+LOOK_S = 0.2  # between looks at one contraction
 ONSET_S = 0.6  # the start of a contraction resembles nothing
 LOOKS_A_GRIP = 8  # so that one long, odd hold cannot raise the warning alone
 MEMORY, FEWEST = 64, 32  # looks
@@ -20,7 +21,7 @@ AMBIGUOUS = 0.65
 RAISE, CLEAR = 0.6, 0.3  # shares of the remembered looks that are unlike the training
 
 
-class Drift:
+class RefitAdvice:
     def __init__(self, profile: Profile, step_s: float) -> None:
         self.advised = False
         self._floor = profile.floor

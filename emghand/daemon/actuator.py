@@ -10,7 +10,9 @@ from emghand.hand.output import Output
 from emghand.text import REST
 
 BUS_PATIENCE_S = 0.35  # errors that end sooner are only retried
-JOG_DEGREES_A_SECOND = 45.0
+JOG_DEGREES_A_SECOND = 45.0  # slow enough to stop by eye as a tendon pulls tight
+JOG_LASTS_S = 1.0  # unless it is renewed, so that a client that dies leaves no servo pulling
+EASE_MARGIN_S = 1.0  # on top of the slowest servo's travel, for staggered starts and settling
 SETTLE_S = 0.3  # pulses go on this long after the last step, because a servo lags its command
 
 
@@ -18,17 +20,24 @@ class Actuator:
     def __init__(self, settings: Settings, output: Output, now: float) -> None:
         self.limiter = Limiter(settings.servos, settings.pose(REST), settings.hand)
         self.output = output
-        self._started = self._moved_at = now
+        self._moved_at = now
         self._resets = 0
+        self._jog: tuple[Mapping[str, float], float, float] | None = None  # its angles, speed and end
+        self._settings = settings
         self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
+        if any(servo.reverse != self._settings.servos[name].reverse for name, servo in settings.servos.items()):
+            self.end_jog()  # its angles now mean other places
         self._settings = settings
+        travel_s = max((servo.max_angle - servo.min_angle) / servo.speed for servo in settings.servos.values())
+        self.ease_s = travel_s / settings.safety.ease_speed + EASE_MARGIN_S
         self._poses = {gesture: settings.pose(gesture) for gesture in settings.poses}
         self.limiter.set_limits(settings.servos)
 
     def problem(self, now: float) -> Fault | None:
-        if now - (self.output.good_at or self._started + 1) > BUS_PATIENCE_S:
+        since = self.output.trouble_since
+        if since is not None and now - since > BUS_PATIENCE_S:
             return fault("servo_bus", error=self.output.error or "the bus is stuck")
         return None
 
@@ -43,7 +52,11 @@ class Actuator:
 
     def obey(self, order: Order, gesture: str, speed: float, now: float, caused_at: float | None = None) -> None:
         limiter = self.limiter
-        if order is Order.FOLLOW:
+        if self._jog and (now >= self._jog[2] or self.problem(now)):
+            self.end_jog()
+        if self._jog:
+            limiter.aim(*self._jog[:2])
+        elif order is Order.FOLLOW:
             limiter.aim(self._poses[gesture], speed)
         elif order is Order.HOLD:
             limiter.freeze()
@@ -55,10 +68,13 @@ class Actuator:
             limiter.off()
         self._step(now, caused_at)
 
-    def jog(self, angles: Mapping[str, float], now: float) -> None:
+    def start_jog(self, angles: Mapping[str, float], now: float, *, fast: bool) -> None:
+        """While it lasts, it takes the place of any order."""
         fastest = max(servo.speed for servo in self._settings.servos.values())
-        self.limiter.aim(angles, JOG_DEGREES_A_SECOND / fastest)
-        self._step(now, None)
+        self._jog = (angles, 1.0 if fast else JOG_DEGREES_A_SECOND / fastest, now + JOG_LASTS_S)
+
+    def end_jog(self) -> None:
+        self._jog = None
 
     def _step(self, now: float, caused_at: float | None) -> None:
         if not self.limiter.arrived:

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import time
+from collections.abc import Callable
 
 from emghand.daemon.core import Core
 from emghand.daemon.faults import Fault
@@ -10,15 +11,18 @@ from emghand.link.port import Port, PortError, find_port
 
 log = logging.getLogger(__name__)
 
-RETRY_S = 0.25
+RETRY_S = 0.25  # between tries to open the port: small beside the 2 s that an Uno takes to boot
 # A new device is root's alone until udev has set its group, which takes a second or two on a busy Pi.
 UDEV_S = 3.0
-WAKE_EARLY_S, SHORTEST_NAP_S, LONGEST_NAP_S = 0.004, 0.003, 0.026
+WAKE_EARLY_S = 0.004  # before a decision's last frame is due: under one frame, and over a timer's usual lateness
+SHORTEST_NAP_S = 0.003  # a shorter one costs more than it saves
+LONGEST_NAP_S = 0.026  # so that the live stream stays smooth for a model with a long step
 
 
 class Connection:
-    def __init__(self, core: Core) -> None:
-        self._core = core
+    def __init__(self, core: Core, on_nap: Callable[[float, float], None] = lambda now, seconds: None) -> None:
+        """`on_nap` is told the time, and how long it will be until the next decision."""
+        self._core, self._on_nap = core, on_nap
         self.port: Port | None = None
         self._lost = asyncio.Event()
 
@@ -72,11 +76,13 @@ class Connection:
 
     def _nap(self, port: Port, read_at: float) -> None:
         """Leave the port alone until just before the next decision. Waking for every frame doubles the load."""
-        reader, loop = self._core.reader, asyncio.get_running_loop()
-        seconds = min(reader.next_decision_s - WAKE_EARLY_S, LONGEST_NAP_S) if reader else 0
+        controller, loop = self._core.controller, asyncio.get_running_loop()
+        due_s = controller.samples_due / controller.signal.rate if controller and self._core.intake.hello else 0
+        seconds = min(due_s - WAKE_EARLY_S, LONGEST_NAP_S)
         if seconds > SHORTEST_NAP_S:
             loop.remove_reader(port.fileno())
             loop.call_at(read_at + seconds, self._watch, port)
+            self._on_nap(read_at, due_s)
 
     def _watch(self, port: Port) -> None:
         if port is self.port:

@@ -1,16 +1,19 @@
-"""The daemon with its I/O taken away: bytes and the time in, pulses out. Tests run it on a clock of their own."""
+"""The daemon with its I/O taken away: bytes and the time in, pulses out. Tests run it on a clock of their own.
+
+bytes -> intake -> samples -> evidence -> grip -> safety -> actuator -> pulses
+                      +-> monitor: "trusted?" to the grip, and "problem" to safety
+"""
 
 import logging
 from collections.abc import Mapping
 
 from emghand.config.settings import Settings
-from emghand.control.base import BaseController, Decision
+from emghand.control.controller import Controller, Decision
 from emghand.daemon.actuator import Actuator
 from emghand.daemon.faults import Fault
 from emghand.daemon.health.link import Intake
-from emghand.daemon.health.monitor import Reader
-from emghand.daemon.health.rest_level import DriftWatch
-from emghand.daemon.safety import Safety, State
+from emghand.daemon.health.monitor import Monitor
+from emghand.daemon.safety import Safety, Situation, State
 from emghand.dsp.signal import Floats
 from emghand.errors import InputError
 from emghand.hand.output import Output
@@ -19,8 +22,7 @@ from emghand.text import REST
 
 log = logging.getLogger(__name__)
 
-TICK_S = 0.02
-JOG_LASTS_S = 1.0
+TICK_S = 0.02  # one servo pulse's period: stepping the motion any faster changes nothing
 
 
 class Listener:
@@ -37,54 +39,58 @@ class Listener:
 
 class Core:
     def __init__(
-        self, settings: Settings, model: BaseController | Fault, output: Output, now: float, *, strict: bool = False
+        self, settings: Settings, model: Controller | Fault, output: Output, now: float, *, strict: bool = False
     ) -> None:
         """`model` is the controller, or why there is none. With `strict`, a first stream that does not fit raises."""
         self.listener = Listener()
-        self.safety = Safety(settings.safety)
         self.intake = Intake(settings)
         self.actuator = Actuator(settings, output, now)
-        self.reader: Reader | None = None
+        self.safety = Safety(settings.safety, self.actuator.ease_s)
+        self.controller: Controller | None = None
+        self.monitor: Monitor | None = None  # there is one whenever there is a controller
         self.paused = False
         self.faults = 0
         self._strict = strict
-        self._jog: tuple[Mapping[str, float], float] | None = None
+        self._changed_at = now
         self._logged: set[str] = set()
         self._reported = State.STARTING
         self._advised = False
-        self._speed = 1.0
-        self.configure(settings, model)
+        self.configure(settings, model, now)
 
-    def configure(self, settings: Settings, model: BaseController | Fault) -> None:
+    @property
+    def gesture(self) -> str:
+        return self.controller.grip.held if self.controller else REST
+
+    def configure(self, settings: Settings, model: Controller | Fault, now: float) -> None:
         """Take new settings and a new controller between two samples."""
-        self.settings, self.safety.settings = settings, settings.safety
+        self.settings = settings
         self._no_model = model if isinstance(model, Fault) else None
-        self.reader = None if isinstance(model, Fault) else Reader(model, settings, self.reader)
-        self.intake.configure(settings, self.reader.controller.signal if self.reader else None)
+        if not isinstance(model, Fault):
+            self._adopt(model)
+        self.intake.configure(settings, self.controller.signal if self.controller else None)
         self.actuator.configure(settings)
-        if self.reader and self.intake.hello:
-            self.reader.greet(self.intake.hello, self.intake.adc_max)
-        if self.safety.gesture not in settings.poses:
-            self.safety.stand_down()
+        self.safety.settings, self.safety.ease_s = settings.safety, self.actuator.ease_s
+        self._drive(now)
 
     def port_closed(self, cause: Fault) -> None:
-        if self.reader and self.intake.stream:
-            self.reader.hang_up()
+        if self.intake.stream:
             self.listener.on_gap(0)
+        if self.monitor:
+            self.monitor.hang_up()
         self.intake.closed(cause)
 
     def feed(self, data: bytes, now: float) -> None:
         for event in self.intake.feed(data, now):
             if isinstance(event, Samples):
+                self.listener.on_samples(event.values)
                 self._take(event.values, now)
             elif isinstance(event, Fault):
                 self._trip(event, now)
             elif isinstance(event, Gap):
                 self.listener.on_gap(event.missing)
-                if self.reader:
-                    self.reader.skip(event.missing)
-            elif isinstance(event, Hello) and self.reader:
-                self.reader.greet(event, self.intake.adc_max)
+                self._cross_gap(event.missing, now)
+            elif isinstance(event, Hello) and self.monitor:
+                self.monitor.greet(event)
 
     def tick(self, now: float) -> None:
         if incident := self.actuator.incident():
@@ -97,63 +103,88 @@ class Core:
 
     def stop(self, now: float) -> None:
         self.safety.stop()
-        self._jog = None
+        self.actuator.end_jog()
         self.tick(now)
 
     def resume(self, now: float) -> None:
         self.safety.resume()
-        if self.reader:
-            self.reader.drift = DriftWatch()  # the wearer accepts today's rest level
+        if self.monitor:
+            self.monitor.rest_level.accept()
         self.tick(now)
 
-    def jog(self, angles: Mapping[str, float], now: float) -> None:
-        """Move slowly to `angles`, for as long as this keeps being called."""
+    def jog(self, angles: Mapping[str, float], now: float, *, fast: bool = False) -> None:
+        """Move to `angles`, for as long as the hand is paused and this keeps being called."""
         if self.safety.state is State.STOPPED:
-            raise InputError("The hand is stopped. Resume it first.")
-        self._jog = (angles, now + JOG_LASTS_S)
+            raise InputError("The hand is stopped. Run `emghand resume` first.")
+        if problem := self.actuator.problem(now):
+            raise InputError(problem.message)
+        self.actuator.start_jog(angles, now, fast=fast)
+
+    def _adopt(self, controller: Controller) -> None:
+        if self.controller and self.monitor and self.monitor.suits(controller.reader):
+            controller.take_over(self.controller)
+            self.monitor.configure(controller.reader, self.settings)
+        else:
+            self.monitor = Monitor(controller.reader, self.settings)
+        self.controller = controller
+        if self.intake.hello:
+            self.monitor.greet(self.intake.hello)
 
     def _take(self, values: Floats, now: float) -> None:
-        self.listener.on_samples(values)
-        if self.reader is None:
+        controller, monitor = self.controller, self.monitor
+        if controller is None or monitor is None or monitor.unfit:
             return
-        for decision in self.reader.push(values):
-            before, self._speed = self.safety.gesture, decision.speed
-            if self.safety.state is State.RUNNING and decision.gesture != before:
-                self._change_grip(self.reader, decision.gesture, now)
-            self.listener.on_decision(decision._replace(gesture=self.safety.gesture))
+        monitor.add(values)
+        for evidence in controller.read(values):
+            before = controller.grip.held
+            monitor.note(evidence, now, before)
+            trusted = monitor.trusted and self.safety.listens(before != REST)
+            decision = controller.decide(evidence, trusted, lambda: self._confirm(monitor, now))
+            if decision.gesture != before:
+                self._changed_at = now
+                self._judge(now)
+                self._drive(now, caused_at=now)
+            self.listener.on_decision(decision)
 
-    def _change_grip(self, reader: Reader, gesture: str, now: float) -> None:
-        trusted = reader.vouches()
+    def _confirm(self, monitor: Monitor, now: float) -> bool:
+        sound = monitor.confirm(from_rest=self.gesture == REST)
         self._judge(now)
-        if trusted:
-            self.safety.ask(now, gesture)
-            self._drive(now, caused_at=now)
+        return sound and self.safety.listens(self.gesture != REST)
+
+    def _cross_gap(self, missing: int, now: float) -> None:
+        if self.controller is None or self.monitor is None:
+            return
+        if (filling := self.monitor.bridge(missing)) is not None:
+            self._take(filling, now)
         else:
-            reader.controller.hold(self.safety.gesture)
+            self.monitor.gap(now)
+            self.controller.skip(missing)
 
     def _judge(self, now: float) -> None:
-        reader = self.reader
-        if self._strict and reader and reader.mismatch:
-            raise InputError(reader.mismatch)
+        monitor = self.monitor
+        if self._strict and monitor and monitor.mismatch:
+            raise InputError(monitor.mismatch)
         if self.paused:
             self.safety.stand_down()
         link = self.intake.problem(now)
-        if link and reader and reader.decision and link.code != "wrong_rate":
-            reader.skip(0)  # the samples have stopped, so what comes next does not follow on
-        problem = link or self.actuator.problem(now) or self._no_model or (reader.problem if reader else None)
+        if link and monitor and monitor.newest and link.code != "wrong_rate":
+            self._cross_gap(0, now)  # the samples have stopped, so what comes next does not follow on
+        problem = link or self.actuator.problem(now) or self._no_model or (monitor.problem(now) if monitor else None)
         ready = self.intake.rate_checked and self.actuator.output.good_at is not None and not self.paused
-        self.safety.update(now, problem, bool(ready and reader and reader.calm))
+        fresh, calm = (ready and monitor.fresh, monitor.calm) if monitor else (False, False)
+        self.safety.update(now, Situation(problem, fresh, calm, self.gesture != REST, self._changed_at))
+        if self.controller and not self.safety.keeps_grip:
+            self.controller.grip.let_go()
         self._report()
 
     def _drive(self, now: float, caused_at: float | None = None) -> None:
-        if self._jog and self.paused and now < self._jog[1]:
-            self.actuator.jog(self._jog[0], now)
-        else:
-            self._jog = None
-            self.actuator.obey(self.safety.order(now), self.safety.gesture, self._speed, now, caused_at)
+        if not self.paused:
+            self.actuator.end_jog()
+        speed = self.controller.grip.speed if self.controller else 1.0
+        self.actuator.obey(self.safety.order, self.gesture, speed, now, caused_at)
 
     def _trip(self, cause: Fault, now: float) -> None:
-        self._jog = None
+        self.actuator.end_jog()
         self.safety.trip(now, cause)
         self._report()
 
@@ -168,14 +199,11 @@ class Core:
         if state is not self._reported and state is not State.FAULT:
             log.info("The hand is %s.", state, extra={"EMGHAND_STATE": str(state)})
             self._logged.clear()
-            if state is State.RUNNING and self.reader:
-                self._strict = False
-                if self.reader.controller.gesture not in (REST, self.safety.gesture):
-                    self.reader.controller.hold(REST)  # a grip voted or latched in the meantime does not count
+            self._strict &= state is not State.RUNNING
         self._reported = state
 
     def _advise(self) -> None:
-        advised = self.reader is not None and self.reader.controller.refit_advised
+        advised = self.controller is not None and self.controller.reader.refit_advised
         if advised and not self._advised:
             log.warning("The signal has changed since training: refit advised. Run `emghand record --protocol refit`.")
         self._advised = advised

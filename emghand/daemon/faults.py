@@ -12,6 +12,8 @@ MESSAGES = {
     "wrong_rate": "Samples arrive at {measured:.0f} Hz, not {expected:g} Hz. Check the sketch's timing and baud rate, "
     "or record and train again at this rate.",
     "sensor_railed": "Channel {channel} is stuck at the rail. Press its electrodes down, or lower its gain.",
+    "sensor_stuck": "Channel {channel} jumps or lies at a level that no muscle makes. Use battery power or the USB "
+    "isolator, and check that sensor's ground wire. If it stays, replace the sensor.",
     "sensor_dead": "Channel {channel} is dead: it does not move. Check that sensor's power switch and signal wire.",
     "sensor_hum": "Channel {channel} is swamped by mains hum. Renew its reference electrode, and use battery power or "
     "the USB isolator.",

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import gc
 import logging
+import math
 import os
 import signal
 import socket
@@ -33,12 +34,15 @@ from emghand.hand.servo_board import STILL_ON, ServoBoard
 from emghand.ipc.child_daemon import END_WITH_STDIN
 from emghand.ipc.paths import socket_path
 from emghand.ipc.socket_server import Message, Peer, Server, claim_socket
+from emghand.ipc.stopping import ANSWER_S, StopMark
 from emghand.text import REST
 
 log = logging.getLogger(__name__)
 
-STILL_TICK_S = 0.04  # while no servo is moving
-REPORT_EVERY_S = 0.1
+STILL_TICK_S = 0.07  # at most, while no servo is moving: so a tick rides on every second decision
+BUTTON_TICK_S = 0.04  # the same with a stop button, whose press takes two ticks to count: on every decision
+BLINK_HZ = {State.STARTING: 1, State.FAULT: 4}
+REPORT_EVERY_S = 0.1  # as often as a page needs the status
 
 
 def run(
@@ -66,7 +70,7 @@ def run(
         if priority:
             _go_real_time(priority)
         gc.freeze()
-        asyncio.run(Service(source, core, output, pins, disk, decision_log).run(listener, Path(f"{path}.stopped")))
+        asyncio.run(Service(source, core, output, pins, disk, decision_log).run(listener, StopMark(path)))
 
 
 def _go_real_time(priority: int) -> None:
@@ -87,6 +91,8 @@ def _turn_off(output: ThreadedOutput) -> None:
 
 
 class Service:
+    _timer: asyncio.TimerHandle  # for the next tick
+
     def __init__(
         self,
         source: SettingsSource,
@@ -97,16 +103,19 @@ class Service:
         decisions: DecisionLog | None,
     ) -> None:
         self._source, self._core, self._output, self._pins, self._disk = source, core, output, pins, disk
-        self._server, self._connection = Server(self._answer), Connection(core)
+        self._server, self._connection = Server(self._answer), Connection(core, self._tick_if_near)
         core.listener = self._live = Live(core, self._server, disk, decisions)
         self._decisions = decisions
         self._tasks: set[asyncio.Task[None]] = set()
         self._reloading = asyncio.Lock()
         self._lateness: deque[float] = deque(maxlen=1000)
+        self._notifier = Notifier()
+        self._ticked_at = self._reported_at = -math.inf
+        output.on_hang = pins.quiet
 
-    async def run(self, listener: socket.socket, stop_marker: Path) -> None:
+    async def run(self, listener: socket.socket, stop_mark: StopMark) -> None:
         loop = asyncio.get_running_loop()
-        self._ended, self._stop_marker = loop.create_future(), stop_marker
+        self._loop, self._ended, self._stop_mark = loop, loop.create_future(), stop_mark
         loop.set_exception_handler(lambda _, context: self._end(context.get("exception") or RuntimeError(context)))
         loop.add_signal_handler(signal.SIGTERM, self._end)
         loop.add_signal_handler(signal.SIGINT, self._end)
@@ -114,15 +123,13 @@ class Service:
         loop.add_signal_handler(signal.SIGHUP, lambda: self._spawn(self._reload_quietly()))
         if os.environ.get(END_WITH_STDIN):
             loop.add_reader(sys.stdin, self._end)
-        if stop_marker.exists():  # a crash and a restart must not undo a stop
-            self._stop()
         await self._server.start(listener)
         self._spawn(self._connection.keep_open())
-        self._spawn(self._tick_forever())
+        self._tick(time.monotonic())
         try:
             await self._ended
-            self._disk.do(lambda: stop_marker.unlink(missing_ok=True))
         finally:
+            self._timer.cancel()
             self._output.submit(dict.fromkeys(self._core.actuator.limiter.ticks(), 0), self._output.resets)
             for task in self._tasks:
                 task.cancel()
@@ -150,32 +157,47 @@ class Service:
             error = EmghandError(f"emghand failed ({error!r}) and has ended. Please report this, with the log.")
         self._ended.set_exception(error)
 
-    async def _tick_forever(self) -> None:
-        notifier, reported_at = Notifier(), 0.0
-        while True:
-            now, safety = time.monotonic(), self._core.safety
+    def _tick_when_due(self) -> None:
+        now = time.monotonic()
+        self._lateness.append(max(0.0, now - self._timer.when()))
+        self._tick(now)
+
+    def _tick_if_near(self, now: float, next_chance_s: float) -> None:
+        """Called while the loop is awake for the port anyway. Waking costs more than a tick does."""
+        due = self._timer.when()
+        moving = not self._core.actuator.limiter.arrived
+        if moving and due > now + TICK_S:  # a move has just begun
+            self._timer.cancel()
+            self._timer = self._loop.call_at(now + TICK_S, self._tick_when_due)
+        elif not moving and due < now + next_chance_s:
+            self._timer.cancel()
             self._tick(now)
-            notifier.tick(now, f"fault: {safety.fault.message}" if safety.fault else safety.state)
-            if now - reported_at >= REPORT_EVERY_S:
-                reported_at = now
-                self._report()
-            due = now + (STILL_TICK_S if self._core.actuator.limiter.arrived else TICK_S)
-            await asyncio.sleep(due - time.monotonic())
-            self._lateness.append(max(0.0, time.monotonic() - due))
 
     def _tick(self, now: float) -> None:
         core, safety = self._core, self._core.safety
         if self._output.crash:
             raise self._output.crash
-        if self._pins.stop_pressed() and safety.state is not State.STOPPED:
+        # Whoever got no answer to a stop, from this daemon or the last, has left the mark instead.
+        overslept, self._ticked_at = now - self._ticked_at > ANSWER_S / 2, now
+        if (self._pins.stop_pressed() or (overslept and self._stop_mark.is_set())) and safety.state != State.STOPPED:
             self._stop()
         core.paused = any(peer.pausing for peer in self._server.peers)
         core.tick(now)
         self._connection.speak(now)
         self._live.flush()
-        blink_hz = {State.STARTING: 1, State.FAULT: 4}.get(safety.state, 0)
-        led = safety.state is not State.STOPPED and now * blink_hz % 1 < 0.5
-        self._pins.show(led=led, pulses=core.actuator.limiter.powered, grip=safety.gesture != REST)
+        self._show_pins(now)
+        self._notifier.tick(now, f"fault: {safety.fault.message}" if safety.fault else safety.state)
+        if now - self._reported_at >= REPORT_EVERY_S:
+            self._reported_at = now
+            self._report()
+        still_s = STILL_TICK_S if core.settings.gpio.stop_button is None else BUTTON_TICK_S
+        period_s = still_s if core.actuator.limiter.arrived else TICK_S
+        self._timer = self._loop.call_at(now + period_s, self._tick_when_due)
+
+    def _show_pins(self, now: float) -> None:
+        core, state = self._core, self._core.safety.state
+        led = state is not State.STOPPED and now * BLINK_HZ.get(state, 0) % 1 < 0.5
+        self._pins.show(led=led, pulses=core.actuator.limiter.powered, grip=core.gesture != REST)
 
     def _report(self) -> None:
         if self._decisions:
@@ -187,11 +209,16 @@ class Service:
         status = describe(self._core)
         status["counters"]["disk_errors"] = self._disk.errors
         port = self._connection.port
+        status["settings"] = {
+            "file": self._source.path and str(self._source.path.absolute()),
+            "overrides": [*self._source.overrides, f"control.model={self._core.settings.control.model.absolute()}"],
+        }
         return status | {"port": port and port.path, "tick_late_ms": percentiles(self._lateness)}
 
     def _stop(self) -> None:
         self._core.stop(time.monotonic())
-        self._disk.do(self._stop_marker.touch)
+        self._show_pins(time.monotonic())
+        self._stop_mark.set()
 
     async def _confirm_off(self) -> None:
         for _ in range(100):
@@ -210,8 +237,8 @@ class Service:
             case "resume":
                 if self._pins.stop_pressed():
                     raise InputError("The stop button is down. Release it first.")
+                self._stop_mark.clear()
                 self._core.resume(time.monotonic())
-                self._disk.do(lambda: self._stop_marker.unlink(missing_ok=True))
             case "reload":
                 await self._reload()
             case "stream":
@@ -219,7 +246,7 @@ class Service:
             case "pause":
                 peer.pausing = True
             case "jog":
-                self._core.jog(self._angles(request.get("angles")), time.monotonic())
+                self._core.jog(self._angles(request.get("angles")), time.monotonic(), fast=request.get("fast") is True)
                 self._core.paused = peer.pausing = True
             case _:
                 raise InputError("The commands are status, stop, resume, reload, stream, pause and jog.")
@@ -237,12 +264,12 @@ class Service:
         core = self._core
         async with self._reloading:
             try:
-                arguments = (self._source, core.settings, core.intake.hello, core.reader is not None)
+                arguments = (self._source, core.settings, core.intake.hello, core.controller is not None)
                 settings, model = await asyncio.to_thread(prepare_reload, *arguments)
             except Exception as error:  # whatever is wrong with the new files, the old ones still work
                 log.error("The reload was refused, and the old settings stay. %s", error)
                 raise InputError(str(error)) from error
-            core.configure(settings, model)
+            core.configure(settings, model, time.monotonic())
             self._output.patience_s = settings.safety.hang_s
             log.info("Reloaded the settings and the model.")
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from emghand.control.base import Decision
+from emghand.control.controller import Decision
 from emghand.daemon.core import Core, Listener
 from emghand.daemon.faults import Fault
 from emghand.daemon.storage import DecisionLog, Disk, capture_fault
@@ -17,22 +17,23 @@ from emghand.ipc.socket_server import Server
 
 
 def describe(core: Core) -> dict[str, Any]:
-    safety, intake, reader, actuator = core.safety, core.intake, core.reader, core.actuator
+    safety, intake, actuator = core.safety, core.intake, core.actuator
+    reader = core.controller.reader if core.controller else None
     hello, measured = intake.hello, intake.watch.rate
     return {
         "state": str(safety.state),
-        "gesture": safety.gesture,
+        "gesture": core.gesture,
         "fault": safety.fault and safety.fault.message,
         "fault_code": safety.fault and safety.fault.code,
         "paused": core.paused,
-        "advice": "refit advised" if reader and reader.controller.refit_advised else None,
+        "advice": "refit advised" if reader and reader.refit_advised else None,
         "pulses": actuator.limiter.powered,
         "angles": {name: round(angle, 1) for name, angle in actuator.limiter.angles.items()},
         "servo_board": actuator.output.error or "ok",
-        "gestures": list(reader.controller.gestures) if reader else [],
-        "rest_threshold": reader.controller.rest_threshold if reader else None,
-        "signal": reader.controller.signal.kind if reader else None,
-        "signal_quality": reader.sensors.verdicts if reader else [],
+        "gestures": list(reader.gestures) if reader else [],
+        "rest_threshold": reader.rest_threshold if reader else None,
+        "signal": reader.signal.kind if reader else None,
+        "signal_quality": core.monitor.sensors.verdicts if core.monitor else [],
         "rate_hz": measured and round(measured, 1),
         "link": hello and intake.stream and {"protocol": intake.stream.protocol, **asdict(hello)},
         "counters": {
@@ -77,9 +78,8 @@ class Live(Listener):
         self._position += max(1, missing)  # readers know a gap by `first` not following on
 
     def on_decision(self, decision: Decision) -> None:
-        if self._core.reader is None:
+        if (controller := self._core.controller) is None:
             return
-        controller = self._core.reader.controller
         time_s = decision.sample / controller.signal.rate
         if self._decisions:
             self._decisions.add(time_s, decision)
@@ -90,10 +90,9 @@ class Live(Listener):
 
     def on_fault(self, fault: Fault) -> None:
         settings = self._core.settings.daemon
-        if self._core.reader:
-            capture_fault(
-                self._core.reader, fault.code, data_dir(settings) / "faults", settings.keep_faults, self._disk
-            )
+        if self._core.controller and self._core.monitor:
+            signal, history = self._core.controller.signal, self._core.monitor.history
+            capture_fault(signal, history, fault.code, data_dir(settings) / "faults", settings.keep_faults, self._disk)
 
     def flush(self) -> None:
         if self._unsent and self.watched:

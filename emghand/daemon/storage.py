@@ -3,18 +3,18 @@
 import logging
 import queue
 import threading
-import time
 from collections.abc import Callable
 from pathlib import Path
 
-from emghand.control.base import Decision
-from emghand.control.decision_table import HEADER, decision_rows
-from emghand.daemon.health.monitor import Reader
+from emghand.control.controller import DECISIONS_HEADER, Decision, decision_rows
+from emghand.control.manifest import SignalSpec
+from emghand.dsp.ring import RingBuffer
 from emghand.errors import InputError
+from emghand.files import newest_first, next_name
 from emghand.recordings.recording import Recording
 from emghand.recordings.writing import write_recording
 
-MAX_WAITING = 2000
+MAX_WAITING = 2000  # jobs: over three minutes of decisions
 
 
 class Disk:
@@ -60,7 +60,7 @@ class DecisionLog:
             raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from error
         self._disk = disk
         self._unwritten: list[tuple[float, Decision]] = []
-        disk.do(lambda: self._file.write(HEADER.encode()))
+        disk.do(lambda: self._file.write(DECISIONS_HEADER.encode()))
 
     def add(self, time_s: float, decision: Decision) -> None:
         self._unwritten.append((time_s, decision))
@@ -75,19 +75,15 @@ class DecisionLog:
         self._disk.do(self._file.close)
 
 
-def capture_fault(reader: Reader, code: str, folder: Path, keep: int, disk: Disk) -> None:
-    signal, history = reader.controller.signal, reader.history
+def capture_fault(signal: SignalSpec, history: RingBuffer, code: str, folder: Path, keep: int, disk: Disk) -> None:
     if keep and history.filled >= signal.rate:
         recording = Recording(code, history.newest(history.capacity).T.copy(), signal.rate, stated_kind=signal.kind)
-        path = folder / f"fault-{time.strftime('%Y%m%d-%H%M%S')}-{code}.csv.gz"
-        disk.do(lambda: _save(recording, path, keep))
+        disk.do(lambda: _save(recording, folder, keep))
 
 
-def _save(recording: Recording, path: Path, keep: int) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    write_recording(recording, path)
+def _save(recording: Recording, folder: Path, keep: int) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    write_recording(recording, path := next_name(folder, f"{recording.name}.csv.gz", prefix="fault-"))
     log.info("The signal before the fault is in %s", path)
-    # A Pi with no clock battery can wake up in the past, so the newest name need not sort last.
-    others = sorted(set(path.parent.glob("fault-*.csv.gz")) - {path}, reverse=True)
-    for old in others[keep - 1 :]:
+    for old in newest_first(folder.glob("fault-*.csv.gz"))[keep:]:
         old.unlink()

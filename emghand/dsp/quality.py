@@ -9,6 +9,29 @@ from emghand.dsp.signal import Floats
 
 # A sensor's output stops a little short of its supply.
 NEAR_RAIL = 0.97
+USUAL_SCALES = (1023.0, 4095.0, 16383.0, 65535.0, 2.0**24 - 1)  # the tops of the ADCs that boards have
+VOLT_SCALES = (3.3, 5.0)  # for sketches that print volts
+# Over this long, a real contraction's level wanders by 3.1 % or more in every public recording.
+STILL_S, STILL = 2.0, 0.015
+
+
+def is_still(envelope: Floats, rest: float) -> bool:
+    """Whether a raised level is too steady for a muscle. Taking means of tenths of it cancels noise and hum."""
+    if len(envelope) < 10:
+        return False
+    means = envelope[len(envelope) % 10 :].reshape(10, -1).mean(axis=1).tolist()
+    return bool(max(means) - min(means) < STILL * (min(means) - rest))
+
+
+def sustained_peak(window: Floats) -> float:
+    """The most that a channel holds for three samples. Two numbers that ran together make only one."""
+    return float(np.minimum(np.minimum(window[:, 2:], window[:, 1:-1]), window[:, :-2]).max(initial=0))
+
+
+def full_scale(believed: float, peak: float) -> float:
+    """The top of the range: as believed, unless the signal has passed it. The 1 % is for a supply that runs high."""
+    scales = (believed, *(scale for scale in (*VOLT_SCALES, *USUAL_SCALES) if scale > believed))
+    return next((scale for scale in scales if peak <= 1.01 * scale), peak)
 
 
 def hum_amplitude(window: Floats, rate: float) -> Floats:

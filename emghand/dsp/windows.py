@@ -22,6 +22,11 @@ class Windower:
         self._step = np.empty((channels, step))
         self._waiting = 0
 
+    @property
+    def due(self) -> int:
+        """How many more samples complete the next step."""
+        return self.shape[2] - self._waiting
+
     def push(self, samples: Floats) -> Iterator[Floats]:
         """Take time x channels, and yield each window (channels x time) that they complete."""
         ring, step = self._ring, self._step.shape[1]

@@ -6,14 +6,17 @@ from emghand.errors import InputError
 from emghand.fitting.editing import save_changes
 from emghand.text import REST
 
-LEAST_TRAVEL = 5
+LEAST_TRAVEL = 5  # degrees: about ten of the chip's steps
 
 
 class Calibration:
     """Where the servos should be, and what has not been saved yet. It moves nothing itself."""
 
+    poses: dict[str, dict[str, float]]
+
     def __init__(self, source: SettingsSource) -> None:
-        self._source = source
+        self._source, self.file = source, source.path
+        self.directed: set[str] = set()  # the servos whose direction has been settled
         self._adopt(source.load())
         self.servo, self.pose = next(iter(self.limits)), REST
         self.angles = self.settings.pose(REST)
@@ -43,6 +46,28 @@ class Calibration:
         if high - low < LEAST_TRAVEL:
             raise InputError(f"That would leave {self.servo} under {LEAST_TRAVEL} degrees to move in.")
         self.limits[self.servo] = (low, high)
+
+    def confirm_direction(self) -> None:
+        self.directed.add(self.servo)
+
+    def reverse(self) -> None:
+        """Swap the servo's open and closed ends, and save, since the daemon must know.
+
+        The servo and its limits stay where they are on the hand, so their angles are mirrored. Each pose is mirrored
+        between those limits: a fist that pulled towards one of them now pulls towards the other.
+        """
+        self.save()  # the daemon takes a new direction only if the limits stay on the same pulses
+        name, (low, high) = self.servo, self.limits[self.servo]
+        self.poses = {gesture: pose | {name: pose[name] + 180 - high - low} for gesture, pose in self.poses.items()}
+        self.limits[name] = (180 - high, 180 - low)
+        flip = {("servos", name, "reverse"): not self.settings.servos[name].reverse}
+        try:
+            self._adopt(save_changes(self._source, self._changes() | flip))
+        except InputError:
+            self._adopt(self.settings)
+            raise
+        self.angles[name] = 180 - self.angles[name]
+        self.confirm_direction()
 
     def open_limits(self) -> None:
         """The daemon never jogs past the saved limits, so wider ones are saved at once."""

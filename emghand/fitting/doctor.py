@@ -1,10 +1,11 @@
 """Checks each part of the hand in turn, and gives a remedy for whatever is wrong. It moves nothing."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from typing import Any
 
 from emghand.config.loading import SettingsSource
 from emghand.config.settings import Settings
+from emghand.control.direct import DirectReader
 from emghand.daemon.faults import Fault
 from emghand.daemon.health.stream_match import hello_mismatch
 from emghand.daemon.reload import load_checked
@@ -59,7 +60,7 @@ def _check_signal(settings: Settings, show: Show, seconds: float, flex: bool) ->
             framed = bool(feed.hello and feed.hello.rate)
             findings = [
                 *check_link(resting + flexed, shape, feed.counters, framed),
-                *check_channels(resting, flexed, shape),
+                *check_channels(resting, flexed, shape, _in_use(settings, shape)),
             ]
     except EmghandError as error:
         code = getattr(error, "code", "silent")
@@ -68,6 +69,10 @@ def _check_signal(settings: Settings, show: Show, seconds: float, flex: bool) ->
     yield ok("port", "It opens, and samples arrive.")
     yield from findings
     return shape
+
+
+def _in_use(settings: Settings, shape: Shape) -> Sequence[int]:
+    return range(shape.channels) if settings.control.needs_model else DirectReader(settings.control).channels_in_use
 
 
 def _listen_to_flex(feed: Feed, shape: Shape, show: Show, seconds: float) -> list[Block]:

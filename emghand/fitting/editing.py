@@ -12,7 +12,7 @@ from ruamel.yaml.error import YAMLError
 from emghand.config.document import parse_document, read_text
 from emghand.config.loading import USUAL_PLACES, SettingsSource, settings_from, template
 from emghand.config.settings import Settings
-from emghand.errors import InputError
+from emghand.errors import EmghandError, InputError
 from emghand.files import write_text
 from emghand.ipc.client import NotRunning, ask
 from emghand.ipc.paths import socket_path
@@ -20,9 +20,23 @@ from emghand.ipc.paths import socket_path
 Changes = Mapping[tuple[str, ...], float | str | bool]
 
 
+def source_in_use(source: SettingsSource) -> SettingsSource:
+    """The settings of the daemon that `source` leads to, if one is running: an edit to any others would do nothing."""
+    try:
+        socket = socket_path(source.load().daemon).absolute()
+        used = ask(socket, "status", patience_s=2).get("settings")
+    except EmghandError:
+        return source
+    if not used:  # a daemon from before an upgrade
+        return source
+    return SettingsSource(
+        used["file"] and Path(used["file"]), (*used["overrides"], *source.overrides, f"daemon.socket={socket}")
+    )
+
+
 def with_a_file(source: SettingsSource) -> SettingsSource:
     """There must be a file to save into, so write the defaults if there is none."""
-    if source.path:
+    if source.path or source_in_use(source) is not source:
         return source
     write_text(USUAL_PLACES[0], template(), overwrite=False)
     return SettingsSource(USUAL_PLACES[0].absolute(), source.overrides)
@@ -30,7 +44,8 @@ def with_a_file(source: SettingsSource) -> SettingsSource:
 
 def save_changes(source: SettingsSource, changes: Changes) -> Settings:
     """Save, and have a running daemon reload. If either refuses, the file stays as it was."""
-    assert source.path
+    if source.path is None:
+        raise InputError("The daemon has no settings file. Run `emghand config init`, and start the daemon again.")
     before = read_text(source.path)
     write_text(source.path, edited(before, changes, source.path))
     try:

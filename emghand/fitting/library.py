@@ -7,9 +7,8 @@ from emghand.config.settings import Settings, require_poses
 from emghand.control.factory import controller_for
 from emghand.control.model import load_model
 from emghand.errors import InputError
-from emghand.files import atomic_write
+from emghand.files import backups, keep_backup, newest_first, next_name, write_bytes
 from emghand.fitting.editing import reload_daemon
-from emghand.fitting.recorder import fresh_name
 from emghand.ipc.paths import data_dir
 
 _PLAIN_NAME = re.compile(r"\w[\w .-]{0,120}")
@@ -23,7 +22,7 @@ class Shelf:
 
     def names(self) -> list[str]:
         files = (path for path in self.folder.glob("*") if path.is_file() and not path.is_symlink())
-        return sorted((path.name for path in files if _PLAIN_NAME.fullmatch(path.name)), reverse=True)
+        return [path.name for path in newest_first(files) if _PLAIN_NAME.fullmatch(path.name)]
 
     def find(self, name: str) -> Path:
         if name not in self.names():
@@ -35,7 +34,7 @@ class Shelf:
             self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"Cannot make {self.folder}: {error.strerror}. Set daemon.data_dir.") from error
-        return fresh_name(self.folder, label, suffix)
+        return next_name(self.folder, label + suffix)
 
 
 class Library:
@@ -43,35 +42,37 @@ class Library:
         self._settings, folder = settings, data_dir(settings.daemon)
         self.recordings, self.models = Shelf(folder / "recordings"), Shelf(folder / "models")
         self.current = settings.control.model
-        self.previous = self.current.with_name(f"{self.current.name}.previous")
+
+    def all_models(self) -> dict[str, Path]:
+        """By name: those made on the page, and then the backups of the one in use."""
+        made = {name: self.models.folder / name for name in self.models.names()}
+        return made | {path.name: path for path in backups(self.current) if path.name not in made}
+
+    def find_model(self, name: str) -> Path:
+        return self.all_models().get(name) or self.models.find(name)
 
     def in_use(self) -> str | None:
-        """The name on the shelf of the model in use, if it is there."""
-        content = self.current.read_bytes() if self.current.is_file() else b""
-        paths = (self.models.folder / name for name in self.models.names())
-        return next((p.name for p in paths if p.stat().st_size == len(content) and p.read_bytes() == content), None)
+        """The name of the model in use, if it is among `all_models`."""
+        return next((name for name, path in self.all_models().items() if self._is_current(path)), None)
+
+    def previous(self) -> Path | None:
+        return next((path for path in backups(self.current) if not self._is_current(path)), None)
 
     def use(self, path: Path) -> None:
-        """Make this the model in use, and keep the one it replaces. If the daemon refuses it, nothing changes."""
+        """Make this the model in use, and keep the one it replaces. If the daemon refuses it, the old one stays."""
         require_poses(controller_for(load_model(path), self._settings.control).gestures, self._settings)
-        new, old = path.read_bytes(), self.current.read_bytes() if self.current.is_file() else None
-        if old and not self.in_use():
-            _write(self.models.fresh("earlier", ".model"), old)  # made elsewhere, and this may be its only copy
-        _write(self.current, new)
+        kept = self.current if self._is_current(path) else keep_backup(self.current)
+        write_bytes(self.current, path.read_bytes())
         try:
             reload_daemon(self._settings)
         except InputError:
-            _write(self.current, old) if old else self.current.unlink()
+            write_bytes(self.current, kept.read_bytes()) if kept else self.current.unlink()
             raise
-        if old and old != new:
-            _write(self.previous, old)
 
     def go_back(self) -> None:
-        if not self.previous.is_file():
+        if (previous := self.previous()) is None:
             raise InputError("There is no earlier model to go back to.")
-        self.use(self.previous)
+        self.use(previous)
 
-
-def _write(path: Path, content: bytes) -> None:
-    with atomic_write(path) as file:
-        file.write(content)
+    def _is_current(self, path: Path) -> bool:
+        return self.current.is_file() and path.read_bytes() == self.current.read_bytes()

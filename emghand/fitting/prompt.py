@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from emghand.dsp.quality import NEAR_RAIL
+from emghand.dsp.quality import NEAR_RAIL, full_scale, sustained_peak
 from emghand.dsp.signal import Floats
 from emghand.fitting.feed import Shape
 
@@ -39,6 +39,6 @@ def levels(samples: Floats, shape: Shape) -> list[float]:
 
 def clipped_share(samples: Floats, shape: Shape) -> Floats:
     """How much of the time each channel is on a rail. Zero is a rail only for raw EMG that never goes below it."""
-    top = (samples >= NEAR_RAIL * shape.adc_max) & (samples.max() <= shape.adc_max)
+    top = samples >= NEAR_RAIL * full_scale(shape.adc_max, sustained_peak(samples.T))
     share: Floats = (top | ((samples == 0) & (shape.kind == "raw" and samples.min() >= 0))).mean(axis=0)
     return share

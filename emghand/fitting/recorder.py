@@ -1,7 +1,6 @@
 """Guided recording. Samples go to the file as they arrive, so an unplug or Ctrl-C loses nothing."""
 
 import os
-import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -23,12 +22,6 @@ SETTLE_S = 1.5
 SHOW_EVERY_S = 0.1
 CLIPPED = 0.05
 WEAK_OVER_REST, WEAK_OF_USUAL = 2.0, 0.4
-
-
-def fresh_name(folder: Path, protocol: str, suffix: str = ".csv") -> Path:
-    stem = f"{time.strftime('%Y%m%d-%H%M%S')}-{protocol}"
-    names = (folder / f"{stem}{f'-{n}' if n > 1 else ''}{suffix}" for n in range(1, 1000))
-    return next(path for path in names if not path.exists())
 
 
 def record(

@@ -1,12 +1,12 @@
 """The doctor's checks of the link and of each channel."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from itertools import pairwise
 
 import numpy as np
 
 from emghand.daemon.faults import fault
-from emghand.dsp.quality import hum_amplitude, hum_share
+from emghand.dsp.quality import hum_amplitude, hum_share, is_still
 from emghand.dsp.signal import Floats, guess_kind, same_rate
 from emghand.fitting.feed import Block, Shape, join, measured_rate
 from emghand.fitting.findings import Finding, fail, ok, warn
@@ -36,10 +36,15 @@ def check_link(blocks: list[Block], shape: Shape, counters: Mapping[str, int], f
         yield warn("link", "backlog", f"Samples came in bursts, after waiting {1000 * pause:.0f} ms. {advice}")
 
 
-def check_channels(rest_blocks: list[Block], flex_blocks: list[Block], shape: Shape) -> Iterator[Finding]:
+def check_channels(
+    rest_blocks: list[Block], flex_blocks: list[Block], shape: Shape, in_use: Collection[int]
+) -> Iterator[Finding]:
     resting, flexed = join(rest_blocks), join(flex_blocks) if flex_blocks else None
     for channel in range(shape.channels):
         part, quiet = f"channel {channel + 1}", resting[:, [channel]]
+        if channel not in in_use:
+            yield ok(part, "It is not used.")
+            continue
         active = None if flexed is None else flexed[:, [channel]]
         finding = _broken(part, quiet, active, shape, channel) or _poor(part, quiet, active, shape)
         finding = finding or _weak(part, quiet, active, shape)
@@ -56,7 +61,10 @@ def _broken(part: str, quiet: Floats, active: Floats | None, shape: Shape, chann
     top = shape.adc_max
     if clipped_share(quiet, shape)[0] > 0.9:
         return fail(part, "sensor_railed", fault("sensor_railed", channel=channel + 1).message)
-    if np.ptp(quiet if active is None else np.vstack((quiet, active))) == 0:
+    both = quiet if active is None else np.vstack((quiet, active))
+    if shape.kind == "envelope" and quiet.mean() > HIGH_AT_REST * top and is_still(both[:, 0], 0):
+        return fail(part, "sensor_stuck", fault("sensor_stuck", channel=channel + 1).message)
+    if np.ptp(both) == 0:
         if active is None and shape.kind != "raw":
             return warn(part, "sensor_dead", "It is flat, as a dead or a very quiet sensor is. Check again, flexing.")
         return fail(part, "sensor_dead", fault("sensor_dead", channel=channel + 1).message)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from emghand.config.hand import HandSettings, ServoSettings
 from emghand.hand.chip import tick_us
 
-# A late step is not caught up, or a stalled loop would end in a jump.
+# A tick and a quarter. A late step is not caught up, or a stalled loop would end in a jump.
 LONGEST_STEP_S = 0.025
 
 
@@ -67,10 +67,13 @@ class Limiter:
             joint.powered = joint.moving = False
 
     def set_limits(self, servos: Mapping[str, ServoSettings]) -> None:
-        """Take new angle and speed limits. A servo outside them travels back in at its speed."""
+        """Take new limits. A servo outside them is brought in at once: range comes before speed."""
         for name, joint in self._joints.items():
+            if servos[name].reverse != joint.servo.reverse:  # the same place has another angle now
+                joint.angle, joint.target = 180 - joint.angle, 180 - joint.target
             joint.servo = servos[name]
-            joint.target = joint.servo.clamp(joint.target)
+            joint.angle, joint.target = joint.servo.clamp(joint.angle), joint.servo.clamp(joint.target)
+            joint.ticks = self._ticks_of(joint)
 
     def step(self, now: float) -> None:
         if self.arrived:
@@ -99,8 +102,6 @@ class Limiter:
         joint.ticks = self._ticks_of(joint)
 
     def _ticks_of(self, joint: _Joint) -> int:
-        servo = joint.servo
-        angles = (joint.angle, servo.min_angle, servo.max_angle)
-        exact = [servo.pulse_us(angle) / self._tick_us for angle in angles]
+        low, high = (pulse / self._tick_us for pulse in joint.servo.pulse_limits)
         # Round inwards at the limits.
-        return min(max(round(exact[0]), math.ceil(min(exact))), math.floor(max(exact)))
+        return min(max(round(joint.servo.pulse_us(joint.angle) / self._tick_us), math.ceil(low)), math.floor(high))

@@ -1,17 +1,19 @@
 """Keeps the servo board in step with the wanted pulses, through bus errors and resets of the chip."""
 
+import contextlib
 import logging
+import queue
 import threading
 import time
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from emghand.hand.servo_board import ServoBoard
 
 log = logging.getLogger(__name__)
 
-CHECK_EVERY_S = 0.1
-RETRY_EVERY_S = 0.01
+CHECK_EVERY_S = 0.2  # for a reset of the chip or a lost bus, which a still hand would not otherwise show
+RETRY_EVERY_S = 0.01  # half a pulse's period
 
 
 class Output:
@@ -23,8 +25,10 @@ class Output:
     def __init__(self, board: ServoBoard, patience_s: float = float("inf")) -> None:
         self.patience_s = patience_s
         self.loop_ran_at: float | None = None
+        self.on_hang: Callable[[], object] = lambda: None  # for what the hung loop would have done, such as lift OE
         self.error = "not set up yet"  # the last failure; empty while all is well
         self.good_at: float | None = None  # when the chip last answered
+        self.trouble_since: float | None = None  # the start of the transfer under way, or of the first that failed
         self.resets = 0  # times that the chip has lost its pulses
         self.reset_cause = ""
         self.errors = 0
@@ -47,6 +51,7 @@ class Output:
 
     def service(self, now: float) -> None:
         self._watch_the_loop(now)
+        self.trouble_since = now if self.trouble_since is None else self.trouble_since
         try:
             self._check(now)
             self._write()
@@ -54,7 +59,7 @@ class Output:
             self.error = str(error)
             self.errors += 1
         else:
-            self.error, self.good_at = "", now
+            self.error, self.good_at, self.trouble_since = "", now, None
 
     def close(self) -> bool:
         """Turn every pulse off, and say whether the chip took it."""
@@ -65,6 +70,7 @@ class Output:
         if ran_at is not None and now - ran_at > self.patience_s:
             self.loop_ran_at = None
             self._start_over("loop_hung")
+            self.on_hang()
             log.critical("The control loop has hung. Turning the pulses off.")
 
     def _check(self, now: float) -> None:
@@ -97,19 +103,20 @@ class ThreadedOutput(Output):
     def __init__(self, board: ServoBoard, patience_s: float = float("inf")) -> None:
         super().__init__(board, patience_s)
         self.crash: Exception | None = None
-        self._wake = threading.Event()
+        self._wake = queue.SimpleQueue[None]()
         self._closing = False
         self._thread = threading.Thread(target=self._work, name="servo board", daemon=True)
         self._thread.start()
 
     def submit(self, ticks: Mapping[int, int], resets_seen: int, caused_at: float | None = None) -> None:
+        before = self._wanted
         super().submit(ticks, resets_seen, caused_at)
-        if self._done is not self._wanted:
-            self._wake.set()
+        if self._wanted is not before:
+            self._wake.put(None)
 
     def close(self) -> bool:
         self._closing = True
-        self._wake.set()
+        self._wake.put(None)
         self._thread.join(2)
         return not self._thread.is_alive() and super().close()
 
@@ -117,8 +124,8 @@ class ThreadedOutput(Output):
         try:
             while not self._closing:
                 self.service(time.monotonic())
-                self._wake.wait(RETRY_EVERY_S if self.error else CHECK_EVERY_S)
-                self._wake.clear()
+                with contextlib.suppress(queue.Empty):
+                    self._wake.get(timeout=RETRY_EVERY_S if self.error else CHECK_EVERY_S)
         except Exception as error:
             self.crash = error
             super().close()

@@ -10,7 +10,8 @@ from typing import Any, Self
 from emghand.errors import EmghandError, InputError
 from emghand.ipc import paths
 
-PATIENCE_S = 10.0
+PATIENCE_S = 10.0  # the slowest answer is to a reload, which opens a model
+NO_ANSWER = "The daemon does not answer. Run `emghand release`, then restart it."
 
 
 class NotRunning(EmghandError):
@@ -33,6 +34,8 @@ class Client:
             if isinstance(error, PermissionError):
                 advice = "Run `sudo usermod -aG emghand $USER` and log in again."
                 raise EmghandError(f"This user may not open {path}. {advice}") from error
+            if isinstance(error, BlockingIOError | TimeoutError):  # it listens, but its queue is full
+                raise EmghandError(NO_ANSWER) from error
             installed = paths.SERVICE_UNIT.exists()
             advice = paths.SERVICE_ADVICE if installed else "Start it with `emghand run`, or check daemon.socket."
             raise NotRunning(f"No daemon is running on {path}. {advice}") from error
@@ -54,7 +57,7 @@ class Client:
         while (message := self._read(self._patience_s)) and message["type"] != "reply":
             self._events.append(message)
         if message is None:
-            raise EmghandError("The daemon does not answer. Run `emghand release`, then restart it.")
+            raise EmghandError(NO_ANSWER)
         if "error" in message:
             raise (InputError if message.get("bad_input") else EmghandError)(message["error"])
         del message["type"]

@@ -19,7 +19,8 @@ SERVICE_ADVICE = (
 def socket_path(settings: DaemonSettings) -> Path:
     if settings.socket:
         return settings.socket
-    if SERVICE_RUN.is_dir():
+    # The service's folder outlasts the service, to keep a stop. Someone outside its group may still run their own.
+    if os.access(SERVICE_RUN, os.W_OK) or os.path.lexists(SERVICE_RUN / "control.sock"):
         return SERVICE_RUN / "control.sock"
     folder = Path(os.environ.get("XDG_RUNTIME_DIR") or tempfile.gettempdir()) / f"emghand-{os.getuid()}"
     folder.mkdir(0o700, exist_ok=True)

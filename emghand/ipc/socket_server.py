@@ -14,9 +14,9 @@ from typing import Any
 from emghand.errors import EmghandError, InputError
 
 SOCKET_VERSION = 1
-MAX_REQUEST = 4096
-MAX_CLIENTS = 64
-MAX_UNREAD = 256 * 1024
+MAX_REQUEST = 4096  # bytes; the largest real one, a jog of 16 servos, is a tenth of that
+MAX_CLIENTS = 64  # far under the limit of open files
+MAX_UNREAD = 256 * 1024  # bytes: several seconds of the live stream
 
 Message = dict[str, Any]
 
@@ -35,7 +35,9 @@ def claim_socket(path: Path) -> Iterator[socket.socket]:
         try:
             if path.exists() and not path.is_socket():
                 raise InputError(f"daemon.socket {path} is some other file. Choose another name.")
-            fcntl.flock(stack.enter_context(Path(f"{path}.lock").open("a")), fcntl.LOCK_EX | fcntl.LOCK_NB)
+            lock = os.open(f"{path}.lock", os.O_RDONLY | os.O_CREAT, 0o664)  # another user may have made it
+            stack.callback(os.close, lock)
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             path.unlink(missing_ok=True)
             listener = stack.enter_context(socket.socket(socket.AF_UNIX))
             os.fchmod(listener.fileno(), 0o600)

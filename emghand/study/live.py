@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emghand.config.control import ControlSettings
-from emghand.control.base import Decision
 from emghand.control.classifier import UnsavedModel
+from emghand.control.controller import Decision
 from emghand.control.factory import controller_for
 from emghand.control.manifest import Manifest
 from emghand.dsp.signal import Floats

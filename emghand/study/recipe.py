@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from emghand.config.section import Section
-from emghand.control.vote import STEP_S
+from emghand.control.evidence import STEP_S
 from emghand.dsp.features import FEATURES
 from emghand.dsp.signal import MAX_CHANNELS, MAX_RATE, SignalKind
 from emghand.study.classifiers import CLASSIFIERS

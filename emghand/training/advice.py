@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from emghand.control.base import Decision
+from emghand.control.controller import Decision
 from emghand.dsp.signal import Floats
 from emghand.recordings.recording import Recording
 from emghand.text import REST

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from emghand.control.base import BaseController
+from emghand.control.controller import Controller
 from emghand.recordings.recording import Recording
 from emghand.text import REST
 from emghand.training.repetitions import stretches
@@ -76,7 +76,7 @@ class Evaluation:
         }
 
 
-def evaluate(recordings: Sequence[Recording], make_controller: Callable[[], BaseController]) -> Evaluation:
+def evaluate(recordings: Sequence[Recording], make_controller: Callable[[], Controller]) -> Evaluation:
     evaluation = Evaluation()
     for recording in recordings:
         evaluation.add(recording, [(time, d.gesture) for time, d in replay(recording, make_controller())])

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from emghand.control.evidence import STEP_S
 from emghand.control.manifest import Manifest, Scaler
 from emghand.control.model import Model
-from emghand.control.vote import STEP_S
 from emghand.dsp.features import Extractor, FeatureSpec
 from emghand.dsp.features.levels import level_row
 from emghand.dsp.filters import default_filters

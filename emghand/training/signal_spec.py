@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from emghand.control.manifest import SignalSpec
+from emghand.dsp.quality import USUAL_SCALES, full_scale, sustained_peak
 from emghand.dsp.signal import MAX_CHANNELS, MAX_RATE
 from emghand.errors import InputError
 from emghand.recordings.recording import Recording
@@ -26,13 +27,14 @@ def describe_signal(recordings: Sequence[Recording]) -> SignalSpec:
         _check_channels(recording, first.channels, first.name)
     samples = np.concatenate([recording.samples for recording in recordings])
     resting = [r.samples[r.labels == r.gestures.index(REST)] for r in recordings if REST in r.gesture_counts()]
+    top = full_scale(USUAL_SCALES[0], sustained_peak(samples.T))  # anything past it is two numbers run together
     return SignalSpec(
         rate=rate,
         channels=first.channels,
         kind=shared_kind(recordings),
         baseline=np.median(np.concatenate(resting) if resting else samples, axis=0).tolist(),
         low=samples.min(),
-        high=samples.max(),
+        high=samples.max(where=samples <= 1.01 * top, initial=samples.min()),
     )
 
 

@@ -8,17 +8,17 @@ from typing import Any
 from emghand.bench.wearer import Wearer
 from emghand.config.loading import SettingsSource
 from emghand.config.settings import require_poses
-from emghand.errors import EmghandError, InputError
+from emghand.errors import InputError
 from emghand.fitting.doctor import examine
-from emghand.fitting.editing import Changes, save_changes
-from emghand.fitting.hardware import Jogger
+from emghand.fitting.editing import Changes, save_changes, source_in_use
+from emghand.fitting.jogging import Jogger
 from emghand.fitting.learning import learn
 from emghand.fitting.library import Library
 from emghand.fitting.motion_test import motion_test
 from emghand.fitting.protocols import choose_grips, plan
 from emghand.fitting.recorder import record
-from emghand.ipc.client import Client, ask
-from emghand.ipc.stopping import release, salvage_settings
+from emghand.ipc.client import Client, NotRunning
+from emghand.ipc.stopping import StopMark, release, resume, salvage_settings, stop
 from emghand.text import REST
 from emghand.web import requests
 from emghand.web.jobs import Jobs
@@ -29,19 +29,28 @@ JOG_PATIENCE_S = 1.0  # the page repeats its request while it is in view, so thi
 class Desk:
     def __init__(self, source: SettingsSource, socket: Path, wearer: Wearer | None, trouble: str | None) -> None:
         """`trouble` is why no daemon could be started, if none could."""
-        self._source, self._socket, self._wearer, self._trouble = source, socket, wearer, trouble
+        self._given, self._socket, self._wearer, self._trouble = source, socket, wearer, trouble
+        # Found now, because a hung daemon cannot say where its hand is.
+        self._stoppable = SettingsSource(self._source.path, (*self._source.overrides, f"daemon.socket={socket}"))
         self.jobs = Jobs(self._prompt_wearer)
         self._jogger = Jogger(socket, JOG_PATIENCE_S)
         self._saving = threading.Lock()
+
+    @property
+    def _source(self) -> SettingsSource:
+        """Asked for each time, since the service may have started after the page did."""
+        return source_in_use(self._given)
 
     def close(self) -> None:
         self.jobs.cancel()
         self._jogger.close()
 
     def overview(self) -> dict[str, Any]:
-        settings = self._source.load()
+        source = self._source
+        settings = source.load()
         library = Library(settings)
         return {
+            "settings_file": source.path and str(source.path),
             "demo": list(self._wearer.grips) if self._wearer else None,
             "trouble": self._trouble,
             "servos": {name: [servo.min_angle, servo.max_angle] for name, servo in settings.servos.items()},
@@ -50,21 +59,23 @@ class Desk:
             "rest_threshold": settings.control.rest_threshold,
             "min_confidence": settings.control.vote.min_confidence,
             "recordings": library.recordings.names(),
-            "models": library.models.names(),
+            "models": list(library.all_models()),
             "in_use": library.in_use(),
             "has_model": library.current.is_file(),
-            "can_go_back": library.previous.is_file(),
+            "can_go_back": library.previous() is not None,
         }
 
     def stop(self, _: requests.Empty) -> None:
         self.jobs.cancel()
+        settings = salvage_settings(self._stoppable)
         try:
-            ask(self._socket, "stop", patience_s=1)
-        except EmghandError:
-            release(salvage_settings(self._source))
+            stop(settings)
+        except NotRunning:
+            StopMark(self._socket).set()  # systemd may be about to start it again
+            release(settings)
 
     def resume(self, _: requests.Empty) -> None:
-        ask(self._socket, "resume")
+        resume(self._stoppable)
 
     def cancel(self, _: requests.Empty) -> None:
         self.jobs.cancel()
@@ -110,7 +121,7 @@ class Desk:
     def use_model(self, request: requests.Named) -> None:
         library = Library(self._source.load())
         with self._saving:
-            library.use(library.models.find(request.name))
+            library.use(library.find_model(request.name))
 
     def go_back(self, _: requests.Empty) -> None:
         with self._saving:
@@ -142,8 +153,6 @@ class Desk:
         self._prompt_wearer(request.name)
 
     def _save(self, changes: Changes) -> None:
-        if self._source.path is None:
-            raise InputError("There is no settings file to save into. Run `emghand config init`, and start again.")
         with self._saving:
             save_changes(self._source, changes)
 

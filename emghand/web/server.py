@@ -19,7 +19,7 @@ from emghand.bench.wearer import Wearer
 from emghand.config.loading import SettingsSource
 from emghand.errors import EmghandError
 from emghand.fitting.editing import with_a_file
-from emghand.fitting.hardware import some_daemon
+from emghand.fitting.jogging import some_daemon
 from emghand.ipc.paths import socket_path
 from emghand.web.app import make_app
 from emghand.web.desk import Desk

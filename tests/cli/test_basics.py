@@ -5,6 +5,9 @@ from pathlib import Path
 
 import pytest
 
+from emghand.bench.demo import Frame
+from emghand.cli.demo_view import show
+
 ROOT = Path(__file__).resolve().parents[2]
 
 
@@ -48,6 +51,12 @@ def test_the_demo_says_that_it_is_synthetic_and_moves_the_hand(emghand):
     shown = " ".join(emghand("demo", "--seconds", 3).stdout.split())
     assert "synthetic" in shown
     assert "meant fist taken fist 180 180 180 180 180 90" in shown
+
+
+def test_the_demo_prints_a_grip_when_it_is_taken_and_not_when_the_servos_arrive(capsys):
+    moving = [("rest", 30), ("rest", 30), ("fist", 30), ("fist", 90), ("fist", 180), ("fist", 180)]
+    show(Frame(n, [], "fist", taken, {"index": angle}) for n, (taken, angle) in enumerate(moving))
+    assert [line.split()[0] for line in capsys.readouterr().out.splitlines()] == ["0.0", "2.0", "5.0"]
 
 
 def test_the_demo_plays_a_real_recording(emghand, corpus):

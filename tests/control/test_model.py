@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from emghand.control.controller import Controller
+from emghand.control.factory import controller_for
 from emghand.control.model import load_model, save_model
 from emghand.errors import InputError
 
@@ -45,7 +45,7 @@ def test_a_model_is_a_manifest_and_a_real_tflite(model, model_file):
 )
 def test_a_bad_model_is_refused_by_name(model_file, tmp_path, extra, changes, message):
     with pytest.raises(InputError, match=message):
-        Controller(load_model(repack(model_file, tmp_path / "bad.model", extra, **changes)))
+        controller_for(load_model(repack(model_file, tmp_path / "bad.model", extra, **changes)))
 
 
 def test_a_truncated_or_missing_model_is_refused(model_file, tmp_path):

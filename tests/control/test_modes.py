@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 from emghand.bench.wearer import Wearer
 from emghand.config.control import ControlSettings
 from emghand.config.loading import load_settings
-from emghand.control.controller import Controller
-from emghand.control.factory import load_controller
+from emghand.control.factory import controller_for, load_controller
 from emghand.errors import InputError
 
 LATCH = ControlSettings(latch_until="paper")
@@ -35,28 +34,28 @@ def steady(*levels):
 
 def test_a_latched_grip_outlasts_rest_and_other_grips_until_the_opening_gesture(model):
     samples = made("rest", "fist", "rest", "okay", "rest", "paper", "rest", "okay", "rest")
-    decisions = Controller(model, LATCH).push(samples)
+    decisions = controller_for(model, LATCH).push(samples)
     assert taken(decisions) == ["rest", "fist", "paper", "rest", "okay"]
     assert (decisions[-1].gesture, decisions[-1].guess) == ("okay", "rest")
 
 
-def test_a_gap_keeps_a_latch_and_holding_rest_clears_it(model):
-    controller = Controller(model, LATCH)
+def test_a_gap_keeps_a_latch_and_letting_go_clears_it(model):
+    controller = controller_for(model, LATCH)
     controller.push(made("rest", "fist", "rest"))
     controller.skip(100)
     assert taken(controller.push(made("rest"))) == ["fist"]
-    controller.hold("rest")
+    controller.grip.let_go()
     assert taken(controller.push(made("rest"))) == ["rest"]
 
 
 def test_a_latch_that_could_never_open_is_refused(model):
     with pytest.raises(InputError, match=r"never be let go.*fist, okay, paper"):
-        Controller(model, ControlSettings(latch_until="wave"))
+        controller_for(model, ControlSettings(latch_until="wave"))
 
 
 def test_effort_sets_the_speed_but_letting_go_is_never_slowed(model):
     def speeds(gain, proportional=True):
-        decisions = Controller(model, ControlSettings(proportional=proportional)).push(
+        decisions = controller_for(model, ControlSettings(proportional=proportional)).push(
             gain * made("rest", "fist", "rest")
         )
         assert taken(decisions) == ["rest", "fist", "rest"]

@@ -3,13 +3,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from emghand.config.control import VoteSettings
-from emghand.control.vote import Vote
+from emghand.control.grip import Vote
 
 RULES = VoteSettings(length=30, min_confidence=0.5, take=3, release=4, swap=10, settle=20)
 
 
-def votes_until(vote, guess, confidence=1.0):
-    return next((n for n in range(1, 100) if vote.cast(guess, confidence) == guess), None)
+def votes_until(vote, guess, confidence=1.0, firmness=1.0):
+    return next((n for n in range(1, 100) if vote.cast(guess, confidence, firmness) == guess), None)
 
 
 def test_few_votes_take_or_release_and_many_swap():
@@ -19,8 +19,7 @@ def test_few_votes_take_or_release_and_many_swap():
 
 def test_a_vote_weighs_less_when_unsure_or_weak():
     assert votes_until(Vote(RULES), "fist", 0.75) == 6
-    (vote := Vote(RULES)).strength = 0.25
-    assert votes_until(vote, "fist") == 12
+    assert votes_until(Vote(RULES), "fist", firmness=0.25) == 12
 
 
 @pytest.mark.parametrize("unsure", [0.3, float("nan")])
@@ -32,8 +31,7 @@ def test_an_unsure_window_does_not_spoil_later_ones(unsure):
 
 @given(st.lists(st.tuples(st.sampled_from(["rest", "fist", "paper"]), st.floats(0, 0.5) | st.just(float("nan")))))
 def test_unsure_windows_never_move_the_hand(votes):
-    vote = Vote(RULES)
-    vote.hold("okay")
+    vote = Vote(RULES, "okay")
     assert all(vote.cast(*one) == "okay" for one in votes * 10)
 
 

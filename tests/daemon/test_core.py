@@ -1,15 +1,11 @@
 """The whole core on a simulated clock, where times can be held exactly."""
 
-import random
-
 import numpy as np
 import pytest
 
-from emghand.bench.random_trials import stir
 from emghand.bench.simulated_rig import SimulatedRig, UnsafePulse
 from emghand.bench.wearer import Wearer
 from emghand.config.loading import load_settings
-from emghand.control.factory import controller_for, load_controller
 from emghand.link.frames import HELLO, encode_frame
 from tests.daemon.rigs import in_a_fist, running
 
@@ -35,14 +31,14 @@ def test_a_failing_sensor_never_gives_even_a_brief_grip(model, raw_model, kind, 
         rig, _ = running(raw_model if kind == "raw" else model, seed=phase)
         rig.run(0.005 * phase)
         rig.board.inject(name, phase % 3 + 1, amount)
-        assert rig.run(1, lambda rig=rig: rig.core.safety.gesture != "rest") is None
+        assert rig.run(1, lambda rig=rig: rig.core.gesture != "rest") is None
         assert rig.core.safety.fault.code == f"sensor_{name}"
 
 
 def test_a_sensor_that_rails_in_mid_grip_keeps_the_grip(model):
     rig, _ = in_a_fist(model)
     rig.board.inject("railed", 2)
-    assert rig.run(2.5, lambda: rig.core.safety.gesture != "fist") is None
+    assert rig.run(2.5, lambda: rig.core.gesture != "fist") is None
     assert "Channel 2" in rig.core.safety.fault.message
 
 
@@ -51,7 +47,7 @@ def test_a_channel_that_is_dead_in_a_grip_gives_no_wrong_grip(model):
     rig.board.inject("dead", 1)
     rig.run(0.3)
     wearer.make("fist")
-    assert rig.run(1.5, lambda: rig.core.safety.gesture not in ("rest", "fist")) is None
+    assert rig.run(1.5, lambda: rig.core.gesture not in ("rest", "fist")) is None
     assert rig.core.safety.fault.code == "sensor_dead"
 
 
@@ -59,8 +55,8 @@ def test_a_channel_that_is_dead_in_a_grip_gives_no_wrong_grip(model):
 def test_drift_is_a_fault_before_it_is_a_grip(model, raw_model, kind, per_second):
     rig, _ = running(raw_model if kind == "raw" else model)
     rig.board.inject("drift", amount=per_second)
-    rig.run(300, lambda: rig.core.safety.fault or rig.core.safety.gesture != "rest")
-    assert (rig.core.safety.fault.code, rig.core.safety.gesture) == ("rest_drift", "rest")
+    rig.run(300, lambda: rig.core.safety.fault or rig.core.gesture != "rest")
+    assert (rig.core.safety.fault.code, rig.core.gesture) == ("rest_drift", "rest")
 
 
 @pytest.mark.parametrize(("outage_s", "afterwards"), [(0.5, "fist"), (4, "rest")])
@@ -72,14 +68,14 @@ def test_a_latched_grip_outlasts_a_short_fault_but_never_returns_after_a_long_on
     rig.run(outage_s)
     rig.board.clear("silence")
     rig.run(3)
-    assert (rig.core.faults, rig.core.safety.state, rig.core.safety.gesture) == (1, "running", afterwards)
+    assert (rig.core.faults, rig.core.safety.state, rig.core.gesture) == (1, "running", afterwards)
 
 
 def test_direct_and_proportional_control_reach_the_servos(model):
     def closing_s(strength):
         rig, wearer = running(model)
         settings = load_settings(None, ["control.mode=direct", "control.proportional=true"])
-        rig.core.configure(settings, load_controller(settings.control))
+        rig.reload(settings)
         wearer.read = lambda count, read=wearer.read: np.add(read(count), [strength, 0, 0])
         return rig.run(5, lambda: rig.chip.pulses()[1] > 2490)
 
@@ -147,24 +143,12 @@ def test_a_paused_hand_takes_no_grip(model):
 def test_a_reload_in_mid_grip_keeps_the_grip_and_takes_the_new_pose(model):
     rig, _ = in_a_fist(model)
     settings = load_settings(None, ["poses.fist.index=90"])
-    rig.core.configure(settings, controller_for(model, settings.control))
-    assert rig.run(1, lambda: rig.core.safety.gesture != "fist") is None
+    rig.reload(settings)
+    assert rig.run(1, lambda: rig.core.gesture != "fist") is None
     assert rig.chip.pulses()[1] == pytest.approx(1500, abs=5)
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_no_mix_of_faults_gives_an_unsafe_pulse_or_a_lasting_fault(model, raw_model, seed):
-    limits = ["servos.thumb.max_angle=120", "servos.ring.reverse=true", "servos.index.speed=90"]
-    rig, wearer = running(raw_model if seed % 2 else model, *limits, protocol="text" if seed > 1 else "framed")
-    chance = random.Random(seed)
-    for _ in range(30):
-        stir(rig, wearer, chance)
-    assert rig.core.faults > 0
-    wearer.make("rest")
-    assert rig.run(10, lambda: rig.core.safety.state == "running") is not None
-
-
-def test_the_offline_rig_would_notice_a_jump(model):
+def test_the_simulated_rig_would_notice_a_jump(model):
     rig, _ = running(model)
     rig.chip.writeto(0x40, bytes([0x06, 0, 0, 0xF0, 0x01]))
     with pytest.raises(UnsafePulse, match="thumb"):

@@ -22,11 +22,11 @@ def test_a_rail_too_brief_to_last_until_the_next_look_gives_no_grip_either(model
     rig, _ = running(raw_model if kind == "raw" else model)
     for trial, seconds in enumerate([0.01, 0.03, 0.04, 0.05, 0.06, 0.07] * 12):
         rig.board.inject("railed", trial % 3 + 1, 1023)
-        gripped = rig.run(seconds, lambda: rig.core.safety.gesture != "rest")
+        gripped = rig.run(seconds, lambda: rig.core.gesture != "rest")
         rig.board.clear("railed")
         wait = 1.6 + 0.005 * (trial % 23)  # so that spikes fall at every phase of the looks and decisions
         assert gripped is None, seconds
-        assert rig.run(wait, lambda: rig.core.safety.gesture != "rest") is None, seconds
+        assert rig.run(wait, lambda: rig.core.gesture != "rest") is None, seconds
         assert rig.core.safety.state == "running"
 
 
@@ -36,8 +36,8 @@ def test_a_flickering_sensor_cannot_keep_the_hand_closed(model, raw_model, kind,
     rig, wearer = in_a_fist(raw_model if kind == "raw" else model)
     safety = rig.core.safety
     wearer.make("rest")
-    assert spike(rig, 2, lambda: safety.fault or safety.gesture == "rest", width, every) is not None
-    assert spike(rig, 3.1, lambda: safety.gesture == "rest", width, every) is not None
+    assert spike(rig, 2, lambda: safety.fault or rig.gesture == "rest", width, every) is not None
+    assert spike(rig, 3.1, lambda: rig.gesture == "rest", width, every) is not None
 
 
 def test_that_fault_lasts_as_long_as_the_flicker(raw_model):
@@ -50,7 +50,7 @@ def test_that_fault_lasts_as_long_as_the_flicker(raw_model):
     assert not any(rig.chip.pulses())
     assert rig.run(3, lambda: safety.state == "running") < 1.5
     wearer.make("okay")
-    assert rig.run(0.5, lambda: safety.gesture == "okay")
+    assert rig.run(0.5, lambda: rig.gesture == "okay")
 
 
 def test_one_spike_only_delays_letting_go(raw_model):
@@ -58,7 +58,7 @@ def test_one_spike_only_delays_letting_go(raw_model):
     wearer.make("rest")
     rig.run(0.15)
     spike(rig, 0.01, every=0.001)
-    assert 0.3 <= rig.run(1, lambda: rig.core.safety.gesture == "rest") < 0.6
+    assert 0.3 <= rig.run(1, lambda: rig.core.gesture == "rest") < 0.6
     assert rig.run(3, lambda: rig.core.safety.fault) is None
 
 
@@ -68,7 +68,7 @@ def test_hum_near_the_limit_gives_the_grip_or_a_fault(model, amount):
     rig.board.inject("hum", 2, amount)
     rig.run(0.5)
     wearer.make("fist")
-    assert rig.run(2, lambda: rig.core.safety.gesture == "fist" or rig.core.safety.fault) is not None
+    assert rig.run(2, lambda: rig.core.gesture == "fist" or rig.core.safety.fault) is not None
 
 
 def test_a_live_channel_that_rests_at_zero_does_not_stop_the_hand_letting_go(model):
@@ -77,5 +77,5 @@ def test_a_live_channel_that_rests_at_zero_does_not_stop_the_hand_letting_go(mod
     wearer.read = lambda count: np.maximum(read(count) - [0, 0, 60], 0)  # it gets to 0 before the others relax
     wearer._ramp_s = 0.4
     wearer.make("rest")
-    assert rig.run(2.5, lambda: rig.core.safety.gesture == "rest") is not None
+    assert rig.run(2.5, lambda: rig.core.gesture == "rest") is not None
     assert rig.core.safety.state == "running"

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from emghand.daemon.health.rest_level import DriftWatch
+from emghand.daemon.health.rest_level import RestLevelWatch
 from emghand.daemon.health.sensors import SensorWatch
 from emghand.daemon.health.stream_match import kind_mismatch
 from emghand.dsp.filters import default_filters
@@ -16,7 +16,7 @@ from emghand.training.signal_spec import describe_signal
 def false_faults(recording, signal):
     """Drift is judged as if no grip were ever recognised and the threshold were zero, which is its worst case."""
     history, look = RingBuffer(signal.channels, round(3 * signal.rate)), round(0.1 * signal.rate)
-    sensors, drift = SensorWatch(signal, 1023, history), DriftWatch()
+    sensors, drift = SensorWatch(history, signal, 1023), RestLevelWatch()
     yield kind_mismatch(recording.samples[: round(0.25 * signal.rate)].T, signal)
     for at in range(0, len(recording), look):
         history.extend(recording.samples[at : at + look].T)
@@ -28,7 +28,7 @@ def false_faults(recording, signal):
         yield drift.problem
 
 
-@pytest.mark.parametrize("folder", ["unibo", "myo", "signs"])
+@pytest.mark.parametrize("folder", ["unibo", "myo", "signs", "moves"])
 def test_no_corpus_file_trips_a_sensor_fault(corpus, folder):
     files_of = {}
     for cases in json.loads((corpus / "tasks.json").read_text()).values():

@@ -1,5 +1,8 @@
+import os
 import subprocess
 import sys
+import termios
+import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -7,6 +10,7 @@ import pytest
 
 from emghand.config.loading import template
 from emghand.control.model import load_model, save_model
+from emghand.daemon.reload import prepare_reload
 from emghand.errors import InputError
 from emghand.fitting.editing import edited
 from emghand.fitting.library import Library
@@ -68,3 +72,54 @@ def test_using_a_model_keeps_the_last_and_a_refusal_changes_nothing(rig, raw_mod
     library.go_back()
     assert rig.model.read_bytes() == first
     assert rig.daemon.status()["rest_threshold"] == model.manifest.rest_threshold
+
+
+def calibrating(rig, *arguments, **options):
+    command = [sys.executable, "-m", "emghand", "calibrate", *rig.arguments, *map(str, arguments)]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **options)
+
+
+def test_a_held_key_never_runs_ahead_of_the_servo(rig):
+    keyboard, terminal = os.openpty()
+    with calibrating(rig, stdin=terminal) as process:
+        while termios.tcgetattr(terminal)[3] & termios.ICANON:  # until it takes single keys
+            assert process.poll() is None
+            time.sleep(0.05)
+        os.write(keyboard, b"+" * 25 + b"]sq")
+        process.communicate()
+    widest = max(int(row.split(",")[2]) for row in rig.pulse_log.read_text().split()[1:] if ",0," in row)
+    thumb = rig.source.load().servos["thumb"]
+    assert (thumb.max_angle, widest) == (35, pytest.approx(thumb.pulse_us(35), abs=5))
+
+
+def test_reversing_keeps_the_limits_where_they_are_on_the_hand_and_turns_the_poses_round(rig):
+    rig.config.write_text(
+        "servos: {thumb: {channel: 0, min_angle: 20, max_angle: 100}}\n"
+        "poses: {rest: {thumb: 30}, fist: {thumb: 100}, paper: {thumb: 20}, okay: {}}\n"
+    )
+    with calibrating(rig, stdin=subprocess.PIPE) as process:
+        process.communicate("+r+pgq")
+    settings = rig.source.load()
+    thumb = settings.servos["thumb"]
+    assert thumb.reverse and thumb.pulse_limits == pytest.approx((722, 1611), abs=1)
+    pulses = {name: round(thumb.pulse_us(settings.pose(name)["thumb"])) for name in settings.poses}
+    assert pulses == {"rest": 1500, "fist": 722, "paper": 1611, "okay": 1500}
+    written = [int(row.split(",")[2]) for row in rig.pulse_log.read_text().split()[1:] if not row.endswith(",0")]
+    assert (min(written), max(written)) == pytest.approx((722, 889), abs=5)
+
+
+def test_a_reload_refuses_a_reverse_that_would_move_the_limits(rig):
+    rig.config.write_text("servos: {thumb: {channel: 0, max_angle: 100}}")
+    before = rig.source.load()
+    rig.config.write_text("servos: {thumb: {channel: 0, max_angle: 100, reverse: true}}")
+    with pytest.raises(InputError, match="emghand calibrate"):
+        prepare_reload(rig.source, before, None, has_model=True)
+
+
+def test_it_saves_to_the_file_that_the_daemon_uses_and_names_it(rig):
+    rig.start()
+    rig.wait_for_state("running")
+    (other := rig.folder / "other.yaml").write_text("# not the daemon's\n")
+    with calibrating(rig, "--config", other, stdin=subprocess.PIPE, env=os.environ | {"COLUMNS": "300"}) as process:
+        assert str(rig.config) in process.communicate("+]sq")[0]
+    assert (rig.source.load().servos["thumb"].max_angle, other.read_text()) == (35, "# not the daemon's\n")

@@ -15,6 +15,7 @@ from emghand.fitting.machine_checks import check_port_thieves, check_service
 NAMED = {
     "railed": "sensor_railed",
     "dead": "sensor_dead",
+    "stuck": "sensor_stuck",
     "hum": "sensor_hum",
     "drift": "rest_drift",
     "noise": "noise",
@@ -110,3 +111,13 @@ def test_a_new_service_with_no_model_yet_is_no_failure(rig):
     assert next(check_service(rig.settings, rig.daemon.status())).verdict == "ok"
     model.rename(rig.model)  # there now, but never loaded
     assert next(check_service(rig.settings, rig.daemon.status())).verdict == "FAIL"
+
+
+@pytest.mark.parametrize("level", [615, 940])
+def test_a_stuck_level_is_never_answered_with_more_gain(simulate, tmp_path, level):
+    simulate(wearer := Wearer()).board.inject("stuck", 2, level)
+    with Rig(tmp_path) as rig:
+        (finding,) = (
+            f for f in examine(rig.source, lambda prompt: wearer.make(prompt.gesture)) if f.part == "channel 2"
+        )
+    assert (finding.code, "gain" in finding.text) == ("sensor_stuck", False)

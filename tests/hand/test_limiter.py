@@ -1,4 +1,3 @@
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -63,9 +62,13 @@ def test_it_arrives_in_the_time_that_its_speed_allows():
     assert limiter.ticks() == {0: 512, 1: 512, 2: 512}
 
 
-def test_a_servo_outside_new_limits_travels_back_at_its_speed():
+def test_a_servo_outside_new_limits_is_brought_in_at_once_and_one_reversed_stays_put():
     limiter = three_servos()
     limiter.aim(dict.fromkeys("abc", 30))
-    limiter.set_limits({n: ServoSettings(channel=c, min_angle=90) for c, n in enumerate("abc")})
-    limiter.step(0)
-    assert (limiter.angles["a"], limiter.ticks()[0]) == (39, pytest.approx(933.3 / 4.88, abs=1))
+    for now in (0, 1, 2):
+        limiter.step(now)
+    before = limiter.ticks()[1]
+    changes = {"a": {"min_angle": 90}, "b": {"reverse": True}, "c": {}}
+    limiter.set_limits({n: ServoSettings(channel=c, **changes[n]) for c, n in enumerate("abc")})
+    assert (limiter.angles["a"], limiter.ticks()[0]) == (90, 308)  # 1500 us, rounded inwards
+    assert (limiter.angles["b"], limiter.ticks()[1], limiter.arrived) == (150, before, True)

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import softmax
 
 from emghand.bench.wearer import GRIPS, Wearer
-from emghand.control.controller import Controller
+from emghand.control.factory import controller_for
 from emghand.control.tflite import TfliteNetwork
 from emghand.dsp.features.classic import CLASSIC
 from emghand.errors import InputError
@@ -17,7 +17,7 @@ from emghand.training.threshold import rest_gate, youden_threshold
 
 
 def clean(model, recording):
-    return evaluate([recording], lambda: Controller(model)).summary()["clean"]
+    return evaluate([recording], lambda: controller_for(model)).summary()["clean"]
 
 
 @pytest.mark.parametrize(

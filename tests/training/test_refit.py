@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from emghand.bench.wearer import Wearer
-from emghand.control.controller import Controller
+from emghand.control.factory import controller_for
 from emghand.control.model import load_model
 from emghand.errors import InputError
 from emghand.recordings.writing import write_recording
@@ -20,24 +20,24 @@ def moved(seed, rounds):
 
 
 def advised(model, recording):
-    (controller := Controller(model)).push(recording.samples)
-    return controller.refit_advised
+    (controller := controller_for(model)).push(recording.samples)
+    return controller.reader.refit_advised
 
 
 def test_a_refit_restores_control_and_ends_the_warning(model):
     refitted, later = refit(model, [moved(5, 1)]), moved(6, 3)
-    before, after = (evaluate([later], lambda m=m: Controller(m)).summary()["clean"] for m in (model, refitted))
+    before, after = (evaluate([later], lambda m=m: controller_for(m)).summary()["clean"] for m in (model, refitted))
     assert before < 70 < 100 == after
     assert (advised(model, later), advised(refitted, later)) == (True, False)
 
 
 def test_the_warning_ignores_rest_and_one_odd_hold_and_clears_by_itself(model):
-    controller, usual = Controller(model), Wearer(seed=7).practise(rounds=3)
+    controller, usual = controller_for(model), Wearer(seed=7).practise(rounds=3)
     controller.push(Wearer().perform([("rest", 10), ("paper", 20), ("rest", 1)]).samples * [0.15, 2, 1])
-    states = [controller.refit_advised]
+    states = [controller.reader.refit_advised]
     for recording in (usual, moved(6, 3), usual):
         controller.push(recording.samples)
-        states.append(controller.refit_advised)
+        states.append(controller.reader.refit_advised)
     assert states == [False, False, True, False]
 
 
@@ -46,7 +46,7 @@ def test_what_is_kept_stays_bounded_over_many_refits(model, monkeypatch):
     for seed in range(3):
         model = refit(model, [moved(seed, 1)])
         assert 200 < len(memory.unpack(model, 0)) <= 400
-    assert evaluate([moved(9, 2)], lambda: Controller(model)).summary()["clean"] == 100
+    assert evaluate([moved(9, 2)], lambda: controller_for(model)).summary()["clean"] == 100
 
 
 def test_a_model_that_keeps_nothing_runs_but_is_not_refitted(model):
@@ -69,7 +69,7 @@ def test_damaged_examples_are_refused(model, column, value):
 @pytest.mark.parametrize("profile", [3, {"floor": 0, "grips": {}}, {"floor": 1, "grips": {"fist": [1]}}])
 def test_a_damaged_profile_is_refused(model, profile):
     with pytest.raises(InputError, match="training profile"):
-        Controller(replace(model, manifest=model.manifest.model_copy(update={"training": {"profile": profile}})))
+        controller_for(replace(model, manifest=model.manifest.model_copy(update={"training": {"profile": profile}})))
 
 
 @pytest.mark.parametrize(

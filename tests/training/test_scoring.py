@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from emghand.bench.wearer import Wearer
-from emghand.control.controller import Controller
+from emghand.control.factory import controller_for
 from emghand.recordings.reading import read_recording
 from emghand.training.evaluation import Evaluation
 from emghand.training.fit import fit_model
@@ -45,7 +45,7 @@ def test_measures_agree_with_the_corpus_scorer(corpus):
     spec = importlib.util.spec_from_file_location("score", corpus.parent / "tools" / "score.py")
     spec.loader.exec_module(scorer := importlib.util.module_from_spec(spec))
     fit, test = (read_recording(corpus / "unibo" / f"user3-day2-{part}.csv.gz") for part in ("fit", "new-posture"))
-    decided = [(time, decision.gesture) for time, decision in replay(test, Controller(fit_model([fit])))]
+    decided = [(time, decision.gesture) for time, decision in replay(test, controller_for(fit_model([fit])))]
     (evaluation := Evaluation()).add(test, decided)
     theirs = scorer.measure(
         test.times, np.array(test.gestures)[test.labels], *map(np.array, zip(*decided, strict=True))

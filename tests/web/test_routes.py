@@ -101,3 +101,27 @@ def test_refit_then_use_then_go_back(ask, rig):
     assert rig.model.read_bytes() != first
     assert ask("/api/go-back", {}).status == 200
     assert rig.model.read_bytes() == first
+
+
+def test_stop_ends_the_pulses_of_a_hung_daemon_and_outlasts_its_restart(ask, rig):
+    rig.start()
+    rig.wait_for(lambda: rig.at_pose("rest"), "rest")
+    ask = ask()
+    rig.daemon.process.send_signal(signal.SIGSTOP)
+    assert ask("/api/stop", {}).status == 200
+    assert not any(rig.chip.pulses())
+    rig.daemon.process.kill()
+    rig.stop()
+    rig.start()
+    rig.wait_for(lambda: (rig.daemon.status() or {}).get("state") in ("running", "stopped"), "the restart")
+    assert rig.daemon.status()["state"] == "stopped"
+
+
+def test_the_page_saves_to_the_daemons_file_and_names_it(ask, rig):
+    rig.start()
+    rig.wait_for_state("running")
+    (other := rig.folder / "other.yaml").write_text("# not the daemon's\n")
+    ask = ask("--config", other)
+    assert json.load(ask("/api/overview"))["settings_file"] == str(rig.config)
+    assert ask("/api/thresholds", {"rest_threshold": 77}).status == 200
+    assert (rig.daemon.status()["rest_threshold"], other.read_text()) == (77, "# not the daemon's\n")

@@ -19,11 +19,11 @@ def command(source: "SettingsSource") -> None:
     """Jog each servo slowly to find its limits and shape poses. Take the hand off its wearer first."""
     from emghand.cli.calibrate_view import calibrate
     from emghand.fitting.calibration import Calibration
-    from emghand.fitting.editing import with_a_file
-    from emghand.fitting.hardware import Jogger, some_daemon
+    from emghand.fitting.editing import source_in_use, with_a_file
+    from emghand.fitting.jogging import Jogger, some_daemon
     from emghand.ipc.client import Client
 
-    source = with_a_file(source)
+    source = source_in_use(with_a_file(source))
     work = Calibration(source)
     with some_daemon(source) as socket, Client(socket) as client, closing(Jogger(socket, IDLE_S)) as jogger:
         client.ask("pause")

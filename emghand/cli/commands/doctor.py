@@ -26,9 +26,10 @@ def command(seconds: float, no_flex: bool, as_json: bool, source: "SettingsSourc
     """Check the port, the sensors, the servo board, the model and the service. It moves nothing."""
     from emghand.cli.prompt_view import prompt_view
     from emghand.fitting.doctor import examine
+    from emghand.fitting.editing import source_in_use
 
     with prompt_view(None) as show:
-        findings = list(examine(source, show, seconds, flex=not no_flex))
+        findings = list(examine(source_in_use(source), show, seconds, flex=not no_flex))
     if as_json:
         click.echo(json.dumps([asdict(finding) for finding in findings], indent=2))
     else:

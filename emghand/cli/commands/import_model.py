@@ -41,7 +41,7 @@ def command(
     reading: "ReadOptions",
 ) -> None:
     """Make a model from a .tflite network that was trained elsewhere."""
-    from emghand.control.model import save_model
+    from emghand.control.model import replace_model
     from emghand.recordings.folders import list_files
     from emghand.study.importing import import_model
     from emghand.study.library import load_recipe
@@ -51,7 +51,6 @@ def command(
     refuse_overwriting(output, network, Path(recipe), *list_files(paths), *filter(None, [scaler]))
     method, recordings = load_recipe(recipe), open_recordings(paths, reading) if paths else []
     model, notes = import_model(network, method, gestures.split(","), reading, scaler, recordings)
-    save_model(model, output)
-    print_model(model.manifest, output)
+    print_model(model.manifest, output, replace_model(model, output))
     for note in notes:
         click.echo(printable(note))

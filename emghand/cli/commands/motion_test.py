@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 def command(rounds: int, as_json: bool, source: "SettingsSource") -> None:
     """Time how fast the wearer gets each grip. The hand moves. A running daemon keeps its own model."""
     from emghand.cli.prompt_view import prompt_view
-    from emghand.fitting.hardware import some_daemon
+    from emghand.fitting.jogging import some_daemon
     from emghand.fitting.motion_test import motion_test
     from emghand.ipc.client import Client
 

@@ -29,11 +29,12 @@ def command(
 ) -> None:
     """Record labelled EMG, with prompts. The hand stays still meanwhile."""
     from emghand.cli.prompt_view import prompt_view
+    from emghand.fitting.editing import source_in_use
     from emghand.fitting.library import Library
     from emghand.fitting.protocols import choose_grips, duration_s, plan
     from emghand.fitting.recorder import record
 
-    settings = source.load()
+    settings = source_in_use(source).load()
     cues = plan(protocol, choose_grips(settings, [name.strip() for name in gestures.split(",") if name]), **timing)
     path = output or Library(settings).recordings.fresh(protocol, ".csv")
     click.echo(f"{len(cues)} grips, in about {duration_s(cues):.0f} s.", err=True)

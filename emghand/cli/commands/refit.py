@@ -24,9 +24,8 @@ if TYPE_CHECKING:
 @settings_options
 def command(paths: tuple[Path, ...], output: Path | None, reading: "ReadOptions", source: "SettingsSource") -> None:
     """Adapt a model to today's electrodes, from one repetition of each grip."""
-    from emghand.control.model import load_model, save_model
+    from emghand.control.model import load_model, replace_model
     from emghand.recordings.folders import list_files
-    from emghand.training.backup import keep_copy
     from emghand.training.refit import refit
 
     original = source.load().control.model
@@ -35,7 +34,6 @@ def command(paths: tuple[Path, ...], output: Path | None, reading: "ReadOptions"
     model, recordings = load_model(original), open_recordings(paths, reading)
     with progress_bar("Refitting") as progress:
         refitted = refit(model, recordings, progress)
-    kept = keep_copy(original) if output.exists() and output.samefile(original) else original
-    save_model(refitted, output)
+    kept = replace_model(refitted, output) or original
     click.echo(printable(f"Wrote {output}: {', '.join(refitted.manifest.gestures)}"))
     click.echo(printable(f"The old model is kept as {kept}"))

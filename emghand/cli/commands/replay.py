@@ -19,28 +19,29 @@ if TYPE_CHECKING:
 @click.argument("path", metavar="REC", type=RECORDING)
 @model_option
 @click.option("--decisions", type=FILE, help="Write every decision to this CSV file.")
-@click.option("--play", is_flag=True, help="Then move the hand through the same gestures, in real time.")
+@click.option(
+    "--play", is_flag=True, help="Then move the hand through the same gestures, in real time, through the daemon."
+)
 @recording_options
 @settings_options
 def command(path: Path, decisions: Path | None, play: bool, reading: "ReadOptions", source: "SettingsSource") -> None:
     """Run the controller over a recording, and list what the hand would do."""
-    from emghand.control.decision_table import HEADER, decision_rows
+    from emghand.control.controller import DECISIONS_HEADER, decision_rows
     from emghand.control.factory import load_controller
     from emghand.training.replay import replay
 
-    settings = source.load()
-    control = settings.control
+    control = source.load().control
     controller = load_controller(control)
     timed = replay(open_recording(path, reading), controller)
     if decisions:
         refuse_overwriting(decisions, path, control.model)
-        write_text(decisions, HEADER + decision_rows(timed))
+        write_text(decisions, DECISIONS_HEADER + decision_rows(timed))
     before = [REST, *(decision.gesture for _, decision in timed)]
     changes = [(time_s, d.gesture) for (time_s, d), last in zip(timed, before, strict=False) if d.gesture != last]
     for time_s, gesture in changes:
         click.echo(f"{time_s:8.2f} s  {printable(gesture)}")
     if play:
-        from emghand.hand import player
+        from emghand.fitting import jogging
 
         # The last entry keeps a grip that the recording ends in until that end.
-        player.play(settings, [*changes, (timed[-1][0], REST)] if changes and changes[-1][1] != REST else changes)
+        jogging.play(source, [*changes, (timed[-1][0], REST)] if changes and changes[-1][1] != REST else changes)

@@ -15,13 +15,12 @@ if TYPE_CHECKING:
 @settings_options
 def command(source: "SettingsSource") -> None:
     """Lift a stop or a fault. The hand starts once the signal is healthy and the arm is at rest."""
-    from emghand.ipc.stopping import tell
+    from emghand.ipc.stopping import resume
 
-    fault = tell(source, "resume")["fault"]
-    click.echo(
-        printable(
-            f"It will resume once this has cleared and the arm is at rest: {fault}"
-            if fault
-            else "Resumed. Relax the arm to start."
-        )
-    )
+    status = resume(source)
+    if status is None:
+        click.echo("The stop is lifted, but no daemon is running.")
+    elif status["fault"]:
+        click.echo(printable(f"It will resume once this has cleared and the arm is at rest: {status['fault']}"))
+    else:
+        click.echo("Resumed. Relax the arm to start.")

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 @settings_options
 def command(source: "SettingsSource") -> None:
     """Turn the pulses off at once, until `emghand resume`."""
-    from emghand.ipc.stopping import tell
+    from emghand.ipc.stopping import salvage_settings, stop
 
-    tell(source, "stop")
+    stop(salvage_settings(source))
     click.echo("Stopped: the pulses are off until `emghand resume`.")

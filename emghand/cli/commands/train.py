@@ -33,7 +33,7 @@ def command(
     source: "SettingsSource",
 ) -> None:
     """Fit a model to labelled recordings."""
-    from emghand.control.model import save_model
+    from emghand.control.model import replace_model
     from emghand.recordings.folders import list_files
     from emghand.study.feature_table import parse_features
     from emghand.study.scaling import feature_specs
@@ -54,8 +54,7 @@ def command(
         method, recordings = load_recipe(str(recipe)), open_recordings(paths, reading)
         with progress_bar("Training") as progress:
             trained = train_recipe(method.but(features=steps or method.features), recordings, settings, progress)
-    save_model(trained.model, output)
-    print_model(trained.model.manifest, output)
+    print_model(trained.model.manifest, output, replace_model(trained.model, output))
     if trained.held_out:
         click.echo(f"On held-out repetitions, {score_line(trained.held_out.summary())}")
     for line in trained.advice:

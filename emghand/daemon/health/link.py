@@ -18,8 +18,8 @@ from emghand.link.lines import LINES_TO_AGREE
 from emghand.link.stream import Stream
 
 BOOT_S = 3.5  # opening the port resets an Uno, which then says nothing for about 2 s
-RATE_SPAN_S = 4.0
-RATE_KNOWN_S = 0.6
+RATE_SPAN_S = 4.0  # the rate is measured over this long, so that jitter is 5 % of it
+RATE_KNOWN_S = 0.6  # enough to catch a sketch at half the rate, and short enough to wait for at the start
 JITTER_S = 0.2  # how late USB and the scheduler may deliver a sample, without its rate being wrong
 
 
@@ -103,10 +103,6 @@ class Intake:
         """Text is not taken at anyone's word: its rate is measured before the hand may move."""
         framed = self.hello is not None and self.hello.rate is not None
         return framed or self.watch.rate is not None or self._settings.safety.rate_tolerance is None
-
-    @property
-    def adc_max(self) -> float:
-        return 2**self.hello.adc_bits - 1 if self.hello and self.hello.adc_bits else self._settings.serial.adc_max
 
     def configure(self, settings: Settings, signal: SignalSpec | None) -> None:
         self._settings, self._signal = settings, signal

@@ -1,9 +1,11 @@
-"""Reads the wearer: runs the controller over the samples, and checks that they deserve it."""
+"""Gathers the checks of one stream's samples. It tells the grip what to trust, and safety what is wrong."""
+
+from collections import deque
 
 from emghand.config.settings import Settings
-from emghand.control.base import BaseController, Decision
+from emghand.control.evidence import Evidence, WindowReader
 from emghand.daemon.faults import Fault, fault
-from emghand.daemon.health.rest_level import DriftWatch
+from emghand.daemon.health.rest_level import RestLevelWatch
 from emghand.daemon.health.sensors import SensorWatch
 from emghand.daemon.health.stream_match import hello_mismatch, kind_mismatch
 from emghand.dsp.ring import RingBuffer
@@ -11,103 +13,140 @@ from emghand.dsp.signal import Floats
 from emghand.link.events import Hello
 from emghand.text import REST
 
-HISTORY_S = 30
-LOOK_EVERY_S = 0.1
-KIND_S = 0.25
-BLIND_S = 1.0  # how long gaps may keep every window from filling, beyond the window's own length
+HISTORY_S = 30  # what a fault's capture holds
+LOOK_EVERY_S = 0.1  # each look costs about as much as a decision
+KIND_S = 0.25  # of signal, to tell raw from envelope
+# Waiting for a whole new window after one lost frame would blind the hand for 60 times as long as the loss. So gaps
+# are filled, as long as they make up no more than this share of a window.
+BRIDGED_SHARE = 0.1
+# Letting go takes 9 windows, from half a second after the arm relaxes. If gaps leave fewer in this time, it is a
+# fault: so a relaxed arm gets rest or a reason within 2 s.
+STARVED_S, STARVED_SHARE = 1.4, 0.22
 
 
-class Reader:
-    """One for each controller."""
+class Monitor:
+    """One for each shape of stream: a reload that keeps the shape keeps the monitor, and all that it knows."""
 
-    def __init__(self, controller: BaseController, settings: Settings, old: "Reader | None" = None) -> None:
-        self.controller, self._settings = controller, settings
-        signal = controller.signal
+    def __init__(self, reader: WindowReader, settings: Settings) -> None:
+        signal = reader.signal
         self.history = RingBuffer(signal.channels, round(HISTORY_S * signal.rate))
-        self.decision: Decision | None = None  # the newest, unless a gap has come since
-        if old and (old.controller.signal.channels, old.history.capacity) == (signal.channels, self.history.capacity):
-            controller.take_over(old.controller)
-            self.history, self.decision = old.history, old.decision
+        self.sensors = SensorWatch(self.history, signal, settings.serial.adc_max)
+        self.rest_level = RestLevelWatch()
+        self.newest: Evidence | None = None  # unless a gap has come since
+        self.unfit: str | None = None  # why the stream's hello does not suit the model
         self._hello: Hello | None = None
-        self._unfit: str | None = None
         self._wrong_kind: str | None = None
         self._kind_known = False
-        self._unseen = self._connected = self._step = 0
-        self._blind_since: int | None = None
-        self._gaps = 0
-        self.sensors = SensorWatch(signal, settings.serial.adc_max, self.history)
-        self.drift = DriftWatch()
+        self._count = self._unseen = self._connected = 0  # samples: in all, since the last look, since the plug
+        self._bridged: deque[tuple[int, int]] = deque()  # the count at each filled gap, and its size
+        self._gap_times: deque[float] = deque(maxlen=2)
+        self._window_times: deque[float] = deque()
+        self.configure(reader, settings)
+
+    def suits(self, reader: WindowReader) -> bool:
+        return len({(s.channels, s.rate, s.kind) for s in (reader.signal, self._reader.signal)}) == 1
+
+    def configure(self, reader: WindowReader, settings: Settings) -> None:
+        self._reader, self._settings = reader, settings
+        _, self._window, step, _ = reader.windower.shape
+        needed = max(1, round(STARVED_SHARE * STARVED_S * reader.signal.rate / step))
+        self._window_times = deque(self._window_times, maxlen=needed)
+        self._configure_sensors()
 
     @property
     def mismatch(self) -> str | None:
-        return self._unfit or self._wrong_kind
+        return self.unfit or self._wrong_kind
+
+    @property
+    def trusted(self) -> bool:
+        """Whether the newest window's samples are sound."""
+        return not self._settings.safety.check_sensors or (self.sensors.trusted and not self.rest_level.problem)
+
+    @property
+    def fresh(self) -> bool:
+        """Whether whole windows of the right kind of signal are coming."""
+        return self._kind_known and self.newest is not None
 
     @property
     def calm(self) -> bool:
-        return self._kind_known and self.decision is not None and self.decision.guess == REST
+        return self.newest is not None and self.newest.guess == REST
 
-    @property
-    def problem(self) -> Fault | None:
+    def problem(self, now: float) -> Fault | None:
         if self.mismatch:
             return Fault("wrong_stream", self.mismatch)
-        blind = 0 if self._blind_since is None else self.controller.samples_seen - self._blind_since
-        if self._gaps > 2 and blind > BLIND_S * self.controller.signal.rate:
+        if self._starved(now):
             return fault("frames_lost")
-        return (self.sensors.problem or self.drift.problem) if self._settings.safety.check_sensors else None
+        return (self.rest_level.problem or self.sensors.problem) if self._settings.safety.check_sensors else None
 
-    @property
-    def next_decision_s(self) -> float:
-        """How much more signal the next decision needs, going by the last two."""
-        due = self.decision.sample + 1 + self._step if self.decision else 0
-        return (due - self.controller.samples_seen) / self.controller.signal.rate
-
-    def greet(self, hello: Hello, adc_max: float) -> None:
+    def greet(self, hello: Hello) -> None:
         old, self._hello = self._hello, hello
         if old is None or (old.channels, old.rate, old.kind) != (hello.channels, hello.rate, hello.kind):
-            self._unfit = hello_mismatch(hello, self.controller.signal, self._settings.serial.sample_rate)
+            self.unfit = hello_mismatch(hello, self._reader.signal, self._settings.serial.sample_rate)
             self._kind_known, self._wrong_kind = hello.kind is not None, None
-            self.sensors = SensorWatch(self.controller.signal, adc_max, self.history)
+            self._configure_sensors()
 
     def hang_up(self) -> None:
         """Whatever is plugged in next must be checked anew."""
         self._hello, self._connected = None, 0
-        self.skip(0)
 
-    def skip(self, missing: int) -> None:
-        if self._blind_since is None:
-            self._blind_since = self.controller.samples_seen
-        self._gaps += 1
-        self.decision = None
-        self.controller.skip(missing)
+    def bridge(self, missing: int) -> Floats | None:
+        """Samples to fill a short gap with: the last ones, backwards. None if the window must start again."""
+        while self._bridged and self._count - self._bridged[0][0] > self._window:
+            self._bridged.popleft()
+        filled = missing + sum(size for _, size in self._bridged)
+        if not 0 < missing <= self._connected or filled > BRIDGED_SHARE * self._window:
+            return None
+        self._bridged.append((self._count, missing))
+        return self.history.newest(missing)[:, ::-1].T.copy()
 
-    def push(self, values: Floats) -> list[Decision]:
-        if self._unfit:
-            return []
+    def gap(self, now: float) -> None:
+        self._look()
+        self.sensors.interrupted()
+        self._gap_times.append(now)
+        self.newest = None
+
+    def add(self, values: Floats) -> None:
         self.history.extend(values.T)
+        self._count += len(values)
         self._unseen += len(values)
         self._connected += len(values)
-        decisions = self.controller.push(values)
-        rate = self.controller.signal.rate
-        if self._unseen >= LOOK_EVERY_S * rate:
+        if self._unseen >= LOOK_EVERY_S * self._reader.signal.rate:
             self._look()
-        for decision in decisions:
-            at_rest = self.decision is None or self.decision.gesture == REST
-            self.drift.note(decision.sample / rate, decision.level, self.controller.rest_threshold, at_rest)
-            self._step = decision.sample - self.decision.sample if self.decision else 0
-            self.decision, self._blind_since, self._gaps = decision, None, 0
-        return decisions
 
-    def vouches(self) -> bool:
+    def note(self, evidence: Evidence, now: float, held: str) -> None:
+        self.newest = evidence
+        self._window_times.append(now)
+        reader = self._reader
+        self.rest_level.note(self._count / reader.signal.rate, evidence.level, reader.rest_threshold, held == REST)
+        if evidence.guess != held and not self.sensors.trusted:
+            self.sensors.wait()
+
+    def confirm(self, *, from_rest: bool) -> bool:
         """Whether the very newest samples are fit to change the grip on."""
         if not self._settings.safety.check_sensors:
             return True
-        self._look(hurried=True)
-        return not self.problem and self.sensors.vouches()
+        self._look()
+        if from_rest:
+            self.rest_level.look(self._reader.rest_threshold)
+        return self.sensors.confirm() and self.trusted
 
-    def _look(self, *, hurried: bool = False) -> None:
-        signal = self.controller.signal
-        self.sensors.look(self._unseen, hurried=hurried)
+    def _configure_sensors(self) -> None:
+        reader, bits = self._reader, self._hello.adc_bits if self._hello else 0
+        adc_max = 2**bits - 1 if bits else self._settings.serial.adc_max
+        self.sensors.configure(reader.signal, adc_max, reader.channels_in_use, self._window / reader.signal.rate)
+
+    def _starved(self, now: float) -> bool:
+        """One gap, however long, is the link's own check's to judge."""
+        since, windows = now - STARVED_S, self._window_times
+        lossy = len(self._gap_times) == 2 and self._gap_times[0] > since
+        return lossy and (len(windows) != windows.maxlen or windows[0] < since)
+
+    def _look(self) -> None:
+        signal = self._reader.signal
+        self.sensors.look(self._unseen)
         self._unseen = 0
+        if self.sensors.problem and self.sensors.problem.code == "sensor_stuck":
+            self.rest_level.look(self._reader.rest_threshold)  # very slow drift lies as still, and has other remedies
         if not self._kind_known and self._connected >= KIND_S * signal.rate:
             self._wrong_kind = kind_mismatch(self.history.newest(max(3, round(KIND_S * signal.rate))), signal)
             self._kind_known = self._wrong_kind is None

@@ -46,7 +46,7 @@ export function showThresholds(threshold) {
 async function saveThresholds(change) {
   if (await call("thresholds", change)) {
     Object.assign(overview, change);
-    say("Saved.");
+    say(`Saved to ${overview.settings_file}.`);
   }
   $("auto-threshold").checked = overview.rest_threshold === "auto";
 }
@@ -81,7 +81,7 @@ export function wireTuning(refresh) {
   $("auto-threshold").onchange = (event) => saveThresholds({ rest_threshold: event.target.checked ? "auto" : shownThreshold ?? 0 });
   $("save-pose").onclick = async () => {
     if (!(await call("pose", { name: $("pose").value, angles }))) return;
-    say("Saved.");
+    say(`Saved to ${overview.settings_file}.`);
     refresh();
   };
   setInterval(keepJogging, JOG_EVERY_MS);

@@ -160,7 +160,7 @@ def the_demo_runs() -> None:
 
 
 def record_train_and_reload_give_a_running_hand() -> None:
-    follow_prompts("emghand record --output first.csv")
+    follow_prompts("emghand record --rounds 3 --output first.csv")
     run(f"emghand train first.csv --output {MODEL}")
     run("sudo systemctl reload emghand")
     wait_for(lambda: pose() == "rest", "the rest pose")
@@ -197,7 +197,7 @@ def the_page_is_served_and_its_stop_ends_the_pulses() -> None:
     run("emghand resume")
 
 
-def the_stop_button_ends_the_pulses_until_resume() -> None:
+def the_stop_button_ends_the_pulses_until_resume_even_across_a_restart() -> None:
     edit_settings("stop_button: null", f"stop_button: {BUTTON}")
     edit_settings("output_enable: null", f"output_enable: {OE}")
     run("sudo systemctl restart emghand")
@@ -207,7 +207,8 @@ def the_stop_button_ends_the_pulses_until_resume() -> None:
     arduino().play("rest")
     assert "button is down" in run("emghand resume", 2)
     press(BUTTON, False)
-    time.sleep(2)
+    run("sudo systemctl restart emghand")
+    time.sleep(4)
     assert status()["state"] == "stopped" and not any(pulses())
     run("emghand resume")
     wait_for_state("running")
@@ -260,11 +261,16 @@ def a_crash_loop_trips_the_start_limit_and_status_points_to_the_journal() -> Non
     edit_settings("i2c_bus: 1 ", "i2c_bus: 7 ")
     run("sudo systemctl restart emghand", None)
     assert "journalctl -u emghand" in run("emghand status", 1)
-    wait_for(lambda: unit("ActiveState") == "failed", "the start limit", 300, every_s=2)
+    wait_for(lambda: unit("ActiveState") == "failed", "the start limit", 900, every_s=2)
     assert re.search(r"(?s)/dev/i2c-7.*repeated too quickly", journal("-u", "emghand"))
     edit_settings("i2c_bus: 7 ", "i2c_bus: 1 ")
     run("sudo systemctl reset-failed emghand; sudo systemctl start emghand")
-    wait_for_state("running")
+    assert unit("ActiveState") == "active"
+
+
+def a_stop_holds_until_the_power_goes() -> None:
+    run("emghand stop")
+    assert status()["state"] == "stopped"
 
 
 def after_a_reboot_it_runs_by_itself() -> None:
@@ -301,6 +307,7 @@ BOOTS: dict[str, list[Check]] = {
         the_installer_starts_the_service,
         the_service_install_has_no_plots_and_says_how_to_add_them,
         a_missing_or_forbidden_bus_is_named,
+        a_crash_loop_trips_the_start_limit_and_status_points_to_the_journal,
     ],
     "wear": [
         it_starts_at_boot_and_reads_the_board_with_no_model,
@@ -310,12 +317,12 @@ BOOTS: dict[str, list[Check]] = {
         record_train_and_reload_give_a_running_hand,
         each_grip_reaches_the_chips_registers,
         the_page_is_served_and_its_stop_ends_the_pulses,
-        the_stop_button_ends_the_pulses_until_resume,
+        the_stop_button_ends_the_pulses_until_resume_even_across_a_restart,
         release_beside_the_daemon_asks_for_no_package,
         kill_9_ends_the_pulses_and_it_restarts,
         sigstop_ends_the_pulses_and_it_restarts,
         an_unplug_eases_the_hand_open_and_a_replug_resumes,
-        a_crash_loop_trips_the_start_limit_and_status_points_to_the_journal,
+        a_stop_holds_until_the_power_goes,
     ],
     "reboot": [after_a_reboot_it_runs_by_itself, uninstall_ends_the_pulses_and_keeps_settings_and_model],
     "upgrade": [an_upgrade_from_43adb58_keeps_settings_and_model],

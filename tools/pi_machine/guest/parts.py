@@ -1,12 +1,14 @@
 """The emulated parts, from inside the machine: the servo chip, the pins and the Arduino. It uses nothing of emghand."""
 
 import ctypes
+import math
 import os
 import struct
 import subprocess
 import threading
 import time
 import tty
+from array import array
 from binascii import crc_hqx
 from contextlib import suppress
 from pathlib import Path
@@ -17,6 +19,7 @@ SIGNAL = Path("/mnt/signal")
 RATE, CHANNELS, SAMPLES_A_FRAME = 1000, 3, 5
 FRAME_BYTES = 2 * CHANNELS * SAMPLES_A_FRAME
 BOOTLOADER_S = 1.6
+GLIDE_S = 0.06
 IN_OPEN, IN_CLOSE_WRITE = 0x20, 0x08
 
 
@@ -50,6 +53,7 @@ class Arduino:
         self.sent_to_bootloader = b""
         self._rest = self._playing = (SIGNAL / "rest").read_bytes()
         self._at = self._count = 0
+        self._resting = True
         self._starts_at: float | None = None
         self._port: int | None = None
         self._lock = threading.Lock()
@@ -63,11 +67,20 @@ class Arduino:
         """Play one of the files in SIGNAL, and rest after it."""
         data = (SIGNAL / name).read_bytes()
         with self._lock:
-            self._playing, self._at = data, 0
+            self._switch(data)
 
     @property
     def resting(self) -> bool:
-        return self._playing == self._rest
+        return self._resting
+
+    def _switch(self, data: bytes) -> None:
+        """Glide from the last sample to the new signal, as an envelope's filter would."""
+        last = struct.unpack_from(f"<{CHANNELS}h", self._playing, max(0, self._at - 2 * CHANNELS))
+        start = array("h", data[: 2 * CHANNELS * RATE // 2])
+        steps = [old - new for old, new in zip(last, start, strict=False)]
+        for at in range(len(start) * any(steps)):
+            start[at] = max(0, start[at] + round(steps[at % CHANNELS] * math.exp(-(at // CHANNELS) / RATE / GLIDE_S)))
+        self._playing, self._at, self._resting = start.tobytes() + data[2 * len(start) :], 0, data == self._rest
 
     def plug_in(self) -> None:
         (GADGET / "UDC").write_text("dummy_udc.0")
@@ -109,7 +122,7 @@ class Arduino:
             if self._count % 250 == 0:
                 data += frame(0x01, struct.pack("<IBBBBHB", RATE * 1000, CHANNELS, 0, 10, 2, 0, 0))
             if self._at + FRAME_BYTES > len(self._playing):
-                self._playing, self._at = self._rest, 0
+                self._switch(self._rest)
             values = self._playing[self._at : self._at + FRAME_BYTES]
             data += frame(0x02, struct.pack("<IB", self._count, CHANNELS) + values)
             self._at += FRAME_BYTES

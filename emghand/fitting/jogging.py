@@ -3,17 +3,23 @@
 import tempfile
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from emghand.config.loading import SettingsSource
-from emghand.errors import EmghandError
+from emghand.config.settings import require_poses
+from emghand.errors import EmghandError, InputError
+from emghand.fitting.editing import source_in_use
 from emghand.ipc.child_daemon import DaemonProcess
 from emghand.ipc.client import Client, NotRunning, ask
 from emghand.ipc.paths import socket_path
+from emghand.text import REST
 
-RENEW_S = 0.2
+RENEW_S = 0.2  # the daemon ends a jog after a second without one
+POLL_S = 0.01
+STANDSTILL_S = 5.0  # longer than all the servos take to start, one by one, at the longest stagger
+ARRIVED_DEGREES = 0.1  # the status rounds to this
 
 
 @contextmanager
@@ -58,6 +64,12 @@ class Jogger:
             self._client.ask("jog", angles=angles)
             self._angles, self._asked_at = dict(angles), time.monotonic()
 
+    def move_and_wait(self, angles: Mapping[str, float]) -> None:
+        """Return once the servos have been commanded all the way there."""
+        self.move(angles)
+        with Client(self._path) as client:
+            _await_arrival(client, angles)
+
     def close(self) -> None:
         with self._lock:
             if self._client:
@@ -77,3 +89,36 @@ class Jogger:
             return time.monotonic() - self._asked_at < self._patience_s and bool(client.ask("jog", angles=self._angles))
         except EmghandError:
             return False
+
+
+def play(source: SettingsSource, timed: Sequence[tuple[float, str]]) -> None:
+    """Take each gesture at its time in seconds, then return to rest. A stop ends it."""
+    settings = source_in_use(source).load()
+    require_poses((gesture for _, gesture in timed), settings)
+    with some_daemon(source) as socket, Client(socket) as client:
+        start, pose = time.monotonic(), settings.pose(REST)
+        for time_s, gesture in timed:
+            while (left_s := start + time_s - time.monotonic()) > 0:
+                _jog(client, pose, fast=True)
+                time.sleep(min(left_s, RENEW_S))
+            pose = settings.pose(gesture)
+            _jog(client, pose, fast=True)
+        for last in (pose, settings.pose(REST)):
+            _await_arrival(client, last, fast=True)
+
+
+def _jog(client: Client, angles: Mapping[str, float], *, fast: bool) -> dict[str, float]:
+    """Returns the angles that the servos have been commanded to so far."""
+    return dict(client.ask("jog", angles=angles, fast=fast)["angles"])
+
+
+def _await_arrival(client: Client, angles: Mapping[str, float], *, fast: bool = False) -> None:
+    reached, moved_at = _jog(client, angles, fast=fast), time.monotonic()
+    while any(abs(reached[name] - angle) > ARRIVED_DEGREES for name, angle in angles.items()):
+        time.sleep(POLL_S)
+        before, reached = reached, _jog(client, angles, fast=fast)
+        moved_at = moved_at if reached == before else time.monotonic()
+        if time.monotonic() - moved_at > STANDSTILL_S:
+            raise InputError(
+                "A servo does not move. Reload the daemon if you changed its limits, or see `emghand status`."
+            )

@@ -1,0 +1,51 @@
+"""What one window shows of the arm. Nothing here knows what the hand holds."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from emghand.control.manifest import SignalSpec
+from emghand.dsp.signal import Floats
+from emghand.dsp.windows import Windower
+
+STEP_S = 0.03  # between windows; the vote's default counts are tuned for it
+FULL_EFFORT = 3.0  # in thresholds, where no training says how strong a grip is
+
+
+class Evidence(NamedTuple):
+    guess: str  # what this window alone looks like; rest means that the arm is relaxed
+    confidence: float  # in the guess, from 0 to 1
+    level: float  # what the rest threshold is compared with
+    scores: Sequence[float] = ()  # one for each gesture; empty below the threshold
+    quiet: bool = False  # no muscle is at work
+    firmness: float = 1.0  # up to 1, for a contraction as strong as the guessed grip was in training
+    ballot: tuple[str, float] | None = None  # the gesture and confidence to vote with, if not the guess's own
+    sustains: Collection[str] = ()  # gestures that it is too weak to start, but that it keeps going
+    efforts: Mapping[str, float] = {}  # by gesture: 0 at the rest threshold and 1 at full. For proportional speed
+
+
+UNREADABLE = Evidence("", 0.0, 0.0)  # a window that is not all numbers says nothing about the arm, not even rest
+
+
+class WindowReader(ABC):
+    """Turns filtered windows into evidence."""
+
+    def __init__(self, signal: SignalSpec, windower: Windower, gestures: Sequence[str], rest_threshold: float) -> None:
+        self.signal, self.windower = signal, windower
+        self.gestures, self.rest_threshold = tuple(gestures), rest_threshold
+        self.channels_in_use: Sequence[int] = range(signal.channels)
+
+    @property
+    def refit_advised(self) -> bool:
+        """Whether the signal has stopped resembling the training."""
+        return False
+
+    @abstractmethod
+    def read(self, window: Floats) -> Evidence:
+        """The window is channels x time."""
+
+
+def mean_level(samples: Floats) -> float:
+    return float(np.add.reduce(np.abs(samples).ravel()) / samples.size)

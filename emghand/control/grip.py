@@ -1,0 +1,149 @@
+"""The one owner of the grip: the vote, the latch and the speed. Nothing else remembers what the hand holds."""
+
+from collections import deque
+from collections.abc import Callable, Sequence
+
+from emghand.config.control import ControlSettings, VoteSettings
+from emghand.control.evidence import Evidence
+from emghand.errors import InputError
+from emghand.text import REST
+
+# These were found by a search on the public recordings.
+AGAINST = -0.25  # what a vote for anything else takes away
+# Where a vote starts to count towards a swap. Leaving a grip that its own votes have confirmed is a change of
+# mind. Leaving one that they have not means that the signal is ambiguous, and then it is better not to move.
+CHANGE, CORRECTION = 0.72, 0.93
+CONFIRMED = 2  # times the weight of a swap
+QUIET_VOTES = 3  # this many in a row show that the arm has settled
+
+Confirm = Callable[[], bool]  # a last check of the signal, too costly to make for every window
+
+
+def confirmed() -> bool:
+    return True
+
+
+class Grip:
+    """Trusted evidence changes `held`, and so does `let_go`, which is safety's to call. Nothing else can."""
+
+    def __init__(self, settings: ControlSettings, gestures: Sequence[str]) -> None:
+        self.held = REST
+        self.speed = 1.0  # the share of each servo's speed limit to use
+        self._vote = Vote(settings.vote)
+        self.configure(settings, gestures)
+
+    def configure(self, settings: ControlSettings, gestures: Sequence[str]) -> None:
+        """The grip is kept, unless the gestures no longer have it."""
+        if settings.latch_until is not None and settings.latch_until not in gestures:
+            grips = ", ".join(name for name in gestures if name != REST)
+            raise InputError(
+                f"control.latch_until is '{settings.latch_until}', which the model does not know, so a grip could "
+                f"never be let go. Choose one of: {grips}."
+            )
+        self._settings, meant = settings, self._vote.meant
+        self.held = self.held if self.held in gestures else REST
+        self._vote = Vote(settings.vote, meant if self._latched and meant in (REST, *gestures) else self.held)
+
+    def weigh(self, evidence: Evidence, trusted: bool = True, confirm: Confirm = confirmed) -> None:
+        if not trusted:
+            self._vote.forget()  # the trouble began before it was seen, so the last votes may be its work
+            return
+        guess, confidence = self._ballot(evidence)
+        meant = self._vote.cast(guess, confidence, evidence.firmness, evidence.quiet, confirm)
+        if not self._latched or meant == self._settings.latch_until:
+            self.held = meant
+        # Effort spent on some other gesture must not tighten a latched grip.
+        self.speed = self._speed(evidence.efforts.get(meant, 0.0) if meant == self.held else 0.0)
+
+    def let_go(self) -> None:
+        self.held, self.speed = REST, 1.0
+        self._vote.restart(REST)
+
+    @property
+    def _latched(self) -> bool:
+        return self._settings.latch_until is not None and self.held not in (REST, self._settings.latch_until)
+
+    def _ballot(self, evidence: Evidence) -> tuple[str, float]:
+        meant = self._vote.meant
+        if meant != REST and meant in evidence.sustains:
+            return meant, 1.0
+        guess, confidence = evidence.ballot or (evidence.guess, evidence.confidence)
+        if guess != REST and self._settings.toggles:
+            # A new contraction opens a latched hand and closes any other, and means that until it ends.
+            opener = self._settings.direct.open_gesture
+            guess = meant if meant != REST else opener if self._latched else guess
+        return guess, confidence
+
+    def _speed(self, effort: float) -> float:
+        if not self._settings.proportional or self.held == REST:  # letting go is never slowed
+            return 1.0
+        slowest = self._settings.min_speed
+        return slowest + (1 - slowest) * (min(effort, 1.0) if effort > 0 else 0.0)
+
+
+class Vote:
+    """Finds what the wearer means. A gesture wins once some run of the newest votes weighs enough."""
+
+    def __init__(self, settings: VoteSettings, meant: str = REST) -> None:
+        self._settings = settings
+        self._votes: deque[tuple[str, float, float]] = deque(maxlen=settings.length)
+        self.meant = meant
+        self._support = 0.0  # the weight that it has gathered since it won
+        self._settling = self._quiet = 0
+
+    def cast(
+        self, guess: str, confidence: float, firmness: float = 1.0, quiet: bool = False, confirm: Confirm = confirmed
+    ) -> str:
+        """Add one window's vote, and return what is now meant."""
+        # From rest, a weak window counts for less: a twitch, or a grip still forming, is easily misread.
+        self._votes.append((guess, confidence, firmness if self.meant == REST != guess else 1.0))
+        if self._settling:
+            self._quiet = self._quiet + 1 if quiet else 0
+            self._settling = 0 if self._quiet >= QUIET_VOTES else self._settling - 1
+        if guess == self.meant:
+            self._support += max(0.0, _weight(confidence, self._settings.min_confidence))
+        elif self._wins(guess):
+            self._adopt(guess) if confirm() else self.forget()
+        return self.meant
+
+    def forget(self) -> None:
+        """The next change must be won from nothing."""
+        self._votes.clear()
+
+    def restart(self, meant: str) -> None:
+        self.meant = meant
+        self._support, self._settling, self._quiet = 0.0, 0, 0
+        self.forget()
+
+    def _adopt(self, gesture: str) -> None:
+        self.restart(gesture)
+        # Letting go fires the opposing muscle, and that burst looks like the start of another grip.
+        self._settling = self._settings.settle if gesture == REST else 0
+
+    def _wins(self, guess: str) -> bool:
+        needed, least = self._bar(guess)
+        if not self._votes[-1][1] >= least:  # so written that NaN counts as unsure
+            return False
+        total = 0.0
+        for name, confidence, firmness in reversed(self._votes):
+            total += firmness * _weight(confidence, least) if name == guess else AGAINST
+            if total >= needed:
+                return True
+        return False
+
+    def _bar(self, guess: str) -> tuple[float, float]:
+        """The weight that this change needs, and the confidence at which a vote starts to count for it."""
+        rules = self._settings
+        if guess == REST:
+            return rules.release, rules.min_confidence
+        if self.meant == REST and not self._settling:
+            return rules.take, rules.min_confidence
+        is_confirmed = self.meant != REST and self._support >= CONFIRMED * rules.swap
+        return rules.swap, max(CHANGE if is_confirmed else CORRECTION, rules.min_confidence)
+
+
+def _weight(confidence: float, least: float) -> float:
+    """1 for a certain vote, falling through 0 at the least confidence."""
+    if confidence >= 1:
+        return 1.0
+    return max(AGAINST, (confidence - least) / (1 - least)) if least < 1 else AGAINST  # NaN loses to AGAINST

@@ -1,0 +1,107 @@
+"""Evidence from a model: the rest gate, the features and the classifier."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from emghand.config.control import ControlSettings
+from emghand.control.classifier import extractor_for, open_classifier
+from emghand.control.evidence import FULL_EFFORT, UNREADABLE, Evidence, WindowReader, mean_level
+from emghand.control.grip_profile import credible_signal, read_profile
+from emghand.control.model import Model
+from emghand.control.refit_advice import RefitAdvice
+from emghand.dsp.signal import Floats
+from emghand.dsp.windows import Windower
+from emghand.text import REST
+
+# Both were found by a search on the public recordings.
+FIRM = 0.75  # of a grip's trained level: from here a window is wholly firm
+LEAST_FIRMNESS = 0.15  # so that a gentle grip is only slower, and never refused
+# An event's movement cannot be corrected, so it must be likelier than all the others together.
+LEAST_EVENT_CONFIDENCE = 0.5
+
+
+class PatternReader(WindowReader):
+    def __init__(self, model: Model, settings: ControlSettings) -> None:
+        manifest, threshold = model.manifest, settings.rest_threshold
+        self._extract = extractor_for(manifest)
+        widths = self._extract.widths(manifest.signal.channels, manifest.window)
+        self._classify, profile = open_classifier(model, sum(widths)), read_profile(model)
+        signal = credible_signal(manifest.signal, profile)
+        super().__init__(
+            signal,
+            Windower(signal.channels, manifest.window, manifest.step, manifest.filters),
+            manifest.gestures,
+            manifest.rest_threshold if threshold == "auto" else threshold,
+        )
+        self._offset, self._scale = np.array(manifest.scaler.offset), np.array(manifest.scaler.scale)
+        self._advice = RefitAdvice(profile, manifest.step / signal.rate) if profile else None
+        self._typical = {name: float(np.mean(levels)) for name, levels in profile.grips.items()} if profile else {}
+        self._idle = profile.offset if profile else 0.0
+        self._proportional = settings.proportional
+
+    @property
+    def refit_advised(self) -> bool:
+        return self._advice is not None and self._advice.advised
+
+    def read(self, window: Floats) -> Evidence:
+        window = np.ascontiguousarray(window)
+        level = mean_level(window)
+        if not math.isfinite(level):
+            return UNREADABLE
+        quiet = level < self.rest_threshold
+        evidence = Evidence(REST, 1.0, level, quiet=True) if quiet else self._classified(window, level)
+        if self._advice:
+            self._advice.watch(window, evidence.guess != REST)
+        return evidence._replace(efforts=self._efforts(window)) if self._proportional else evidence
+
+    def _classified(self, window: Floats, level: float) -> Evidence:
+        scores = self._classify((self._extract(window) - self._offset) / self._scale).tolist()
+        confidence = max(scores)
+        guess = self.gestures[scores.index(confidence)]
+        return Evidence(guess, confidence, level, scores, False, self._firmness(window, guess))
+
+    def _firmness(self, window: Floats, guess: str) -> float:
+        """Judged on the newest sixth of the window, so that a grip is firm as soon as it has formed."""
+        if (firm := FIRM * (self._typical.get(guess, 0.0) - self._idle)) <= 0:
+            return 1.0
+        share = (mean_level(window[:, -window.shape[1] // 6 :]) - self._idle) / firm
+        return max(LEAST_FIRMNESS, min(max(share, 0.0), 1.0) ** 2)
+
+    def _efforts(self, window: Floats) -> dict[str, float]:
+        """From the newest third of the window."""
+        over = mean_level(window[:, -window.shape[1] // 3 :]) - self.rest_threshold
+        fulls = {name: self._typical.get(name) or FULL_EFFORT * self.rest_threshold for name in self.gestures}
+        spans = {name: full - self.rest_threshold for name, full in fulls.items()}
+        return {name: over / span if span > 0 else 1.0 for name, span in spans.items()}
+
+
+class EventReader(PatternReader):
+    """Event segmentation in causal form: one movement for each burst of activity, sustained until the burst ends.
+
+    The envelope is each window's level, and its rolling mean and minimum look only backwards.
+    """
+
+    def __init__(self, model: Model, settings: ControlSettings) -> None:
+        super().__init__(model, settings)
+        self._levels: deque[float] = deque(maxlen=model.manifest.event_history)
+        self._steps_to_fill = model.manifest.window // model.manifest.step
+        self._threshold, self._age = math.inf, 0  # the event's, and how many steps it has lasted
+
+    def read(self, window: Floats) -> Evidence:
+        if (evidence := super().read(window)) is UNREADABLE:
+            return evidence
+        self._follow(evidence.level)
+        if not self._age:
+            return evidence._replace(ballot=(REST, 1.0))
+        # A window that began before the event is partly rest.
+        sure = self._age >= self._steps_to_fill and evidence.confidence > LEAST_EVENT_CONFIDENCE
+        return evidence._replace(ballot=(evidence.guess, evidence.confidence if sure else 0.0), sustains=self.gestures)
+
+    def _follow(self, level: float) -> None:
+        self._levels.append(level)
+        rolling = (2 * sum(self._levels) / len(self._levels) + min(self._levels)) / 3
+        # Within an event the threshold may not rise, or the rolling mean would catch up with a long hold and end it.
+        self._threshold = min(self._threshold, rolling) if self._age else rolling
+        self._age = self._age + 1 if level > self._threshold and level >= self.rest_threshold else 0

@@ -1,0 +1,81 @@
+"""The hand keeps what it holds through any fault that ends in time."""
+
+import pytest
+
+from emghand.config.loading import load_settings
+from tests.daemon.rigs import in_a_fist
+
+
+@pytest.mark.parametrize("kind", ["envelope", "raw"])
+@pytest.mark.parametrize("seconds", [0.05, 0.5, 2])
+@pytest.mark.parametrize("name", ["railed", "hum"])
+def test_a_failing_channel_is_never_the_opening_gesture(model, raw_model, kind, seconds, name):
+    rig, wearer = in_a_fist(raw_model if kind == "raw" else model, "control.latch_until=paper")
+    held = rig.chip.pulses()
+    wearer.make("rest")
+    rig.run(1.5)
+    rig.board.inject(name, 2)  # paper's channel
+    rig.run(seconds)
+    rig.board.clear(name)
+    assert rig.run(8, lambda: rig.gesture != "fist" or rig.chip.pulses() != held) is None
+    wearer.make("paper")
+    assert rig.run(1.5, lambda: rig.gesture == "paper")
+
+
+@pytest.mark.parametrize("mode", ["pattern", "direct"])
+@pytest.mark.parametrize("seconds", [0.3, 0.4, 1.5, 2.95])
+@pytest.mark.parametrize("name", ["silence", "garbage", "railed"])
+def test_a_wearer_who_never_let_go_keeps_the_grip(model, mode, seconds, name):
+    rig, wearer = in_a_fist(model, f"control.mode={mode}")
+    held = rig.chip.pulses()
+    rig.board.inject(name)
+    rig.run(seconds)
+    rig.board.clear(name)
+    assert rig.run(8, lambda: rig.chip.pulses() != held) is None
+    assert (rig.core.faults, rig.core.safety.state) == (1, "running")
+    wearer.make("rest")
+    assert rig.run(1, lambda: rig.gesture == "rest")
+
+
+def test_a_fault_that_keeps_returning_does_not_stretch_the_hold(model):
+    rig, _ = in_a_fist(model)
+    held, start = rig.chip.pulses(), rig.now
+    while rig.chip.pulses() == held:
+        assert rig.now - start < 5.5
+        rig.board.inject("silence")
+        rig.run(0.3)
+        rig.board.clear("silence")
+        rig.run(0.8)
+
+
+def test_faults_do_not_restart_the_longest_hold(model):
+    rig, _ = in_a_fist(model, "safety.max_hold_s=6")
+    rig.board.inject("silence")
+    rig.run(0.5)
+    rig.board.clear("silence")
+    assert rig.run(5, lambda: rig.fault_code == "held_too_long")
+
+
+@pytest.mark.parametrize("stopped", [True, False])
+def test_no_pulse_lies_outside_limits_that_have_just_been_narrowed(model, stopped):
+    rig, wearer = in_a_fist(model)
+    if stopped:
+        rig.core.stop(rig.now)
+        wearer.make("rest")
+        rig.run(1)
+    rig.reload(load_settings(None, ["servos.index.max_angle=90"]))
+    rig.core.resume(rig.now)
+    rig.run(2)  # the rig checks each pulse against the limits in force
+    assert 0 < rig.chip.pulses()[1] <= 1500
+
+
+def test_a_rail_that_begins_inside_a_gap_does_not_open_a_latch(model):
+    rig, wearer = in_a_fist(model, "control.latch_until=paper")
+    wearer.make("rest")
+    rig.run(1.5)
+    rig.board.inject("silence")
+    rig.board.inject("railed", 2)
+    rig.run(0.1)
+    rig.board.clear("silence")
+    assert rig.run(2.5, lambda: rig.gesture != "fist") is None
+    assert rig.fault_code == "sensor_railed"

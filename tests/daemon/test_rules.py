@@ -1,0 +1,71 @@
+"""The six rules of docs/safety.md, on seeded random runs. tools/soak.py does the same for hours."""
+
+import pytest
+
+from emghand.bench.random_trials import MODES, BrokenRule, Trials
+from emghand.control.grip import Grip, Vote
+from emghand.daemon.health.monitor import Monitor
+from emghand.daemon.safety import Safety
+from emghand.hand.limiter import Limiter
+
+
+@pytest.mark.parametrize(("kind", "protocol"), [("envelope", "framed"), ("raw", "framed"), ("envelope", "text")])
+@pytest.mark.parametrize("mode", MODES)
+def test_no_mix_of_troubles_breaks_a_rule_or_leaves_a_lasting_fault(model, raw_model, mode, kind, protocol):
+    trials = Trials(raw_model if kind == "raw" else model, mode, len(mode + kind + protocol), protocol)
+    for _ in range(20):
+        trials.play()
+    assert trials.rig.core.faults > 0 and trials.tried.total() > 0
+    trials.wearer.make("rest")
+    assert trials.rig.run(10, lambda: trials.rig.core.safety.state == "running") is not None
+
+
+def never_lets_go(patch):
+    wins = Vote._wins
+    patch.setattr(Vote, "_wins", lambda vote, guess: guess != "rest" and wins(vote, guess))
+
+
+def trusts_anything(patch):
+    weigh = Grip.weigh
+    patch.setattr(Grip, "weigh", lambda grip, evidence, *checks: weigh(grip, evidence))
+    patch.setattr(Monitor, "gap", lambda *arguments: None)
+
+
+def drops_the_grip_in_any_fault(patch):
+    patch.setattr(Safety, "keeps_grip", property(lambda safety: not safety.fault or "sensor" in safety.fault.code))
+
+
+def holds_for_ever(patch):
+    patch.setattr(Safety, "_hold_s", lambda safety: 1e9)
+
+
+def ignores_new_limits(patch):
+    patch.setattr(Limiter, "set_limits", lambda *arguments: None)
+
+
+def forgets_a_stop(patch):
+    patch.setattr(Safety, "stop", Safety.stand_down)
+
+
+BREAKS = [
+    never_lets_go,
+    trusts_anything,
+    drops_the_grip_in_any_fault,
+    holds_for_ever,
+    ignores_new_limits,
+    forgets_a_stop,
+]
+
+
+@pytest.mark.parametrize(("rule", "spoil"), list(enumerate(BREAKS, 1)))
+def test_each_rule_can_fail(model, monkeypatch, rule, spoil):
+    spoil(monkeypatch)
+    for seed in range(30):
+        trials = Trials(model, "pattern", seed)
+        try:
+            for _ in range(30):
+                trials.play()
+        except BrokenRule as broken:
+            if broken.rule == rule:
+                return
+    pytest.fail(f"rule {rule} never failed")
