@@ -15,6 +15,7 @@ RETRY_S = 0.25  # between tries to open the port: small beside the 2 s that an U
 # A new device is root's alone until udev has set its group, which takes a second or two on a busy Pi.
 UDEV_S = 3.0
 WAKE_EARLY_S = 0.004  # before a decision's last frame is due: under one frame, and over a timer's usual lateness
+LAST_FRAME_S = 0.006  # a frame of our firmware, and a little: also the longest that the loop is kept waiting
 SHORTEST_NAP_S = 0.003  # a shorter one costs more than it saves
 LONGEST_NAP_S = 0.026  # so that the live stream stays smooth for a model with a long step
 
@@ -25,6 +26,8 @@ class Connection:
         self._core, self._on_nap = core, on_nap
         self.port: Port | None = None
         self._lost = asyncio.Event()
+        self._watching = False
+        self._bytes_due = 0.0
 
     async def keep_open(self) -> None:
         serial, last_seen = self._core.settings.serial, None
@@ -49,41 +52,54 @@ class Connection:
             self.port.write(data)
 
     async def _use(self, port: Port) -> None:
-        loop = asyncio.get_running_loop()
+        self._loop = asyncio.get_running_loop()
         self.port = port
         self._lost.clear()
         self._core.intake.opened(time.monotonic())
-        self._watch(port)
+        self._watch(port, True)
         try:
             await self._lost.wait()
         finally:
             self.port = None
-            loop.remove_reader(port.fileno())
+            self._watch(port, False)
             if self._core.intake.stream:
                 port.write(self._core.intake.stream.farewell())
             port.close()
 
     def _read(self, port: Port) -> None:
-        now = time.monotonic()
+        """Waking for every frame doubles the load, so the port is left alone until just before each decision."""
+        if port is not self.port:
+            return
         try:
             data = port.read()
+            # After a nap only the decision's last frame is missing. Waiting for it here, and decoding all of them at
+            # once, costs far less than another turn of the event loop.
+            if not self._watching and data and len(data) < self._bytes_due and port.wait(LAST_FRAME_S):
+                data += port.read()
         except PortError as error:
             self._core.port_closed(Fault(error.code, str(error)))
             self._lost.set()
-        else:
-            self._core.feed(data, now)
-            self._nap(port, now)
+            return
+        before = self._core.intake.counters.samples
+        self._core.feed(data, now := time.monotonic())
+        due_s = self._plan(len(data), self._core.intake.counters.samples - before)
+        nap_s = min(due_s - WAKE_EARLY_S, LONGEST_NAP_S)
+        self._watch(port, nap_s <= SHORTEST_NAP_S)
+        if not self._watching:
+            self._loop.call_at(now + nap_s, self._read, port)
+            self._on_nap(now, due_s)
 
-    def _nap(self, port: Port, read_at: float) -> None:
-        """Leave the port alone until just before the next decision. Waking for every frame doubles the load."""
-        controller, loop = self._core.controller, asyncio.get_running_loop()
-        due_s = controller.samples_due / controller.signal.rate if controller and self._core.intake.hello else 0
-        seconds = min(due_s - WAKE_EARLY_S, LONGEST_NAP_S)
-        if seconds > SHORTEST_NAP_S:
-            loop.remove_reader(port.fileno())
-            loop.call_at(read_at + seconds, self._watch, port)
-            self._on_nap(read_at, due_s)
+    def _plan(self, size: int, samples: int) -> float:
+        """Works out the bytes that the next decision still needs, and returns their seconds, or 0 if unknown."""
+        if (controller := self._core.controller) is None or not samples:
+            return 0.0
+        # A twelfth short: less than the last of six frames, and more than a hello adds to them.
+        self._bytes_due = controller.samples_due * size / samples * 11 / 12
+        return controller.samples_due / controller.signal.rate
 
-    def _watch(self, port: Port) -> None:
-        if port is self.port:
-            asyncio.get_running_loop().add_reader(port.fileno(), self._read, port)
+    def _watch(self, port: Port, wanted: bool) -> None:
+        if wanted != self._watching:
+            self._watching = wanted
+            self._loop.add_reader(port.fileno(), self._read, port) if wanted else self._loop.remove_reader(
+                port.fileno()
+            )

@@ -13,7 +13,7 @@ from emghand.daemon.actuator import Actuator
 from emghand.daemon.faults import Fault
 from emghand.daemon.health.link import Intake
 from emghand.daemon.health.monitor import Monitor
-from emghand.daemon.safety import Safety, Situation, State
+from emghand.daemon.safety import Order, Safety, Situation, State
 from emghand.dsp.signal import Floats
 from emghand.errors import InputError
 from emghand.hand.output import Output
@@ -142,7 +142,8 @@ class Core:
             decision = controller.decide(evidence, trusted, lambda: self._confirm(monitor, now))
             if decision.gesture != before:
                 self._changed_at = now
-                self._judge(now)
+                if self.safety.order is not Order.FOLLOW:  # it was relaxed, or holding
+                    self._judge(now)
                 self._drive(now, caused_at=now)
             self.listener.on_decision(decision)
 

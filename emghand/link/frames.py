@@ -57,7 +57,8 @@ class FrameDecoder:
         self._in_step = False
 
     def feed(self, data: bytes) -> list[Event]:
-        buffer, events, at = self.buffer, [], 0
+        buffer, at = self.buffer, 0
+        frames: list[tuple[int, int, bytes]] = []
         buffer += data
         while len(buffer) - at >= HEADER_SIZE:
             version, kind, size, check = buffer[at + 2 : at + HEADER_SIZE]
@@ -67,7 +68,7 @@ class FrameDecoder:
                 if len(buffer) < end + 2:
                     break
                 if crc16(buffer[at + 2 : end]) == buffer[end] | buffer[end + 1] << 8:
-                    events += self._open(version, kind, bytes(buffer[at + HEADER_SIZE : end]))
+                    _append(frames, version, kind, bytes(buffer[at + HEADER_SIZE : end]))
                     at, self._in_step = end + 2, True
                     continue
             self.damaged += self._in_step
@@ -75,7 +76,7 @@ class FrameDecoder:
             found = buffer.find(SYNC, at + 1)
             at = found if found >= 0 else len(buffer) - 1
         del buffer[:at]
-        return events
+        return [event for frame in frames for event in self._open(*frame)]
 
     def _open(self, version: int, kind: int, payload: bytes) -> list[Event]:
         if version != PROTOCOL_VERSION:
@@ -89,6 +90,19 @@ class FrameDecoder:
         except (ValueError, IndexError, struct.error):
             self.damaged += 1
         return [Heartbeat()] if kind == HEARTBEAT else []
+
+
+def _append(frames: list[tuple[int, int, bytes]], version: int, kind: int, payload: bytes) -> None:
+    """Whole samples that follow on from the last frame's join them, since a block costs no more to handle than one."""
+    if frames and (version, kind) == frames[-1][:2] == (PROTOCOL_VERSION, SAMPLES):
+        last = frames[-1][2]
+        if len(last) > _SAMPLES.size < len(payload) and (row := 2 * last[4]) and payload[4] == last[4]:
+            count, odd = divmod(len(last) - _SAMPLES.size, row)
+            follows = _SAMPLES.unpack_from(payload)[0] == _SAMPLES.unpack_from(last)[0] + count
+            if follows and not odd and not (len(payload) - _SAMPLES.size) % row:
+                frames[-1] = (version, kind, last + payload[_SAMPLES.size :])
+                return
+    frames.append((version, kind, payload))
 
 
 def _decode_hello(payload: bytes) -> Hello:

@@ -60,10 +60,13 @@ class Port:
         """All that has arrived, so that a backlog can be seen as one."""
         data = b""
         try:
-            while len(data) < 2**16 and (more := self._serial.read(4096)):
-                data += more
-                if len(more) < 2048:
-                    break
+            with contextlib.suppress(BlockingIOError):
+                while len(data) < 2**16 and (more := os.read(self.fileno(), 4096)):
+                    data += more
+                    if len(more) < 2048:
+                        break
+            # pyserial's own read costs three times as much, but it tells an empty port from one that has gone.
+            data = data or self._serial.read(4096)
         except OSError as error:
             message = f"{self.path} was unplugged, or another program is reading it. Check the USB cable."
             raise PortError("port_unplugged", message) from error

@@ -4,9 +4,6 @@ import logging
 import math
 from collections import deque
 from collections.abc import Iterator
-from itertools import groupby
-
-import numpy as np
 
 from emghand.config.service import SafetySettings
 from emghand.config.settings import Settings
@@ -143,7 +140,7 @@ class Intake:
         if count and waited_s > self._settings.safety.backlog_ms / 1000:
             yield from self._drop_backlog(events, count, waited_s, now)
             return
-        for event in _joined(events):
+        for event in events:
             if isinstance(event, Restart):
                 self.watch.interrupted()
                 yield Gap(0)
@@ -168,13 +165,3 @@ class Intake:
     def _reset_cause(self) -> str:
         flags = self.hello.reset_cause if self.hello else 0
         return next((name for bit, name in RESET_CAUSES.items() if flags & bit), "cause unknown")
-
-
-def _joined(events: list[Event]) -> Iterator[Event]:
-    """Frames that came together as one block, which costs no more to handle than one of them."""
-    for is_samples, group in groupby(events, lambda event: isinstance(event, Samples)):
-        run = list(group)
-        if is_samples and len(run) > 1:
-            yield Samples(np.concatenate([event.values for event in run if isinstance(event, Samples)]))
-        else:
-            yield from run
