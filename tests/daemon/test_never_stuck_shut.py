@@ -144,7 +144,7 @@ def test_one_that_gets_there_at_a_muscles_pace_is_a_fault_within_three_seconds(m
 
 
 @pytest.mark.parametrize("kind", ["envelope", "raw"])
-@pytest.mark.parametrize("seconds", [5, 7, 10, 14, 20, 35, 60, 110])
+@pytest.mark.parametrize("seconds", [5, 6, 7, 8, 10, 14, 20, 35, 60, 110])
 def test_in_direct_mode_a_rising_rest_level_is_a_fault_and_no_grip(kind, seconds):
     threshold = 150 if kind == "envelope" else 30
     overrides = [DIRECT, f"control.direct.signal={kind}", f"control.direct.close_threshold={threshold}"]

@@ -82,7 +82,7 @@ def test_replay_plays_through_the_daemon(rig, emghand, one_fist, daemon_runs):
     emghand("replay", one_fist, "--play", *rig.arguments)
     index = [int(row.split(",")[2]) for row in rig.pulse_log.read_text().split()[1:] if row.split(",")[1] == "1"]
     assert max(index) == pytest.approx(2500, abs=3)
-    assert index[index.index(0, index.index(max(index))) - 1] == pytest.approx(833, abs=3)  # at rest, then off
+    assert [pulse for pulse in index if pulse][-1] == pytest.approx(833, abs=3)
     assert daemon_runs or not any(rig.chip.pulses())
 
 

@@ -45,7 +45,7 @@ def test_no_corrupted_frame_is_accepted_in_100_000_tries():
 def test_it_finds_its_step_again_after_anything(noise, chunk):
     data, decoder, firsts = b"".join(noise) + b"".join(frame(5 * n) for n in range(12)), FrameDecoder(), []
     for at in range(0, len(data), chunk):
-        firsts += [event.first for event in decoder.feed(data[at : at + chunk])]
+        firsts += [e.first + n for e in decoder.feed(data[at : at + chunk]) for n in range(0, len(e.values), 5)]
         assert len(decoder.buffer) < 263
     assert firsts == list(range(0, 60, 5))
 
@@ -60,7 +60,8 @@ def test_the_counter_shows_gaps_and_resets_but_not_its_own_wrap():
     stream = Stream("auto", 0)
     data = frame(1) + encode_hello(HELLO) + b"".join(map(frame, [2**32 - 5, 0, 5, 20, 0]))
     events = [event if isinstance(event, Gap | Restart) else type(event) for event in stream.feed(data, 1)]
-    assert events == [Hello, Samples, Samples, Samples, Gap(10), Samples, Restart(), Samples]
+    assert events == [Hello, Samples, Samples, Gap(10), Samples, Restart(), Samples]  # 0 and 5 come as one block
+    assert stream.counters.samples == 25
     assert (stream.protocol, stream.counters.lost_samples, stream.counters.board_resets) == ("framed", 10, 1)
 
 

@@ -127,8 +127,13 @@ class Monitor:
             return True
         self._look()
         if from_rest:
-            self.rest_level.look(self._reader.rest_threshold)
+            self._look_at_rest_level()
         return self.sensors.confirm() and self.trusted
+
+    def _look_at_rest_level(self) -> None:
+        self.rest_level.look(self._reader.rest_threshold)
+        if not self._settings.control.needs_model:
+            self.rest_level.look_for_creep(self._reader.rest_threshold)
 
     def _configure_sensors(self) -> None:
         reader, bits = self._reader, self._hello.adc_bits if self._hello else 0

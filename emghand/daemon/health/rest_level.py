@@ -1,16 +1,17 @@
 """Finds a rest level that creeps up towards a false grip. A muscle starts abruptly; drift rises evenly."""
 
 from collections import deque
-from itertools import pairwise
+from itertools import islice, pairwise
 
 from emghand.daemon.faults import Fault, fault
 
 BLOCK_S = 0.25  # of signal, whose lowest level is kept
-SPANS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 512)  # in blocks: drift over 4 s to 17 minutes
+SPANS = (2, 3, 4, 8, 16, 32, 64, 128, 256, 512)  # in blocks: drift over 4 s to 17 minutes
 POINTS = 8  # with fewer, real rest levels line up by chance
-LARGEST_RISE = 0.3  # from point to point, as a share of the whole. Even rises are each a seventh
+EVENNESS = 4.0  # the largest rise from point to point, over the smallest
 GROWTH = 2.0  # from the first point to the last. With these two, no public recording is taken for drift
-NEAR = 0.5  # of the rest threshold: a floor below this cannot be what took the level over it
+NEAR = 0.4  # of the rest threshold: a floor below this cannot be what took the level over it
+HOVER_S = 3.0  # a wearer does not stay that near the threshold for so long before a grip
 
 
 class RestLevelWatch:
@@ -47,7 +48,18 @@ class RestLevelWatch:
         for span in (span for span in SPANS if POINTS * span <= len(floors)):
             points = [min(floors[n * span : (n + 1) * span]) for n in range(POINTS)]
             rises = [newer - older for newer, older in pairwise(points)]
-            if min(rises) > 0 and max(rises) < LARGEST_RISE * sum(rises) and points[0] >= GROWTH * points[-1]:
-                self.problem = fault("rest_drift", level=floors[0])
-                self._clears_below = (points[0] + points[-1]) / 2
+            if max(rises) < EVENNESS * min(rises) and points[0] >= GROWTH * points[-1]:
+                self._found(points[0], points[-1])
                 return
+
+    def look_for_creep(self, threshold: float) -> None:
+        """A sterner test, even or not, for direct control: it has no classifier to call a raised level rest."""
+        blocks = round(HOVER_S / BLOCK_S)
+        if not self.problem and len(self._floors) > blocks:
+            lately = min(islice(reversed(self._floors), blocks))
+            if lately >= NEAR * threshold and lately >= GROWTH * (once := min(self._floors)):
+                self._found(lately, once)
+
+    def _found(self, level: float, earlier: float) -> None:
+        self.problem = fault("rest_drift", level=level)
+        self._clears_below = (level + earlier) / 2
