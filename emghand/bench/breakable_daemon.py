@@ -6,7 +6,7 @@ import time
 from typing import NoReturn
 
 HANG, RAISE = signal.SIGUSR1, signal.SIGUSR2
-HANG_S = 3.5
+HANG_S = 3.5  # past the default safety.hang_s and systemd's watchdog
 
 
 def _explode(*arguments: object) -> NoReturn:

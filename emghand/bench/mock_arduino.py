@@ -139,7 +139,7 @@ class MockArduino:
             pty.write(data)
 
 
-GESTURE_S = 2.0
+GESTURE_S = 2.0  # of each gesture on a served port: time for the hand to get there
 
 
 def serve(path: Path, source: Source, sketch: Sketch) -> Iterator[str]:

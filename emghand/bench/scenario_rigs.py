@@ -26,7 +26,7 @@ from emghand.ipc.stopping import release
 from emghand.link.port import Port
 from emghand.text import REST
 
-SWEEP_DEGREES = 30
+SWEEP_DEGREES = 30  # enough to see, and little enough for a tendon that was left on
 SWEEP_PATIENCE_S = 10  # 30 degrees take under a second at jogging speed
 
 

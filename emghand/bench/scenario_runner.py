@@ -33,7 +33,7 @@ from emghand.recordings.resampling import at_rate
 from emghand.text import printable
 from emghand.training.fit import fit_model
 
-POLL_S = 0.02
+POLL_S = 0.02  # between checks: one tick of the daemon
 ON_REAL_HARDWARE = {"at", "wait", "do", "expect", "within", "keep", "lasting"}
 SEEN_ON_REAL_HARDWARE = {"rate_within", "at_least", "at_most", "log"}
 

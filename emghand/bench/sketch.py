@@ -9,6 +9,7 @@ from emghand.link.events import Heartbeat, Hello
 from emghand.link.frames import FrameDecoder, encode_hello, encode_samples
 from emghand.link.lines import encode_lines
 
+# As in firmware/emghand/emghand.ino.
 SAMPLES_A_FRAME = 5
 HELLO_EVERY_S = 0.25
 DEADMAN_S = 0.4

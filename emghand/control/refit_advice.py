@@ -12,7 +12,8 @@ from emghand.dsp.signal import Floats
 LOOK_S = 0.2  # between looks at one contraction
 ONSET_S = 0.6  # the start of a contraction resembles nothing
 LOOKS_A_GRIP = 8  # so that one long, odd hold cannot raise the warning alone
-MEMORY, FEWEST = 64, 32  # looks
+MEMORY = 64  # looks: eight whole contractions
+FEWEST = 32  # looks before any advice
 EFFORT_SHARE = 0.5  # effort varies within a day, so a change that all channels share counts for less
 # Distances are the root mean square over channels, in natural logarithms. Between these two, what matters is
 # whether the look is still clearly nearer to one grip than to the next.

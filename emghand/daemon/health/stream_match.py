@@ -26,6 +26,7 @@ def kind_mismatch(window: Floats, signal: SignalSpec) -> str | None:
         return None
     baseline, span = np.array(signal.baseline), signal.high - signal.low
     middle = np.median(window, axis=1)
+    # The shares below part the synthetic wearer's two kinds widely, and misjudge no public recording.
     if signal.kind == "raw":
         # Raw EMG keeps to its baseline however hard the grip. An envelope rests near zero and stays positive.
         fallen = (baseline > 0.2 * span) & (middle < baseline / 2)
