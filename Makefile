@@ -12,7 +12,7 @@ SKETCH ?= firmware/emghand/emghand.ino
 ARDUINO ?= /usr/share/arduino/hardware
 SKETCH_FLAGS := $(foreach name,CHANNELS SIGNAL_KIND DEADMAN_PIN BAUD,$(if $($(name)),-D$(name)=$($(name))))
 
-.PHONY: demo test bench install-test coverage lint install lock firmware flash simulator firmware-test pi-test
+.PHONY: demo test bench corpus install-test coverage lint install lock firmware flash simulator firmware-test pi-test
 
 demo: $(VENV)/.has-emghand
 	$(BIN)/emghand demo
@@ -28,6 +28,10 @@ install-test: $(READY)
 # Every scenario on the real daemon. `make test` plays most of them on a simulated clock only.
 bench: $(VENV)/.has-emghand
 	$(BIN)/emghand bench --slack 4 $(ARGS)
+
+# The public recordings behind docs/performance.md. UNIBO and MYO give other addresses for their repositories.
+corpus: $(VENV)/.has-emghand
+	$(BIN)/python tools/make_corpus.py $(if $(UNIBO),--unibo "$(UNIBO)") $(if $(MYO),--myo "$(MYO)") $(ARGS)
 
 pi-test: $(VENV)/.has-emghand
 	@$(BIN)/python tools/pi_machine/run.py $(ARGS)

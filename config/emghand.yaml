@@ -13,6 +13,7 @@ control:                  # docs/control.md explains each of these
   mode: pattern           # pattern (a trained model) or direct (thresholds, with no model)
   model: hand.model       # written by `emghand train`; a relative path starts at this file
   rest_threshold: auto    # the mean level below which the arm is at rest; auto uses the model's
+  caution: normal         # low, normal or high: how sure the hand must be before it takes a grip
   proportional: false     # true lets effort set the speed
   min_speed: 0.2          # proportional only: the share of full speed at the least effort
   latch_until: null       # an opening gesture, such as paper: a grip then stays until it is made

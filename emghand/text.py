@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 
 REST = "rest"
+IGNORE = "ignore"  # the label of a movement that is no grip, unless a model or a pose already has that name
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _NEGATIVE_NUMBER = re.compile(r"-\d+(\.\d+)?")
 

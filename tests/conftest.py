@@ -1,11 +1,11 @@
 import os
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from emghand.bench.corpus import find_data
 from emghand.bench.daemon_rig import Rig
 from emghand.bench.mock_arduino import MockArduino
 from emghand.bench.sketch import FramedSketch
@@ -13,8 +13,6 @@ from emghand.bench.wearer import Wearer
 from emghand.control.model import save_model
 from emghand.recordings.writing import write_recording
 from emghand.training.fit import fit_model
-
-SHARED = Path(os.environ.get("EMGHAND_DATA") or Path(__file__).resolve().parents[2] / "shared")
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
@@ -53,9 +51,9 @@ def away_from_any_real_hand(tmp_path_factory):
 
 
 def shared(name):
-    if not (SHARED / name).is_dir():
-        pytest.skip(f"the public recordings are not in {SHARED / name}; set EMGHAND_DATA to their folder")
-    return SHARED / name
+    return find_data(name) or pytest.skip(
+        f"there is no folder of public recordings named {name}; see docs/architecture.md"
+    )
 
 
 @pytest.fixture(scope="session")

@@ -5,10 +5,10 @@ It also counts the decisions that differ from `replay`, which shows what the sen
 
 import argparse
 import json
-import os
 import sys
 from pathlib import Path
 
+from emghand.bench.corpus import find_data
 from emghand.bench.simulated_rig import SimulatedRig
 from emghand.bench.wearer import Playback
 from emghand.config.loading import SettingsSource
@@ -45,7 +45,7 @@ def play(path: Path, model: Model) -> tuple[list[str], int, int]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("corpus", type=Path, nargs="?", default=Path(os.environ.get("EMGHAND_DATA", "."), "corpus"))
+    parser.add_argument("corpus", type=Path, nargs="?", default=find_data("corpus"))
     corpus = parser.parse_args().corpus
     files_of: dict[str, set[str]] = {}
     for cases in json.loads((corpus / "tasks.json").read_text()).values():

@@ -34,7 +34,7 @@ class Frame:
 def demo_material(recording: Recording | None) -> tuple[list[Recording], Recording]:
     """What to train on, and what to play afterwards. The two share no repetition."""
     if recording is None:
-        return [Wearer(seed=1).practise()], Wearer(seed=2).practise(rounds=2, grip_s=1.8, rest_s=1.2)
+        return [Wearer(seed=1).practise(moving=True)], Wearer(seed=2).practise(2, 1.8, 1.2, moving=True)
     earlier, later = hold_out_later([at_rate(recording, recording.known_rate)], share=0.4)
     if not later:
         raise InputError(f"{recording.name} has one repetition of each grip. The demo needs two or more.")

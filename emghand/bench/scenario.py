@@ -13,7 +13,7 @@ from emghand.config.section import Section
 from emghand.config.validation import validate
 from emghand.dsp.signal import MAX_CHANNELS
 from emghand.errors import InputError
-from emghand.text import REST, nearest
+from emghand.text import IGNORE, REST, nearest
 
 RIG_FAULTS = ("unplugged", "port_held", "bus_error", "frozen", "disk_full", "corrupt_model")
 Action = Literal[
@@ -87,8 +87,8 @@ class Scenario(Section):
             if name not in known:
                 raise ValueError(f"there is no fault '{name}'. The nearest is '{nearest(name, known)}'")
         for step in self.steps:
-            if step.make and (self.signal.recording or step.make not in (REST, *GRIPS)):
-                raise ValueError(f"`make` needs the synthetic wearer, and one of: {REST}, {', '.join(GRIPS)}")
+            if step.make and (self.signal.recording or step.make not in (REST, IGNORE, *GRIPS)):
+                raise ValueError(f"`make` needs the synthetic wearer, and one of: {REST}, {IGNORE}, {', '.join(GRIPS)}")
         if not any(step.expect or step.keep for step in self.steps):
             raise ValueError("no step has `expect` or `keep`, so it could never fail")
         return self

@@ -108,7 +108,7 @@ def _material(signal: Signal) -> tuple[Model, Recording | None]:
     """The model, and the recording to play if there is one."""
     model = load_model(signal.model) if signal.model else None
     if signal.recording is None:
-        return model or fit_model([_wearer(signal, signal.seed + 1).practise()]), None
+        return model or fit_model([_wearer(signal, signal.seed + 1).practise(moving=True)]), None
     recording = read_recording(signal.recording)
     recording = at_rate(recording, signal.rate or recording.known_rate)
     if model:

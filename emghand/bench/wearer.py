@@ -12,10 +12,12 @@ import numpy as np
 from emghand.dsp.filters import BlockFilter, high_pass, low_pass
 from emghand.dsp.signal import Floats, SignalKind
 from emghand.recordings.recording import Recording
-from emghand.text import REST
+from emghand.text import IGNORE, REST
 
 GRIPS = ("fist", "paper", "okay")
 ADC_MAX = 1023
+MOVEMENT = (0.3, 0.75, 0.6)  # a wrist movement's activity, repeated over the channels: like no grip, and as strong
+SWAY, SWAY_HZ = 0.2, 0.5  # how its balance shifts as the wrist goes to and fro
 
 Script = Sequence[tuple[str, float]]  # gestures, each with its seconds
 
@@ -36,6 +38,7 @@ class Wearer:
         self.gesture = REST
         self._random = np.random.default_rng(seed)
         self._patterns = dict(zip(grips, _patterns(len(grips), channels), strict=True))
+        self._patterns.setdefault(IGNORE, np.resize(MOVEMENT, channels))
         self._ramp_s = ramp_s
         self._count = 0
         self._activity = self._target = np.zeros(channels)
@@ -57,6 +60,8 @@ class Wearer:
         self._activity = activity[-1]
         tremor = 0.05 * np.sin(2 * np.pi * 1.3 * time + self._phases[0])
         activity = activity * (1 + tremor + 0.03 * np.sin(2 * np.pi * 7.1 * time + self._phases[1]))
+        if self.gesture == IGNORE:
+            activity = activity * (1 + SWAY * np.sin(2 * np.pi * SWAY_HZ * time + 2 * np.arange(self.channels)))
         hum, noise = np.sin(2 * np.pi * 50 * time), self._random.normal(size=(2, count, self.channels))
         if self.kind == "raw":
             signal = 512 + 170 * activity * self._band(noise[0].T).T + 2.5 * noise[1] + 6 * hum
@@ -66,7 +71,7 @@ class Wearer:
         return counts
 
     def perform(self, script: Script) -> Recording:
-        gestures = (REST, *self.grips)
+        gestures = tuple(dict.fromkeys([REST, *self.grips, *(gesture for gesture, _ in script)]))
         parts, labels = [], []
         for gesture, seconds in script:
             self.make(gesture)
@@ -81,9 +86,10 @@ class Wearer:
             stated_kind=self.kind,
         )
 
-    def practise(self, rounds: int = 4, grip_s: float = 2.0, rest_s: float = 1.5) -> Recording:
-        """Each grip in turn, with rest around it."""
-        script = [step for grip in self.grips * rounds for step in ((grip, grip_s), (REST, rest_s))]
+    def practise(self, rounds: int = 4, grip_s: float = 2.0, rest_s: float = 1.5, *, moving: bool = False) -> Recording:
+        """Each grip in turn, with rest around it. With `moving`, each round ends with a movement to ignore."""
+        made = (*self.grips, IGNORE) if moving else self.grips
+        script = [step for grip in made * rounds for step in ((grip, grip_s), (REST, rest_s))]
         return self.perform([(REST, rest_s), *script])
 
 

@@ -9,7 +9,7 @@ from rich.text import Text
 
 from emghand.bench.demo import Frame
 from emghand.cli.output import bar
-from emghand.text import printable
+from emghand.text import IGNORE, REST, printable
 
 
 def show(frames: Iterable[Frame]) -> None:
@@ -38,7 +38,10 @@ def _draw(frame: Frame) -> Text:
     for number, level in enumerate(frame.levels, 1):
         text.append(f"{f'channel {number}':16}").append(bar(level) + "\n", "cyan")
     text.append(f"\n{'meant':16}{printable(frame.meant)}\n{'taken':16}")
-    text.append(printable(frame.taken) + "\n\n", "bold green" if frame.taken == frame.meant else "bold yellow")
+    text.append(
+        printable(frame.taken) + "\n\n",
+        "bold green" if frame.taken == (REST if frame.meant == IGNORE else frame.meant) else "bold yellow",
+    )
     for name, angle in frame.angles.items():
         text.append(f"{name:16}").append(bar((angle or 0) / 180), "magenta")
         text.append(" off\n" if angle is None else f" {angle:3.0f}°\n")

@@ -24,11 +24,14 @@ def figure(value: float | None, digits: int = 0) -> str:
 
 
 def score_line(summary: dict[str, Any]) -> str:
-    return (
+    line = (
         f"{summary['attempts']} attempts: {figure(summary['clean'])} % clean, "
         f"{figure(summary['wrong'], 2)} wrong grips each, median delay {figure(summary['delay_ms'])} ms, "
         f"accuracy {figure(summary['accuracy'], 1)} %"
     )
+    if summary["movements"]:
+        line += f"; a grip in {figure(summary['unwanted'])} % of {summary['movements']} movements to ignore"
+    return line
 
 
 @contextmanager

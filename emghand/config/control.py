@@ -8,6 +8,8 @@ from pydantic import Field, model_validator
 from emghand.config.section import Section
 from emghand.text import REST
 
+Caution = Literal["low", "normal", "high"]
+
 
 class VoteSettings(Section):
     length: int = Field(33, ge=1, le=300)
@@ -52,6 +54,7 @@ class ControlSettings(Section):
     mode: Literal["pattern", "direct"] = "pattern"
     model: Path = Path("hand.model")
     rest_threshold: Literal["auto"] | Annotated[float, Field(ge=0)] = "auto"
+    caution: Caution = "normal"
     proportional: bool = False
     min_speed: float = Field(0.2, ge=0, le=1)
     latch_until: str | None = None

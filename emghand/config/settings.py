@@ -10,7 +10,7 @@ from emghand.config.hand import HandSettings, Pose, ServoSettings
 from emghand.config.section import Section
 from emghand.config.service import DaemonSettings, GpioSettings, SafetySettings, SerialSettings
 from emghand.errors import InputError
-from emghand.text import REST
+from emghand.text import IGNORE, REST
 
 CONFIG_VERSION = 1
 
@@ -27,6 +27,11 @@ class Settings(Section):
     daemon: DaemonSettings = Field(default_factory=DaemonSettings)
     servos: dict[str, ServoSettings] = Field(min_length=1)
     poses: dict[str, dict[str, Annotated[float, Field(ge=0, le=180)]]]
+
+    @property
+    def ignore_label(self) -> str | None:
+        """None where a pose has taken that name, which then stays a grip's."""
+        return None if IGNORE in self.poses else IGNORE
 
     def pose(self, gesture: str) -> Pose:
         """An angle for every servo: one that the pose leaves out stays as it is at rest."""

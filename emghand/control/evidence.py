@@ -15,12 +15,13 @@ FULL_EFFORT = 3.0  # in thresholds, where no training says how strong a grip is
 
 
 class Evidence(NamedTuple):
-    guess: str  # what this window alone looks like; rest means that the arm is relaxed
+    guess: str  # what this window alone looks like; rest is a relaxed arm, and ignore a movement that is no grip
     confidence: float  # in the guess, from 0 to 1
     level: float  # what the rest threshold is compared with
     scores: Sequence[float] = ()  # one for each gesture; empty below the threshold
     quiet: bool = False  # no muscle is at work
     firmness: float = 1.0  # up to 1, for a contraction as strong as the guessed grip was in training
+    likeness: float = 1.0  # to any grip at all; 0 for a movement that is none
     ballot: tuple[str, float] | None = None  # the gesture and confidence to vote with, if not the guess's own
     sustains: Collection[str] = ()  # gestures that it is too weak to start, but that it keeps going
     efforts: Mapping[str, float] = {}  # by gesture: 0 at the rest threshold and 1 at full. For proportional speed
@@ -35,6 +36,7 @@ class WindowReader(ABC):
     def __init__(self, signal: SignalSpec, windower: Windower, gestures: Sequence[str], rest_threshold: float) -> None:
         self.signal, self.windower = signal, windower
         self.gestures, self.rest_threshold = tuple(gestures), rest_threshold
+        self.patterns: Mapping[str, Sequence[float]] = {}  # each trained grip's typical level on each channel
         self.channels_in_use: Sequence[int] = range(signal.channels)
 
     @property

@@ -1,5 +1,6 @@
 """The one owner of the grip: the vote, the latch and the speed. Nothing else remembers what the hand holds."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Sequence
 
@@ -15,6 +16,7 @@ AGAINST = -0.25  # what a vote for anything else takes away
 CHANGE, CORRECTION = 0.72, 0.93
 CONFIRMED = 2  # times the weight of a swap
 QUIET_VOTES = 3  # this many in a row show that the arm has settled
+TAKE = {"low": 0.7, "normal": 1.0, "high": 1.7}  # what control.caution does to the weight that takes a grip
 
 Confirm = Callable[[], bool]  # a last check of the signal, too costly to make for every window
 
@@ -42,14 +44,19 @@ class Grip:
             )
         self._settings, meant = settings, self._vote.meant
         self.held = self.held if self.held in gestures else REST
-        self._vote = Vote(settings.vote, meant if self._latched and meant in (REST, *gestures) else self.held)
+        # Caution alone never asks for over half of the votes that are kept, which few grips could win.
+        take = min(settings.vote.take * TAKE[settings.caution], max(settings.vote.take, settings.vote.length / 2))
+        rules = settings.vote.model_copy(update={"take": take})
+        self._vote = Vote(rules, meant if self._latched and meant in (REST, *gestures) else self.held)
 
     def weigh(self, evidence: Evidence, trusted: bool = True, confirm: Confirm = confirmed) -> None:
         if not trusted:
             self._vote.forget()  # the trouble began before it was seen, so the last votes may be its work
             return
         guess, confidence = self._ballot(evidence)
-        meant = self._vote.cast(guess, confidence, evidence.firmness, evidence.quiet, confirm)
+        if not evidence.likeness and guess != self._vote.meant:
+            confidence = math.nan  # a movement that is no grip neither takes one nor ends the one that is held
+        meant = self._vote.cast(guess, confidence, evidence.firmness * evidence.likeness, evidence.quiet, confirm)
         if not self._latched or meant == self._settings.latch_until:
             self.held = meant
         # Effort spent on some other gesture must not tighten a latched grip.
@@ -126,7 +133,7 @@ class Vote:
             return False
         total = 0.0
         for name, confidence, firmness in reversed(self._votes):
-            total += firmness * _weight(confidence, least) if name == guess else AGAINST
+            total += firmness * _weight(confidence, least) if name == guess and confidence >= 0 else AGAINST
             if total >= needed:
                 return True
         return False

@@ -8,7 +8,7 @@ from emghand.dsp.features import Conditioning, FeatureSpec
 from emghand.dsp.filters import Biquad, is_stable
 from emghand.dsp.signal import MAX_CHANNELS, MAX_RATE, SignalKind
 
-MODEL_VERSION = 1
+MODEL_VERSION = 2
 MAX_WINDOW = 50_000
 
 
@@ -40,6 +40,13 @@ class Scaler(Part):
     scale: list[Annotated[float, Field(gt=0)]]
 
 
+class Rejection(Part):
+    """Goes with a second network, which tells the grips from every other movement."""
+
+    taught: bool  # it has seen the wearer's own other movements, and not only made-up ones
+    resting: list[Annotated[float, Field(ge=0)]]  # each channel's typical level at rest
+
+
 class Manifest(Part):
     format: Literal["emghand-model"] = "emghand-model"
     version: int = Field(MODEL_VERSION, ge=1, le=MODEL_VERSION)
@@ -55,6 +62,7 @@ class Manifest(Part):
     gestures: list[str] = Field(min_length=1, max_length=64)  # the classifier's outputs, in order
     rest_threshold: float = Field(ge=0)
     event_history: int | None = Field(None, ge=2, le=10_000)  # steps in the rolling threshold of an event model
+    rejection: Rejection | None = None  # since version 2
     training: dict[str, JsonValue] = Field(default_factory=dict)  # how it was made; never needed to run it
 
     @model_validator(mode="after")
@@ -63,6 +71,8 @@ class Manifest(Part):
             raise ValueError("a filter is unstable")
         if self.conditioning and len(self.conditioning.scale) != self.signal.channels:
             raise ValueError("conditioning needs one value for each channel")
+        if self.rejection and len(self.rejection.resting) != self.signal.channels:
+            raise ValueError("rejection.resting needs one value for each channel")
         if len(set(self.gestures)) != len(self.gestures):
             raise ValueError("a gesture is named twice")
         return self

@@ -32,7 +32,9 @@ class Model:
 
 def save_model(model: Model, path: Path | str) -> None:
     members = {
-        MANIFEST: model.manifest.model_dump_json(indent=1).encode(),
+        MANIFEST: model.manifest.model_dump_json(
+            indent=1, exclude=None if model.manifest.rejection else {"rejection"}
+        ).encode(),
         _classifier_name(model.manifest): model.classifier,
         **model.attachments,
     }

@@ -11,9 +11,10 @@ from emghand.control.evidence import FULL_EFFORT, UNREADABLE, Evidence, WindowRe
 from emghand.control.grip_profile import credible_signal, read_profile
 from emghand.control.model import Model
 from emghand.control.refit_advice import RefitAdvice
+from emghand.control.rejection import Rejector
 from emghand.dsp.signal import Floats
 from emghand.dsp.windows import Windower
-from emghand.text import REST
+from emghand.text import IGNORE, REST
 
 # Both were found by a search on the public recordings.
 FIRM = 0.75  # of a grip's trained level: from here a window is wholly firm
@@ -39,11 +40,14 @@ class PatternReader(WindowReader):
         self._advice = RefitAdvice(profile, manifest.step / signal.rate) if profile else None
         self._typical = {name: float(np.mean(levels)) for name, levels in profile.grips.items()} if profile else {}
         self._idle = profile.offset if profile else 0.0
+        self.patterns = profile.grips if profile else {}
+        rejection, floor = manifest.rejection, profile.floor if profile else 1.0
+        self._rejector = Rejector(model, rejection, floor, settings.caution) if rejection else None
         self._proportional = settings.proportional
 
     @property
     def refit_advised(self) -> bool:
-        return self._advice is not None and self._advice.advised
+        return bool((self._advice and self._advice.advised) or (self._rejector and self._rejector.moved))
 
     def read(self, window: Floats) -> Evidence:
         window = np.ascontiguousarray(window)
@@ -52,15 +56,23 @@ class PatternReader(WindowReader):
             return UNREADABLE
         quiet = level < self.rest_threshold
         evidence = Evidence(REST, 1.0, level, quiet=True) if quiet else self._classified(window, level)
+        if self._rejector and evidence.guess == REST:
+            self._rejector.rest(window, quiet=quiet)
         if self._advice:
             self._advice.watch(window, evidence.guess != REST)
         return evidence._replace(efforts=self._efforts(window)) if self._proportional else evidence
 
     def _classified(self, window: Floats, level: float) -> Evidence:
-        scores = self._classify((self._extract(window) - self._offset) / self._scale).tolist()
+        row = (self._extract(window) - self._offset) / self._scale
+        scores = self._classify(row).tolist()
         confidence = max(scores)
         guess = self.gestures[scores.index(confidence)]
-        return Evidence(guess, confidence, level, scores, False, self._firmness(window, guess))
+        firmness = self._firmness(window, guess)
+        if guess == REST or self._rejector is None:
+            return Evidence(guess, confidence, level, scores, False, firmness)
+        likeness = self._rejector.likeness(row, firmness)
+        shown = IGNORE if self._rejector.refuses and IGNORE not in self.gestures else guess
+        return Evidence(shown, confidence, level, scores, False, firmness, likeness, (guess, confidence))
 
     def _firmness(self, window: Floats, guess: str) -> float:
         """Judged on the newest sixth of the window, so that a grip is firm as soon as it has formed."""

@@ -13,6 +13,7 @@ from emghand.daemon.actuator import Actuator
 from emghand.daemon.faults import Fault
 from emghand.daemon.health.link import Intake
 from emghand.daemon.health.monitor import Monitor
+from emghand.daemon.last_grip import LastGrip
 from emghand.daemon.safety import Order, Safety, Situation, State
 from emghand.dsp.signal import Floats
 from emghand.errors import InputError
@@ -48,6 +49,7 @@ class Core:
         self.safety = Safety(settings.safety, self.actuator.ease_s)
         self.controller: Controller | None = None
         self.monitor: Monitor | None = None  # there is one whenever there is a controller
+        self.last_grip = LastGrip()
         self.paused = False
         self.faults = 0
         self._strict = strict
@@ -125,7 +127,7 @@ class Core:
             controller.take_over(self.controller)
             self.monitor.configure(controller.reader, self.settings)
         else:
-            self.monitor = Monitor(controller.reader, self.settings)
+            self.monitor, self.last_grip = Monitor(controller.reader, self.settings), LastGrip()
         self.controller = controller
         if self.intake.hello:
             self.monitor.greet(self.intake.hello)
@@ -145,6 +147,7 @@ class Core:
                 if self.safety.order is not Order.FOLLOW:  # it was relaxed, or holding
                     self._judge(now)
                 self._drive(now, caused_at=now)
+            self.last_grip.follow(decision, monitor.history, controller.signal.rate)
             self.listener.on_decision(decision)
 
     def _confirm(self, monitor: Monitor, now: float) -> bool:

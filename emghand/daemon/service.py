@@ -243,13 +243,18 @@ class Service:
                 await self._reload()
             case "stream":
                 peer.streaming = True
+            case "last_grip":
+                last = self._core.last_grip
+                if (samples := last.samples) is None:
+                    raise InputError("The hand has taken no grip since the daemon started.")
+                return self._status() | {"last_grip": {"gesture": last.gesture, "values": samples.tolist()}}
             case "pause":
                 peer.pausing = True
             case "jog":
                 self._core.jog(self._angles(request.get("angles")), time.monotonic(), fast=request.get("fast") is True)
                 self._core.paused = peer.pausing = True
             case _:
-                raise InputError("The commands are status, stop, resume, reload, stream, pause and jog.")
+                raise InputError("The commands are status, stop, resume, reload, stream, last_grip, pause and jog.")
         return self._status()
 
     def _angles(self, angles: object) -> dict[str, float]:

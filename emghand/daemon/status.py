@@ -31,6 +31,7 @@ def describe(core: Core) -> dict[str, Any]:
         "angles": {name: round(angle, 1) for name, angle in actuator.limiter.angles.items()},
         "servo_board": actuator.output.error or "ok",
         "gestures": list(reader.gestures) if reader else [],
+        "patterns": dict(reader.patterns) if reader else {},
         "rest_threshold": reader.rest_threshold if reader else None,
         "signal": reader.signal.kind if reader else None,
         "signal_quality": core.monitor.sensors.verdicts if core.monitor else [],

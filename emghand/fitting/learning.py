@@ -7,16 +7,29 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
+from emghand.config.settings import Settings
 from emghand.errors import EmghandError, InputError
+from emghand.fitting.not_meant import ignore_last_grip
+from emghand.text import IGNORE
+
+Progress = Callable[[float], object]
 
 
 def learn(
-    recordings: Sequence[Path], output: Path, progress: Callable[[float], object], base: Path | None = None
+    recordings: Sequence[Path], output: Path, progress: Progress, base: Path | None = None, ignore: str | None = IGNORE
 ) -> dict[str, Any]:
     """Train a model, or refit `base`, and return its score and advice. `progress` may raise to cancel."""
+    return _apart(progress, _train, recordings, output, base, ignore)
+
+
+def learn_to_ignore(settings: Settings, progress: Progress) -> dict[str, Any]:
+    return _apart(progress, _ignore_last_grip, settings)
+
+
+def _apart(progress: Progress, work: Callable[..., dict[str, Any]], *arguments: object) -> dict[str, Any]:
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe(duplex=False)
-    process = context.Process(target=_work, args=(theirs, recordings, output, base), daemon=True)
+    process = context.Process(target=_in_the_child, args=(theirs, work, arguments), daemon=True)
     process.start()
     theirs.close()
     try:
@@ -35,26 +48,31 @@ def learn(
     return dict(message)
 
 
-def _work(pipe: Connection, paths: Sequence[Path], output: Path, base: Path | None) -> None:
+def _in_the_child(pipe: Connection, work: Callable[..., dict[str, Any]], arguments: Sequence[object]) -> None:
     os.nice(5)
-
-    def progress(done: float) -> None:
-        pipe.send(float(done))
-
     try:
-        from emghand.control.model import load_model, save_model
-        from emghand.recordings.reading import read_recordings
-        from emghand.training.refit import refit
-        from emghand.training.train import Trained, train
-
-        recordings = read_recordings(paths)
-        if base:
-            trained = Trained(refit(load_model(base), recordings, progress=progress), None)
-        else:
-            trained = train(recordings, None, progress)
-        save_model(trained.model, output)
+        pipe.send(work(lambda done: pipe.send(float(done)), *arguments))
     except EmghandError as error:
         pipe.send(str(error))
+
+
+def _train(
+    progress: Callable[[float], None], paths: Sequence[Path], output: Path, base: Path | None, ignore: str | None
+) -> dict[str, Any]:
+    from emghand.control.model import load_model, save_model
+    from emghand.recordings.reading import read_recordings
+    from emghand.training.refit import refit
+    from emghand.training.train import Trained, train
+
+    recordings = read_recordings(paths)
+    if base:
+        trained = Trained(refit(load_model(base), recordings, progress=progress), None)
     else:
-        score = trained.held_out.summary() if trained.held_out else None
-        pipe.send({"model": output.name, "score": score, "advice": list(trained.advice)})
+        trained = train(recordings, None, progress, ignore)
+    save_model(trained.model, output)
+    score = trained.held_out.summary() if trained.held_out else None
+    return {"model": output.name, "score": score, "advice": list(trained.advice)}
+
+
+def _ignore_last_grip(progress: Progress, settings: Settings) -> dict[str, Any]:
+    return {"grip": ignore_last_grip(settings)}

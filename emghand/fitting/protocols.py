@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from emghand.config.settings import Settings, require_poses
 from emghand.control.factory import load_controller
 from emghand.errors import EmghandError, InputError
-from emghand.text import REST
+from emghand.text import IGNORE, REST
 
 PROTOCOLS = ("quick", "refit", "positions", "myoware-ann")
 USUAL_GRIPS = ("fist", "paper", "okay")
 POSITIONS = ("with your forearm on the table", "with your arm hanging down", "with your arm reaching forward")
+# Training holds out the last, so that one repeats the others.
+MOVEMENTS = ("turn your wrist", "bend your elbow", "reach", "turn your wrist, bend your elbow and reach")
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class Cue:
     grip_s: float
     break_s: float = 0
     advice: str = ""
+    movement: str = ""  # what to do, if this is a movement to ignore and no grip
 
 
 def choose_grips(settings: Settings, named: Sequence[str] = ()) -> list[str]:
@@ -44,12 +47,12 @@ def plan(
     rounds: int | None = None,
     rest_s: float | None = None,
     grip_s: float | None = None,
+    ignore: str | None = IGNORE,
 ) -> list[Cue]:
-    """`rounds`, `rest_s` and `grip_s` replace the protocol's own."""
+    """`rounds`, `rest_s` and `grip_s` replace the protocol's own. With no `ignore` label, only grips are asked for."""
     if protocol == "quick":
-        return [
-            Cue(grip, rest_s or 3, grip_s or 3) for _ in range(rounds or max(3, 20 // len(grips))) for grip in grips
-        ]
+        made = [Cue(g, rest_s or 3, grip_s or 3) for _ in range(rounds or max(3, 20 // len(grips))) for g in grips]
+        return made + [Cue(ignore, rest_s or 2, 2 * (grip_s or 3), movement=text) for text in MOVEMENTS if ignore]
     if protocol == "refit":
         each_s = min(5, max(2.5, 13 / len(grips)))
         return [Cue(grip, rest_s or each_s, grip_s or each_s) for _ in range(rounds or 1) for grip in grips]

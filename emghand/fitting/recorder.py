@@ -78,16 +78,20 @@ class Recorder:
             and self._phase(REST, f"Take a break. {cue.advice}", cue.break_s, cue.gesture, kept=False) is None
         ):
             return None
+        if cue.movement:
+            return self._phase(REST, "Relax. Next comes a movement with no grip.", cue.rest_s)
         return self._phase(REST, f"Relax. {cue.advice}", cue.rest_s, cue.gesture)
 
     def _grip(self, cue: Cue, resting: list[Block]) -> None:
         self._note, number = "", len(self._judged)
-        gripping = self._phase(cue.gesture, f"Make and hold: {cue.gesture}", cue.grip_s) or []
+        asked = f"Without gripping, {cue.movement}." if cue.movement else f"Make and hold: {cue.gesture}"
+        gripping = self._phase(cue.gesture, asked, cue.grip_s) or []
         os.fsync(self._file.fileno())
         usual = [
             strength for c, (_, strength) in zip(self._cues, self._judged, strict=False) if c.gesture == cue.gesture
         ]
         text, strength = flaw(join(resting), join(gripping), usual, self._shape)
+        text = "" if cue.movement else text  # a movement may be as faint or as strong as it likes
         if sum(block.missing for block in gripping) > 0.05 * cue.grip_s * self._shape.rate:
             text = "full of gaps: check the USB cable"
         self._judged.append((text, strength))

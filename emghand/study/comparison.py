@@ -12,6 +12,7 @@ from emghand.study.data import Split, assign_folds, gather
 from emghand.study.grid import Candidate
 from emghand.study.results import Comparison, Result, some_of
 from emghand.study.scoring import Trial, score
+from emghand.text import IGNORE
 
 # A replay through the controller costs more than most fits, so in a large grid only the leaders get one.
 MAX_REPLAYED = 12
@@ -26,8 +27,9 @@ def compare(
     shuffled: bool = False,
     jobs: int | None = None,
     progress: Callable[[float], None] = lambda done: None,
+    ignore: str | None = IGNORE,
 ) -> Comparison:
-    data = gather(recordings)
+    data = gather(recordings, ignore)
     few = len(candidates) <= MAX_REPLAYED
     trial = Trial(data, assign_folds(data, split), settings or ControlSettings(), few, shuffled)
     share = 1.0 if few else 0.7

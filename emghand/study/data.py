@@ -14,7 +14,7 @@ from emghand.dsp.filters import Biquad, BlockFilter
 from emghand.dsp.signal import Floats
 from emghand.errors import InputError
 from emghand.recordings.recording import Recording
-from emghand.text import REST
+from emghand.text import IGNORE, REST
 from emghand.training.repetitions import Repetition, cut_out, find_repetitions
 from emghand.training.signal_spec import conform, describe_signal
 
@@ -35,6 +35,7 @@ class Data:
     labels: Indices  # for each sample, counting on through the recordings
     bounds: list[int]  # where each recording starts, and the last one ends
     repetitions: list[Repetition]
+    ignore: str | None = IGNORE  # a recipe has no class for these movements, so `labels` calls them rest
 
     def span(self, repetition: Repetition) -> tuple[int, int]:
         start = self.bounds[repetition.recording]
@@ -49,18 +50,19 @@ class Data:
         return cut_out(self.recordings, [self.repetitions[index] for index in np.flatnonzero(chosen)])
 
 
-def gather(recordings: Sequence[Recording]) -> Data:
+def gather(recordings: Sequence[Recording], ignore: str | None = IGNORE) -> Data:
     signal = describe_signal(recordings)
     recordings = [conform(recording, signal) for recording in recordings]
     repetitions = find_repetitions(recordings)
-    present = {name for recording in recordings for name in recording.gesture_counts()}
+    present = {name for recording in recordings for name in recording.gesture_counts()} - {ignore}
     if len(present) < 2:
-        raise InputError(f"There is only '{present.pop()}' here, so nothing to tell apart. Add other gestures.")
+        only = present.pop() if present else ignore
+        raise InputError(f"There is only '{only}' here, so nothing to tell apart. Add other gestures.")
     gestures = (REST, *sorted(present - {REST}))
     codes = [np.array([gestures.index(name) if name in present else 0 for name in r.gestures]) for r in recordings]
     labels = np.concatenate([code[r.known_labels] for code, r in zip(codes, recordings, strict=True)])
     bounds = np.cumsum([0, *map(len, recordings)]).tolist()
-    return Data(list(recordings), signal, gestures, labels, bounds, repetitions)
+    return Data(list(recordings), signal, gestures, labels, bounds, repetitions, ignore)
 
 
 def assign_folds(data: Data, split: Split) -> Indices:

@@ -76,8 +76,8 @@ def try_on(
     return [(part, replay(part, controller_for(model, settings))) for part in data.cut(test)]
 
 
-def evaluation_of(replays: Sequence[tuple[Recording, Timed]]) -> Evaluation:
-    evaluation = Evaluation()
+def evaluation_of(replays: Sequence[tuple[Recording, Timed]], ignore: str | None) -> Evaluation:
+    evaluation = Evaluation(ignore)
     for recording, timed in replays:
         evaluation.add(recording, [(time, decision.gesture) for time, decision in timed])
     return evaluation

@@ -11,7 +11,7 @@ from emghand.config.control import ControlSettings
 from emghand.control.factory import controller_for
 from emghand.dsp.features import Extractor
 from emghand.errors import InputError
-from emghand.study.data import NEVER_TESTED, Data, Indices, Mask
+from emghand.study.data import NEVER_TESTED, REST_CODE, Data, Indices, Mask
 from emghand.study.fitting import Fitted, fit, quietly
 from emghand.study.grid import Candidate
 from emghand.study.live import evaluation_of, live_segments, try_on
@@ -98,7 +98,7 @@ def _add_live(result: Result, recipe: Recipe, segments: Segments, fits: list[Fit
             fits = [fit(causal_form(recipe), windows, ~test[windows.repetitions]) for test in trial.tests()]
         folds = zip(fits, trial.tests(), strict=True)
         replays = [one for fitted, test in folds for one in try_on(fitted, windows, recipe, test, trial.settings)]
-        result.live = evaluation_of(replays).summary()
+        result.live = evaluation_of(replays, trial.data.ignore).summary()
     except InputError as error:
         result.not_live = str(error)
 
@@ -130,18 +130,22 @@ def _score_default(candidate: Candidate, trial: Trial) -> Result:
     """The default model's guesses before the vote, on the windows that hold one gesture, as a recipe's are."""
     data, result, replays = trial.data, Result(candidate), []
     for test in trial.tests():
-        model, pairs = fit_model(data.cut(~test)), []
+        model, pairs = fit_model(data.cut(~test), ignore=data.ignore), []
         for part in data.cut(test):
             replays.append((part, replay(part, controller_for(model, trial.settings))))
             for _, decision in replays[-1][1]:
                 labels = part.known_labels[max(0, decision.sample + 1 - model.manifest.window) : decision.sample + 1]
                 if not np.ptp(labels):
-                    pairs.append([data.gestures.index(name) for name in (part.gestures[labels[0]], decision.guess)])
+                    names = (part.gestures[labels[0]], decision.guess)
+                    pairs.append([REST_CODE if name == data.ignore else data.gestures.index(name) for name in names])
         if pairs:
             meant, taken = np.array(pairs).T
             result.confusions.append(confusion_of(meant, taken, len(data.gestures)))
     if not result.confusions:
         raise InputError("No held-out repetition is long enough for its window. Record longer ones.")
     result.notes += _gaps(result, trial)
-    result.predict_ms, result.live = decision_ms(model, grip_samples(data)), evaluation_of(replays).summary()
+    result.predict_ms, result.live = (
+        decision_ms(model, grip_samples(data)),
+        evaluation_of(replays, data.ignore).summary(),
+    )
     return result

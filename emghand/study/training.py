@@ -15,6 +15,7 @@ from emghand.study.readiness import causal_form, prepare, why_not_live
 from emghand.study.recipe import Recipe
 from emghand.study.segments import Segments
 from emghand.study.speed import check_speed, grip_samples
+from emghand.text import IGNORE
 from emghand.training.evaluation import Evaluation
 from emghand.training.train import Trained
 
@@ -26,8 +27,9 @@ def train_recipe(
     recordings: Sequence[Recording],
     settings: ControlSettings | None = None,
     progress: Callable[[float], None] = lambda done: None,
+    ignore: str | None = IGNORE,
 ) -> Trained:
-    data = gather(recordings)
+    data = gather(recordings, ignore)
     try:
         with quietly():
             return _train(recipe, data, settings or ControlSettings(), progress)
@@ -76,4 +78,4 @@ def _held_out(recipe: Recipe, segments: Segments, settings: ControlSettings) -> 
         trial = fit(causal_form(recipe), segments, ~later[segments.repetitions])
     except InputError:
         return None  # the whole was enough to learn from, but the earlier part alone is not
-    return evaluation_of(try_on(trial, segments, recipe, later, settings))
+    return evaluation_of(try_on(trial, segments, recipe, later, settings), segments.data.ignore)

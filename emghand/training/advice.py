@@ -10,7 +10,7 @@ from emghand.dsp.signal import Floats
 from emghand.recordings.recording import Recording
 from emghand.text import REST
 from emghand.training.examples import Examples
-from emghand.training.fit import noise_floor
+from emghand.training.feature_plan import noise_floor
 from emghand.training.labels import REACTION_S
 from emghand.training.repetitions import stretches
 
@@ -65,6 +65,8 @@ def _mean_scores(replays: Sequence[Replayed], gestures: Sequence[str]) -> Floats
         decided = [time for time, _ in timed]
         scores = np.array([decision.scores or gated for _, decision in timed]).reshape(-1, len(gestures))
         for start, end in stretches(labels):
+            if recording.gestures[labels[start]] not in gestures:
+                continue  # a movement to ignore
             settled = min(times[start] + REACTION_S, times[(start + end) // 2])
             first, last = np.searchsorted(decided, [settled, times[end - 1]])
             sums[gestures.index(recording.gestures[labels[start]])] += scores[first:last].sum(axis=0)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from emghand.control.controller import Controller
 from emghand.recordings.recording import Recording
-from emghand.text import REST
+from emghand.text import IGNORE, REST
 from emghand.training.repetitions import stretches
 from emghand.training.replay import replay
 
@@ -25,10 +25,13 @@ class Attempt:
     clean: bool
     wrong: int
     delay_ms: float | None
+    moved: bool  # the hand took some grip, and did not merely let go of the last
 
 
 @dataclass
 class Evaluation:
+    ignore: str | None = IGNORE  # the label of movements that are no grip
+    ignored: list[Attempt] = field(default_factory=list)
     attempts: list[Attempt] = field(default_factory=list)
     confusion: Counter[tuple[str, str]] = field(default_factory=Counter)  # (meant, taken): settled samples
 
@@ -38,12 +41,13 @@ class Evaluation:
         names = list(dict.fromkeys([*recording.gestures, REST, *(gesture for _, gesture in decided)]))
         codes = np.array([names.index(gesture) for _, gesture in [(0.0, REST), *decided]])
         hand = codes[np.searchsorted([time for time, _ in decided], times + 1e-6)]
-        for start, end in stretches(labels):
+        for start, end in (run for run in stretches(labels) if names[labels[run[0]]] != self.ignore):
             settled = hand[np.searchsorted(times, times[start] + SETTLE_S) : end]
             for code, count in enumerate(np.bincount(settled).tolist()):
                 self.confusion[names[labels[start]], names[code]] += count
         self.confusion = +self.confusion
-        self.attempts += _attempts(labels, hand, names, times[-1] / max(1, len(times) - 1))
+        for attempt in _attempts(labels, hand, names, times[-1] / max(1, len(times) - 1)):
+            (self.ignored if attempt.gesture == self.ignore else self.attempts).append(attempt)
 
     @property
     def gestures(self) -> list[str]:
@@ -60,6 +64,8 @@ class Evaluation:
             "wrong": _mean([attempt.wrong for attempt in self.attempts]),
             "delay_ms": round(float(np.median(delays)), 2) if delays else None,
             "accuracy": _mean([figures["recall"] for figures in each.values() if figures["samples"]]),
+            "movements": len(self.ignored),
+            "unwanted": _mean([100 * attempt.moved for attempt in self.ignored]),
             "gestures": each,
             "confusion": {meant: {taken: self.confusion[meant, taken] for taken in names} for meant in names},
         }
@@ -77,7 +83,7 @@ class Evaluation:
 
 
 def evaluate(recordings: Sequence[Recording], make_controller: Callable[[], Controller]) -> Evaluation:
-    evaluation = Evaluation()
+    evaluation = Evaluation(None if IGNORE in make_controller().gestures else IGNORE)
     for recording in recordings:
         evaluation.add(recording, [(time, d.gesture) for time, d in replay(recording, make_controller())])
     return evaluation
@@ -96,7 +102,8 @@ def _attempts(labels: NDArray[Any], hand: NDArray[Any], names: list[str], step_s
         delay = (right[0][0] - cue) * step_s * 1000 if right else None
         # A file that ends in mid-grip gives the hand no chance to let go.
         clean = bool(held and (hand[last - 1] == rest or end == len(labels)))
-        attempts.append(Attempt(names[labels[cue]], clean, len(taken) - len(right), delay))
+        moved = any(start > first or stop == last for start, stop in taken)
+        attempts.append(Attempt(names[labels[cue]], clean, len(taken) - len(right), delay, moved))
     return attempts
 
 

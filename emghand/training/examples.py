@@ -76,21 +76,26 @@ def joined(sets: Sequence[Examples]) -> Examples:
 
 def examples_from(
     recordings: Sequence[Recording], framing: Framing, gestures: Sequence[str], others: Sequence[FeatureSpec]
-) -> Examples:
-    """The trustworthy windows of recordings that conform to the signal. `gestures` starts with rest."""
-    sets = [_measure(recording, framing, gestures, others) for recording in recordings]
+) -> tuple[Examples, Examples]:
+    """The trustworthy windows of recordings that conform to the signal. `gestures` starts with rest.
+
+    Second come those of any other label, which are the movements to ignore.
+    """
+    sets = [measure(recording, framing, gestures, others) for recording in recordings]
     _check_enough(np.concatenate([one.labels for one in sets]), gestures, MIN_WINDOWS)
     newest = [one.parts[:, :2].mean(axis=(1, 2)) for one in sets]
     resting = np.median(np.concatenate([level[one.labels == 0] for one, level in zip(sets, newest, strict=True)]))
-    tuning, kept = tuning_for(framing.signal.kind), []
+    tuning, kept, ignored = tuning_for(framing.signal.kind), [], []
     for one, level in zip(sets, newest, strict=True):
         trusted = trust(one.labels, level, float(resting), framing.step / framing.signal.rate, tuning.started)
-        kept.append(replace(one, weights=trusted.weights, steady=trusted.steady)[trusted.weights > 0])
+        known = one.labels < len(gestures)
+        kept.append(replace(one, weights=trusted.weights, steady=trusted.steady)[(trusted.weights > 0) & known])
+        ignored.append(replace(one, weights=np.maximum(trusted.weights, 1))[~known])
         if tuning.forming_weight:
-            kept += _as_every_grip(one[trusted.forming].scaled(tuning.forming_weight), len(gestures) - 1)
+            kept += _as_every_grip(one[trusted.forming & known].scaled(tuning.forming_weight), len(gestures) - 1)
     examples = joined(kept)
     _check_enough(examples.labels[examples.steady], gestures, 1)
-    return examples.balanced(tuning.rest_weight)
+    return examples.balanced(tuning.rest_weight), joined(ignored)
 
 
 def _as_every_grip(examples: Examples, grips: int) -> list[Examples]:
@@ -99,21 +104,19 @@ def _as_every_grip(examples: Examples, grips: int) -> list[Examples]:
     return [replace(shared, labels=np.full(len(shared), grip + 1)) for grip in range(grips)]
 
 
-def _measure(
-    recording: Recording, framing: Framing, gestures: Sequence[str], others: Sequence[FeatureSpec]
-) -> Examples:
+def measure(recording: Recording, framing: Framing, gestures: Sequence[str], others: Sequence[FeatureSpec]) -> Examples:
+    """Every window, weighing the same. A label that is not among `gestures` gets the number after theirs."""
     rate = framing.signal.rate
     windows, ends = all_windows(recording.samples, framing.window, framing.step, framing.filters)
     batch = max(1, _BATCH_VALUES // (framing.window * recording.channels))
     parts = [amplitudes(Window(windows[at : at + batch], rate)) for at in range(0, len(windows) or 1, batch)]
     table = Extractor(others, rate).table(windows) if others else np.empty((len(ends), 0))
-    # A recording may list a gesture that none of its samples carries.
-    codes = np.array([gestures.index(name) if name in gestures else 0 for name in recording.gestures])
+    codes = np.array([gestures.index(name) if name in gestures else len(gestures) for name in recording.gestures])
     labels = codes[recording.known_labels[ends]]
     return Examples(np.concatenate(parts), table, labels, np.ones(len(ends)), np.ones(len(ends), bool))
 
 
 def _check_enough(labels: NDArray[np.intp], gestures: Sequence[str], least: int) -> None:
-    for gesture, count in zip(gestures, np.bincount(labels, minlength=len(gestures)), strict=True):
+    for gesture, count in zip(gestures, np.bincount(labels, minlength=len(gestures)), strict=False):
         if count < least:
             raise InputError(f"There is too little of '{gesture}' to learn from. Record a few seconds of it.")

@@ -10,6 +10,7 @@ from emghand.errors import InputError
 from emghand.training.examples import Examples, joined
 
 ATTACHMENT = "examples-1.f32"  # rows of little-endian float32: label, weight, steady, amplitudes, other features
+IGNORED = "ignored-1.f32"  # the same, of the movements to ignore
 MAX_EXAMPLES = 6000
 MAX_VALUES = 2_000_000
 _HEAD = 3
@@ -31,17 +32,31 @@ def unpack(model: Model, others: int) -> Examples:
             f"{model.name} keeps none of its training, so it cannot be refitted: it was imported, or made from a "
             "recipe. Make a model with plain `emghand train`, which can."
         )
-    data, channels = model.attachments[ATTACHMENT], model.manifest.signal.channels
+    examples = _read(model, ATTACHMENT, others)
+    if not set(examples.labels) == set(examples.labels[examples.steady]) == set(range(len(model.manifest.gestures))):
+        raise unusable(model.name, f"{ATTACHMENT} does not match its gestures")
+    return examples
+
+
+def pack_ignored(examples: Examples) -> bytes:
+    return pack(replace(examples, labels=np.zeros_like(examples.labels)))
+
+
+def unpack_ignored(model: Model, like: Examples) -> Examples:
+    """Empty if the model has been taught none. `like` is what `unpack` gave."""
+    return _read(model, IGNORED, like.others.shape[1]) if IGNORED in model.attachments else like[like.labels < 0]
+
+
+def _read(model: Model, name: str, others: int) -> Examples:
+    data, channels = model.attachments[name], model.manifest.signal.channels
     split = _HEAD + PARTS * channels
     if not 0 < len(data) <= 4 * MAX_VALUES or len(data) % (4 * (split + others)):
-        raise unusable(model.name, f"{ATTACHMENT} is the wrong size")
+        raise unusable(model.name, f"{name} is the wrong size")
     table = np.frombuffer(data, "<f4").reshape(-1, split + others)
-    if not np.isfinite(table).all() or (table[:, :split] < 0).any() or not table[:, 1].all():
-        raise unusable(model.name, f"{ATTACHMENT} holds impossible values")
+    if not np.isfinite(table).all() or (table[:, :split] < 0).any() or not table[:, 1].all() or (table[:, 0] % 1).any():
+        raise unusable(model.name, f"{name} holds impossible values")
     rows = table.astype(np.float64)
     labels, weights, steady = rows[:, :_HEAD].T
-    if not set(labels) == set(labels[steady > 0]) == set(range(len(model.manifest.gestures))):
-        raise unusable(model.name, f"{ATTACHMENT} does not match its gestures")
     parts = rows[:, _HEAD:split].reshape(-1, PARTS, channels)
     return Examples(parts, rows[:, split:], labels.astype(np.intp), weights, steady > 0)
 

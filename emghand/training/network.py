@@ -61,6 +61,17 @@ def fit_blend(
         shuffle=False,
         random_state=0,
     )
+    train_averaged(network, batches, count, classes, progress)
+    return Blend(network, lda, tuning.lda_share)
+
+
+def train_averaged(
+    network: Any,
+    batches: Iterable[Batch],
+    count: int,
+    classes: NDArray[Any],
+    progress: Callable[[float], None] = lambda done: None,
+) -> None:
     snapshots = []
     for done, (rows, labels) in enumerate(batches, 1):
         network.partial_fit(rows.astype(np.float32), labels, classes=classes)
@@ -70,4 +81,3 @@ def fit_blend(
     # The mean of the later weights is steadier than the last of them.
     for values, *history in zip(network.coefs_ + network.intercepts_, *snapshots, strict=True):
         values[:] = np.mean(history, axis=0)
-    return Blend(network, lda, tuning.lda_share)

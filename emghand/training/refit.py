@@ -6,15 +6,20 @@ from dataclasses import replace
 import numpy as np
 
 from emghand.control.model import Model, unusable
+from emghand.dsp.signal import Floats
 from emghand.errors import InputError
 from emghand.recordings.recording import Recording
-from emghand.text import REST
+from emghand.text import IGNORE, REST
+from emghand.training import memory
 from emghand.training.examples import Examples, Framing, examples_from, joined
-from emghand.training.fit import FeaturePlan, Progress, kept_examples, model_from, noise_floor
+from emghand.training.feature_plan import FeaturePlan, noise_floor
+from emghand.training.fit import Progress, kept_examples, model_from
 from emghand.training.profile import typical_levels
+from emghand.training.rejection import with_rejection
 from emghand.training.signal_spec import conform, describe_signal
 
 NEW_SHARE = 0.5  # of the training weight, however short today's recording is
+BATCHES, PENALTY = 20, 0.4  # trained longer or more freely, the network learns the one new repetition by heart
 PLACEMENT = 0.5  # today's placement is known, so less of its change needs allowing for
 
 
@@ -28,23 +33,29 @@ def refit(model: Model, recordings: Sequence[Recording], progress: Progress = la
     _check_gestures(recordings, manifest.gestures)
     today = describe_signal(recordings).model_copy(update={"rate": signal.rate})
     framing = Framing(today, manifest.filters, manifest.window, manifest.step)
-    new = examples_from(recordings, framing, manifest.gestures, plan.others)
-    examples = joined([_as_today(old, new).scaled((1 - NEW_SHARE) / old.weights.sum()), new.scaled(NEW_SHARE)])
+    new, newly_ignored = examples_from(recordings, framing, manifest.gestures, plan.others)
+    gains, taught = _gains(old, new), memory.unpack_ignored(model, old)
+    old, taught = (replace(one, parts=one.parts * gains) for one in (old, taught))
+    examples = joined([old.scaled((1 - NEW_SHARE) / old.weights.sum()), new.scaled(NEW_SHARE)])
     if plan.floor is not None:
         plan = replace(plan, floor=noise_floor(examples), placement=PLACEMENT)
-    return model_from(examples, framing, manifest.gestures, plan, progress)
+    plan = plan.suited_to(examples, signal.kind)
+    plan = replace(plan, tuning=replace(plan.tuning, batches=BATCHES, penalty=max(PENALTY, plan.tuning.penalty)))
+    refitted = model_from(examples, framing, manifest.gestures, plan, progress)
+    return with_rejection(refitted, examples, joined([taught, newly_ignored]))
 
 
-def _as_today(old: Examples, new: Examples) -> Examples:
-    """The old examples, with each channel's gain changed to what the grips show today."""
+def _gains(old: Examples, new: Examples) -> Floats:
+    """Each channel's change of gain, as the grips show it today."""
     before, after = (np.log(typical_levels(one)[1:] + noise_floor(one) / 10) for one in (old, new))
     # One gain for all the grips: one repetition says too little about how each has changed by itself.
-    return replace(old, parts=old.parts * np.exp((after - before).mean(axis=0)))
+    gains: Floats = np.exp((after - before).mean(axis=0))
+    return gains
 
 
 def _check_gestures(recordings: Sequence[Recording], known: Sequence[str]) -> None:
     found = {r.gestures[code] for r in recordings for code in np.unique(r.known_labels)}
-    if unknown := sorted(found - set(known)):
+    if unknown := sorted(found - {*known, IGNORE}):
         raise InputError(
             f"The model does not know {', '.join(map(repr, unknown))}; it has {', '.join(known)}. "
             "To add a gesture, run `emghand train` on the old and new recordings together."

@@ -8,6 +8,7 @@ from emghand.control.model import Model
 from emghand.dsp.features import FeatureSpec
 from emghand.errors import InputError
 from emghand.recordings.recording import Recording
+from emghand.text import IGNORE
 from emghand.training.advice import confusable_gestures, useless_channels
 from emghand.training.evaluation import Evaluation
 from emghand.training.fit import Progress, fit_model, kept_examples
@@ -28,11 +29,12 @@ def train(
     recordings: Sequence[Recording],
     features: Sequence[FeatureSpec] | None = None,
     progress: Progress = lambda done: None,
+    ignore: str | None = IGNORE,
 ) -> Trained:
-    model = fit_model(recordings, features, lambda done: progress(done / 2))
+    model = fit_model(recordings, features, lambda done: progress(done / 2), ignore)
     earlier, later = hold_out_later(recordings, HELD_OUT_SHARE)
     try:
-        trial = fit_model(earlier, features, lambda done: progress((1 + done) / 2)) if later else None
+        trial = fit_model(earlier, features, lambda done: progress((1 + done) / 2), ignore) if later else None
     except InputError:
         trial = None  # the whole was enough to learn from, but the earlier part alone is not
     # With nothing held out, gestures that are alike even in their own training are still worth naming.
@@ -41,7 +43,7 @@ def train(
     advice = (*confusable_gestures(replays, judge.manifest.gestures), *useless_channels(kept_examples(model)))
     if trial is None:
         return Trained(model, None, ("Nothing could be held out for a score. Record each grip twice or more.", *advice))
-    held_out = Evaluation()
+    held_out = Evaluation(ignore)
     for recording, timed in replays:
         held_out.add(recording, [(time, decision.gesture) for time, decision in timed])
     return Trained(model, held_out, advice)

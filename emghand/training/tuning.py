@@ -1,4 +1,4 @@
-"""The few training constants that differ between raw signal and an envelope."""
+"""The few training constants that differ between raw signal and an envelope, found by searches on the corpus."""
 
 from dataclasses import dataclass
 
@@ -14,6 +14,7 @@ class Tuning:
     severity: float  # the spread of the channel gains' own spread: most days are near the training, a few far off
     slip: float  # the share that comes from a neighbour's muscle, for each channel past two: more lie closer
     penalty: float  # on the network's weights
+    batches: int  # of fresh variations that the network sees, however long the recording is
     lda_share: float  # of the blend
     of_youden: float  # the rest gate's share of Youden's threshold
 
@@ -26,6 +27,7 @@ SMOOTH = Tuning(
     severity=0.5,
     slip=0.03,
     penalty=0.1,
+    batches=50,
     lda_share=0.15,
     of_youden=0.7,
 )
@@ -38,6 +40,7 @@ RAW = Tuning(
     severity=0.35,
     slip=0.05,
     penalty=0.5,
+    batches=20,
     lda_share=0.05,
     of_youden=0.5,
 )

@@ -35,6 +35,8 @@ def make_app(desk: Desk, relay: Relay, token: str | None, host: str) -> web.Appl
         "refit": (requests.Empty, desk.refit),
         "use-model": (requests.Named, desk.use_model),
         "go-back": (requests.Empty, desk.go_back),
+        "not-meant": (requests.Empty, desk.ignore_last_grip),
+        "undo-not-meant": (requests.Empty, desk.undo_ignoring),
         "motion-test": (requests.MotionTest, desk.motion_test),
         "jog": (requests.Jog, desk.jog),
         "pose": (requests.Pose, desk.save_pose),

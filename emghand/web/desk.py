@@ -9,17 +9,18 @@ from emghand.bench.wearer import Wearer
 from emghand.config.loading import SettingsSource
 from emghand.config.settings import require_poses
 from emghand.errors import InputError
+from emghand.fitting import not_meant
 from emghand.fitting.doctor import examine
 from emghand.fitting.editing import Changes, save_changes, source_in_use
 from emghand.fitting.jogging import Jogger
-from emghand.fitting.learning import learn
+from emghand.fitting.learning import learn, learn_to_ignore
 from emghand.fitting.library import Library
 from emghand.fitting.motion_test import motion_test
 from emghand.fitting.protocols import choose_grips, plan
 from emghand.fitting.recorder import record
 from emghand.ipc.client import Client, NotRunning
 from emghand.ipc.stopping import StopMark, release, resume, salvage_settings, stop
-from emghand.text import REST
+from emghand.text import IGNORE, REST
 from emghand.web import requests
 from emghand.web.jobs import Jobs
 
@@ -51,13 +52,14 @@ class Desk:
         library = Library(settings)
         return {
             "settings_file": source.path and str(source.path),
-            "demo": list(self._wearer.grips) if self._wearer else None,
+            "demo": [*self._wearer.grips, IGNORE] if self._wearer else None,
             "trouble": self._trouble,
             "servos": {name: [servo.min_angle, servo.max_angle] for name, servo in settings.servos.items()},
             "poses": {gesture: settings.pose(gesture) for gesture in settings.poses},
             "grips": choose_grips(settings),
             "rest_threshold": settings.control.rest_threshold,
-            "min_confidence": settings.control.vote.min_confidence,
+            "caution": settings.control.caution,
+            "can_undo": not_meant.before_last(settings) is not None,
             "recordings": library.recordings.names(),
             "models": list(library.all_models()),
             "in_use": library.in_use(),
@@ -89,19 +91,19 @@ class Desk:
     def record(self, request: requests.Record) -> None:
         settings = self._source.load()
         grips = choose_grips(settings, request.gestures)
-        cues = plan(request.protocol, grips, request.rounds, request.seconds, request.seconds)
+        cues = plan(request.protocol, grips, request.rounds, request.seconds, request.seconds, settings.ignore_label)
         path = Library(settings).recordings.fresh(request.protocol, ".csv")
         self.jobs.start(
             "record", lambda: {"flaws": record(settings, cues, path, self.jobs.show), "recording": path.name}
         )
 
     def train(self, request: requests.Train) -> None:
-        library = Library(self._source.load())
+        library = Library(settings := self._source.load())
         paths, output = (
             list(map(library.recordings.find, request.recordings)),
             library.models.fresh("trained", ".model"),
         )
-        self.jobs.start("train", lambda: learn(paths, output, self.jobs.progress))
+        self.jobs.start("train", lambda: learn(paths, output, self.jobs.progress, ignore=settings.ignore_label))
 
     def refit(self, _: requests.Empty) -> None:
         settings = self._source.load()
@@ -127,6 +129,14 @@ class Desk:
         with self._saving:
             Library(self._source.load()).go_back()
 
+    def ignore_last_grip(self, _: requests.Empty) -> None:
+        settings = self._source.load()
+        self.jobs.start("not-meant", lambda: learn_to_ignore(settings, self.jobs.progress))
+
+    def undo_ignoring(self, _: requests.Empty) -> None:
+        with self._saving:
+            not_meant.undo(self._source.load())
+
     def motion_test(self, request: requests.MotionTest) -> None:
         def work() -> dict[str, Any]:
             with Client(self._socket) as client:
@@ -144,7 +154,7 @@ class Desk:
         self._save({("poses", request.name, servo): angle for servo, angle in request.angles.items()})
 
     def save_thresholds(self, request: requests.Thresholds) -> None:
-        keys = {"rest_threshold": ("control",), "min_confidence": ("control", "vote")}
+        keys = {"rest_threshold": ("control",), "caution": ("control",), "min_confidence": ("control", "vote")}
         self._save({(*keys[name], name): value for name, value in request.model_dump(exclude_none=True).items()})
 
     def demo_gesture(self, request: requests.Named) -> None:
@@ -158,4 +168,4 @@ class Desk:
 
     def _prompt_wearer(self, gesture: str) -> None:
         if self._wearer:
-            self._wearer.make(gesture if gesture in self._wearer.grips else REST)
+            self._wearer.make(gesture if gesture in (*self._wearer.grips, IGNORE) else REST)

@@ -4,6 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from emghand.config.control import Caution
+
 Angles = dict[str, Annotated[float, Field(ge=0, le=180)]]
 
 
@@ -40,4 +42,5 @@ class Pose(Jog):
 
 class Thresholds(Empty):
     rest_threshold: Literal["auto"] | Annotated[float, Field(ge=0)] | None = None
+    caution: Caution | None = None
     min_confidence: float | None = Field(None, ge=0, le=1)

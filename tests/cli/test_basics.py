@@ -53,6 +53,11 @@ def test_the_demo_says_that_it_is_synthetic_and_moves_the_hand(emghand):
     assert "meant fist taken fist 180 180 180 180 180 90" in shown
 
 
+def test_the_demo_shows_a_movement_being_ignored(emghand):
+    lines = [line.split() for line in emghand("demo", "--seconds", 12).stdout.splitlines() if "meant ignore" in line]
+    assert lines and lines[-1][5] == "rest"
+
+
 def test_the_demo_prints_a_grip_when_it_is_taken_and_not_when_the_servos_arrive(capsys):
     moving = [("rest", 30), ("rest", 30), ("fist", 30), ("fist", 90), ("fist", 180), ("fist", 180)]
     show(Frame(n, [], "fist", taken, {"index": angle}) for n, (taken, angle) in enumerate(moving))

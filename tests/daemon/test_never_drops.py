@@ -3,7 +3,7 @@
 import pytest
 
 from emghand.config.loading import load_settings
-from tests.daemon.rigs import in_a_fist
+from tests.daemon.rigs import in_a_fist, running
 
 
 @pytest.mark.parametrize("kind", ["envelope", "raw"])
@@ -67,6 +67,17 @@ def test_no_pulse_lies_outside_limits_that_have_just_been_narrowed(model, stoppe
     rig.core.resume(rig.now)
     rig.run(2)  # the rig checks each pulse against the limits in force
     assert 0 < rig.chip.pulses()[1] <= 1500
+
+
+@pytest.mark.parametrize("seconds", [0.16, 0.17, 0.19, 0.21])
+def test_the_filters_ringing_after_hum_takes_no_grip_in_direct_control(raw_model, seconds):
+    direct = ["mode=direct", "direct.signal=raw", "direct.close_threshold=45"]
+    rig, _ = running(raw_model, *(f"control.{text}" for text in direct))
+    for _ in range(10):
+        rig.board.inject("hum")
+        rig.run(seconds)
+        rig.board.clear("hum")
+        assert rig.run(2.013, lambda: rig.gesture != "rest") is None
 
 
 def test_a_rail_that_begins_inside_a_gap_does_not_open_a_latch(model):

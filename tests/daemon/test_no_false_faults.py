@@ -34,6 +34,8 @@ def test_no_corpus_file_trips_a_sensor_fault(corpus, folder):
     for cases in json.loads((corpus / "tasks.json").read_text()).values():
         for case in (case for case in cases if case["fit"].startswith(folder)):
             files_of.setdefault(case["fit"], set()).update(case.values())
+    if folder == "signs" and not files_of:
+        pytest.skip("`make corpus` does not make the switching task")
     assert sum(map(len, files_of.values())) == len(list((corpus / folder).iterdir()))
     found = set()
     for fit, names in files_of.items():

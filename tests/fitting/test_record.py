@@ -11,7 +11,17 @@ from emghand.fitting.recorder import record
 from emghand.recordings.reading import read_recording
 from emghand.training.repetitions import find_repetitions
 
-SHORT = ("--gestures", "fist,paper", "--rounds", 1, "--rest-s", 1.5, "--grip-s", 2)  # room for a late wearer
+SHORT = (
+    "--grips-only",
+    "--gestures",
+    "fist,paper",
+    "--rounds",
+    1,
+    "--rest-s",
+    1.5,
+    "--grip-s",
+    2,
+)  # room for a late wearer
 GRIPS = ["fist", "paper", "okay"]
 
 
@@ -25,7 +35,7 @@ def grips_in(path):
 def test_the_protocols_take_as_long_as_they_say():
     seconds = {name: duration_s(plan(name, GRIPS)) for name in ("quick", "refit", "myoware-ann")}
     assert seconds == {
-        "quick": pytest.approx(120, abs=15),
+        "quick": pytest.approx(120 + 30, abs=15),
         "refit": pytest.approx(30, abs=2),
         "myoware-ann": 3 * 20 * 10 + 3 * 3 * 10 + 2 * 180 + 5,
     }
@@ -57,6 +67,21 @@ def test_straight_from_a_text_sketch_with_clipping_flagged(rig, follow):
     assert grips_in(rig.folder / "a.csv") == ["fist", "paper"]
 
 
+def test_the_quick_protocol_ends_with_half_a_minute_of_movements_however_faint(simulate, tmp_path):
+    simulate(wearer := Wearer())
+    texts = []
+
+    def show(prompt):
+        texts.append(prompt.text)
+        wearer.make("rest" if "elbow." in prompt.text else prompt.gesture)
+
+    cues = plan("quick", GRIPS, 1)
+    assert duration_s([cue for cue in cues if cue.movement]) == pytest.approx(30, abs=5)
+    assert record(load_settings(), cues, tmp_path / "a.csv", show) == []
+    assert [r.gesture for r in find_repetitions([read_recording(tmp_path / "a.csv")])] == GRIPS + ["ignore"] * 4
+    assert "Without gripping, turn your wrist." in texts
+
+
 def test_the_rate_of_a_text_sketch_is_measured(simulate, tmp_path):
     simulate(wearer := Wearer(), TextSketch())
     record(load_settings(), plan("quick", ["fist"], 1), tmp_path / "a.csv", lambda prompt: wearer.make(prompt.gesture))
@@ -83,7 +108,7 @@ def test_the_wearer_can_ask_for_a_grip_again(simulate, tmp_path):
             prompted.append(prompt.gesture)
             return prompted == ["rest", "fist", "rest"]
 
-    assert record(load_settings(), plan("quick", ["fist"], 1, 0.8, 0.8), tmp_path / "a.csv", show) == []
+    assert record(load_settings(), plan("quick", ["fist"], 1, 0.8, 0.8, None), tmp_path / "a.csv", show) == []
     assert (prompted.count("fist"), grips_in(tmp_path / "a.csv")) == (2, ["fist"])
 
 

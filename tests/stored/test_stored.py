@@ -3,6 +3,7 @@
 import re
 from itertools import groupby
 from pathlib import Path
+from zlib import crc32
 
 import pytest
 
@@ -34,6 +35,22 @@ def test_version_1_settings_scenario_recipe_and_recording():
 def test_a_version_1_model_runs_and_refits():
     model = load_model(V1 / "default.model")
     assert taken(model) == taken(refit(model, [read_recording(V1 / "synthetic.csv.gz")])) == ["fist", "paper"] * 2
+
+
+def test_a_version_1_model_decides_exactly_as_its_release_did():
+    """The digest is of the decisions of commit 43adb58."""
+    settings = load_settings(V1 / "emghand.yaml").control
+    decisions = controller_for(load_model(V1 / "default.model"), settings).push(
+        read_recording(V1 / "synthetic.csv.gz").samples
+    )
+    assert crc32(repr([(d.sample, d.gesture, d.guess) for d in decisions]).encode()) == 1326079730
+
+
+def test_a_version_2_model_runs_and_keeps_what_it_was_taught_through_a_refit():
+    model = load_model(V1.with_name("v2") / "taught.model")
+    refitted = refit(model, [read_recording(V1 / "synthetic.csv.gz")])
+    assert model.manifest.version == 2 and refitted.manifest.rejection.taught
+    assert taken(model) == taken(refitted) == ["fist", "paper"] * 2
 
 
 def test_a_version_1_onnx_model_runs():

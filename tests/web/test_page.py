@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from emghand.control.model import load_model
+
 PHONE, DESKTOP = {"width": 390, "height": 800}, {"width": 1200, "height": 860}
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 
@@ -47,6 +49,7 @@ def test_from_no_model_to_a_moving_hand(page, serve):
     state = page.locator("#state")
     expect(state).to_have_text("not fitted")
     look(page, "new")
+    expect(page.get_by_role("button", name="Next: record your grips")).to_be_in_viewport(ratio=1)
     page.get_by_text("More grips and options").click()
     page.get_by_label("Rounds").fill("2")
     page.get_by_label("Seconds each").fill("1.5")
@@ -54,11 +57,19 @@ def test_from_no_model_to_a_moving_hand(page, serve):
     expect(page.locator("#task-text")).to_have_text("Make and hold: okay")
     look(page, "recording")
     expect(page.locator("#record-result")).to_contain_text("Now train")
-    press(page, "Train")
+    expect(page.get_by_role("button", name="Next: train")).to_be_in_viewport(ratio=1)
+    press(page, "Next: train")
     expect(page.get_by_role("table")).to_contain_text("confused")
     look(page, "trained")
+    expect(page.locator("#train-result")).to_contain_text("movements to ignore")
+    expect(page.get_by_role("button", name="Next: use the new model")).to_be_in_viewport(ratio=1)
     press(page, "Use this model")
     expect(state).to_have_text("running")
+    expect(page.locator("#next")).to_be_hidden()
+    press(page, "turn wrist")
+    expect(page.locator("#ignoring")).to_contain_text("ignoring")
+    expect(page.locator("#gesture")).to_have_text("rest")
+    press(page, "rest")
 
     page.get_by_role("tab", name="Fit").press("ArrowLeft")
     page.get_by_label("Prompts for each grip").fill("1")
@@ -70,6 +81,8 @@ def test_from_no_model_to_a_moving_hand(page, serve):
     press(page, "fist")
     expect(page.locator("#gesture")).to_have_text("fist")
     page.wait_for_function("() => JSON.parse(document.getElementById('hand').dataset.angles).index === 180")
+    expect(page.locator("#patterns .guessed")).to_have_text("fist")
+    assert len(page.locator("#traces").get_attribute("data-scale").split()) == 3
     page.evaluate("scrollTo(0, 0)")
     look(page, "fist")
     page.keyboard.press("Escape")
@@ -91,6 +104,8 @@ def test_sliders_faults_and_a_jog_that_ends_with_the_browser(page, serve, rig):
     before = rig.daemon.status()["rest_threshold"]
     page.get_by_role("slider", name="Rest threshold").press("PageUp")
     rig.wait_for(lambda: rig.daemon.status()["rest_threshold"] > 1.2 * before, "the new threshold")
+    page.get_by_label("Caution").select_option("high")
+    rig.wait_for(lambda: rig.source.load().control.caution == "high", "the caution")
     page.get_by_role("slider", name="index").fill("45")
     press(page, "Save pose")
     rig.wait_for(lambda: rig.source.load().pose("fist")["index"] == 45, "the pose")
@@ -105,3 +120,19 @@ def test_sliders_faults_and_a_jog_that_ends_with_the_browser(page, serve, rig):
     rig.wait_for(lambda: abs((rig.angles()["index"] or 0) - 45) < 1, "the jog")
     page.close()
     rig.wait_for(lambda: not any(rig.chip.pulses()), "the jog to end", seconds=5)
+
+
+def test_that_was_not_meant_and_its_undo(page, serve, rig):
+    first = rig.model.read_bytes()
+    rig.start()
+    rig.wait_for_state("running")
+    page.goto(serve(*rig.arguments))
+    rig.wearer.make("ignore")
+    rig.wait_for(lambda: sum(row["gesture"] != "rest" for row in rig.decisions()) > 60, "an unwanted grip")
+    rig.wearer.make("rest")
+    press(page, "That was not meant")
+    expect(page.locator("#not-meant-result")).to_contain_text("learnt to ignore")
+    assert load_model(rig.model).manifest.rejection.taught
+    press(page, "Undo that")
+    expect(page.get_by_role("button", name="Undo that")).to_be_hidden()
+    assert rig.model.read_bytes() == first

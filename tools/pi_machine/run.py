@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 from packaging.requirements import Requirement
 
+from emghand.bench.corpus import find_data
 from emghand.bench.wearer import Wearer
 from emghand.recordings.reading import read_recording
 from emghand.recordings.recording import Recording
@@ -72,8 +73,7 @@ def download_commands(folder: Path) -> list[list[str | Path]]:
 
 def recordings() -> tuple[Recording, Recording]:
     """One to follow the prompts with, and one of other repetitions to play afterwards."""
-    corpus = Path(os.environ.get("EMGHAND_DATA") or ROOT.parent / "shared") / "corpus"
-    if not corpus.is_dir():
+    if (corpus := find_data("corpus")) is None:
         print("There is no corpus, so the wearer is synthetic.")
         return Wearer(seed=1).practise(grip_s=3, rest_s=3), Wearer(seed=2).practise(grip_s=3, rest_s=3)
     print(f"The signal is real EMG: {CASE}.")

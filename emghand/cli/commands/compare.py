@@ -65,7 +65,7 @@ def command(
     from emghand.study.grid import candidates
     from emghand.study.outputs import check_outputs, write_output
 
-    settings = source.load().control
+    settings = source.load()
     names = [name.strip() for typed in recipes for name in ([typed] if Path(typed).is_file() else typed.split(","))]
     check_outputs(outputs, [*paths, *map(Path, names), *filter(None, [source.path])])
     axes["classifier"] = axes.pop("classifiers")
@@ -73,7 +73,14 @@ def command(
     recordings = open_recordings(paths, reading)
     with progress_bar(f"Comparing {len(chosen)}") as progress:
         comparison = compare(
-            recordings, chosen, split=split, settings=settings, shuffled=shuffled, jobs=jobs, progress=progress
+            recordings,
+            chosen,
+            split=split,
+            settings=settings.control,
+            shuffled=shuffled,
+            jobs=jobs,
+            progress=progress,
+            ignore=settings.ignore_label,
         )
     if as_json:
         click.echo(results.as_json(comparison), nl=False)

@@ -28,6 +28,7 @@ def command(seconds: float | None, path: Path | None, reading: "ReadOptions") ->
         click.echo(printable(f"Training on the earlier repetitions of {path}, then playing the later ones."))
     else:
         click.echo("The wearer is synthetic: this shows the software at work, not its accuracy on a real arm.")
+        click.echo("`ignore` is a turn of the wrist, for which the hand should stay at rest.")
     click.echo("The daemon is the real one. The Arduino is a mock, and the servo chip is emulated.")
     with progress_bar("Training") as progress:
         model = fit_model(earlier, progress=progress)

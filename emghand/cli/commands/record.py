@@ -22,10 +22,17 @@ SECONDS = click.FloatRange(0.5, 60)
 @click.option("--rounds", type=click.IntRange(1, 100), help="In place of the protocol's own.")
 @click.option("--rest-s", type=SECONDS, help="Seconds of each rest.")
 @click.option("--grip-s", type=SECONDS, help="Seconds of each grip.")
+@click.option("--grips-only", is_flag=True, help="Leave out the movements to ignore that end the quick protocol.")
 @click.option("--signal", type=click.Choice(["envelope", "raw", "force"]), help="If the sketch does not say.")
 @settings_options
 def command(
-    output: Path | None, protocol: str, gestures: str, signal: Any, source: "SettingsSource", **timing: Any
+    output: Path | None,
+    protocol: str,
+    gestures: str,
+    grips_only: bool,
+    signal: Any,
+    source: "SettingsSource",
+    **timing: Any,
 ) -> None:
     """Record labelled EMG, with prompts. The hand stays still meanwhile."""
     from emghand.cli.prompt_view import prompt_view
@@ -35,9 +42,10 @@ def command(
     from emghand.fitting.recorder import record
 
     settings = source_in_use(source).load()
-    cues = plan(protocol, choose_grips(settings, [name.strip() for name in gestures.split(",") if name]), **timing)
+    grips = choose_grips(settings, [name.strip() for name in gestures.split(",") if name])
+    cues = plan(protocol, grips, ignore=None if grips_only else settings.ignore_label, **timing)
     path = output or Library(settings).recordings.fresh(protocol, ".csv")
-    click.echo(f"{len(cues)} grips, in about {duration_s(cues):.0f} s.", err=True)
+    click.echo(f"{sum(not cue.movement for cue in cues)} grips, in about {duration_s(cues):.0f} s.", err=True)
     existed = path.exists()
     try:
         with prompt_view(settings, can_redo=True) as show:

@@ -38,7 +38,7 @@ def command(
     from emghand.study.feature_table import parse_features
     from emghand.study.scaling import feature_specs
 
-    settings = source.load().control
+    settings = source.load()
     refuse_overwriting(output, *list_files(paths), *([Path(recipe)] if recipe else []))
     steps = None if features is None else parse_features(features)
     if recipe in (None, "default"):
@@ -46,14 +46,20 @@ def command(
 
         recordings = open_recordings(paths, reading)
         with progress_bar("Training") as progress:
-            trained = train(recordings, feature_specs(steps) if steps else None, progress)
+            trained = train(recordings, feature_specs(steps) if steps else None, progress, settings.ignore_label)
     else:
         from emghand.study.library import load_recipe
         from emghand.study.training import train_recipe
 
         method, recordings = load_recipe(str(recipe)), open_recordings(paths, reading)
         with progress_bar("Training") as progress:
-            trained = train_recipe(method.but(features=steps or method.features), recordings, settings, progress)
+            trained = train_recipe(
+                method.but(features=steps or method.features),
+                recordings,
+                settings.control,
+                progress,
+                settings.ignore_label,
+            )
     print_model(trained.model.manifest, output, replace_model(trained.model, output))
     if trained.held_out:
         click.echo(f"On held-out repetitions, {score_line(trained.held_out.summary())}")

@@ -42,6 +42,7 @@ FLAT_IN_GRIP_S = 10.0  # at any one value while another works: longer than a sin
 ACTIVE = 0.12  # of the training range, above rest: a muscle is at work
 # Raw signal crosses its baseline all the time.
 RAW_RAILED_S = 0.03  # real clipping is over within 10 ms
+RINGING_S = 0.3  # how long its notch filters ring after a disturbance, which is longer than direct control's window
 RAW_FLAT_S = 0.3  # even a resting arm shows the amplifier's noise sooner
 # Hum is a fault when mains is most of the variance, and large enough to sway a decision.
 HUM_S, HUM_SHARE = 0.4, 0.7
@@ -87,7 +88,8 @@ class SensorWatch:
 
     def configure(self, signal: SignalSpec, adc_max: float, in_use: Sequence[int], window_s: float = 0.3) -> None:
         """Take a model's view of the same stream. What is known of each channel stays."""
-        self._signal, self._in_use, self._window_s = signal, in_use, window_s
+        self._signal, self._in_use = signal, in_use
+        self._window_s = max(window_s, RINGING_S) if signal.kind == "raw" else window_s
         self._baseline = signal.baseline or [0.0] * signal.channels
         self._lag = max(1, round(JUMP_S * signal.rate))
         self._sees_jumps = signal.rate >= 1 / JUMP_S

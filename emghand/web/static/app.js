@@ -1,7 +1,8 @@
 // Joins the page's parts to the server's live stream.
 
-import { showLibrary, wireFitting } from "./fit.js";
+import { showLibrary, showNextStep, wireFitting } from "./fit.js";
 import { showScores, showStatus } from "./live.js";
+import { drawPatterns } from "./patterns.js";
 import { showResult, showTask } from "./tasks.js";
 import { drawTraces } from "./traces.js";
 import { endJog, showThresholds, showTuning, wireTuning } from "./tune.js";
@@ -20,7 +21,7 @@ async function refresh(made) {
   showTuning(overview);
   $("demo").hidden = !overview.demo;
   $("demo-buttons").replaceChildren(...["rest", ...(overview.demo ?? [])].map((name) =>
-    make("button", { onclick: () => call("demo-gesture", { name }) }, name)));
+    make("button", { onclick: () => call("demo-gesture", { name }) }, name === "ignore" ? "turn wrist" : name)));
 }
 
 function onFrame({ status, decision, points, job }) {
@@ -29,7 +30,9 @@ function onFrame({ status, decision, points, job }) {
   showStatus(status, overview?.has_model, overview?.trouble ?? undefined);
   showScores(status?.gestures ?? [], decision);
   drawTraces(points, status);
+  drawPatterns(points, status, decision);
   if (!overview) return;
+  showNextStep(overview, status, job.running);
   showThresholds(status?.rest_threshold ?? null);
   showTask(job, overview.poses);
   finished ??= job.number - job.running;

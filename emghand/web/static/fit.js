@@ -1,6 +1,9 @@
 // Record, train, use, refit and test: what the buttons send.
 
-import { $, call, make, say } from "./ui.js";
+import { $, call, make, say, setText } from "./ui.js";
+
+const NEXT = { record: "record your grips", train: "train", use: "use the new model", refit: "refit" };
+let pending = null; // the step that follows from what was last made on this page
 
 const ticked = (...ids) => ids.flatMap((id) => [...$(id).querySelectorAll(":checked")].map((box) => box.value));
 const chip = (name, checked) => make("label", {}, make("input", { type: "checkbox", value: name, checked }), name);
@@ -22,6 +25,20 @@ export function showLibrary(overview, made = {}) {
   $("use").disabled = $("models").disabled = !models.length;
   $("go-back").disabled = !overview.can_go_back;
   $("refit").disabled = !overview.has_model;
+  $("undo-not-meant").hidden = !overview.can_undo;
+  if (made.recording) pending = "train";
+  if (made.model) pending = "use";
+  if (pending === "use" && $("models").value === overview.in_use) pending = null;
+}
+
+// One button at the top does whatever comes next, so that a phone never has to scroll to find it.
+export function showNextStep(overview, status, busy) {
+  const first = overview.models.length ? "use" : overview.recordings.length ? "train" : "record";
+  const step = pending ?? (status?.fault_code === "no_model" ? first : status?.advice ? "refit" : null);
+  $("next").hidden = busy || !step;
+  setText("next", step ? `Next: ${NEXT[step]}` : "");
+  $("next").onclick = () => $(step).click();
+  $("slip").hidden = busy || !Object.keys(status?.patterns ?? {}).length;
 }
 
 export function wireFitting(refresh) {
@@ -42,6 +59,10 @@ export function wireFitting(refresh) {
   };
   $("use").onclick = () => changeModel("use-model", { name: $("models").value }, "The hand now uses this model.");
   $("go-back").onclick = () => changeModel("go-back", {}, "The hand is back on the last model.");
+  $("undo-not-meant").onclick = () => {
+    $("not-meant-result").replaceChildren();
+    changeModel("undo-not-meant", {}, "Undone.");
+  };
   $("motion-test").onclick = () => call("motion-test", { rounds: number("test-rounds") });
-  for (const name of ["refit", "doctor", "redo", "cancel"]) $(name).onclick = () => call(name, {});
+  for (const name of ["refit", "not-meant", "doctor", "redo", "cancel"]) $(name).onclick = () => call(name, {});
 }

@@ -30,6 +30,7 @@ export function showScores(gestures, decision) {
     $("scores").dataset.gestures = key;
     $("scores").replaceChildren(...gestures.flatMap((name) => [make("span", {}, name), make("progress", { ariaLabel: name })]));
   }
+  setText("ignoring", decision?.guess === "ignore" && !gestures.includes("ignore") ? "That is no grip: ignoring it" : "");
   // Below the rest threshold the network does not run, and the window is plainly rest.
   const scores = new Map(Object.entries(decision?.scores ?? {}));
   $("scores").querySelectorAll("progress").forEach((bar, n) => {

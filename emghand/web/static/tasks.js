@@ -3,7 +3,7 @@
 import { drawHand } from "./hand.js";
 import { $, make, notice, say, setNotice, setText, table } from "./ui.js";
 
-const WORKING = { train: "Training…", refit: "Adapting the model…" };
+const WORKING = { train: "Training…", refit: "Adapting the model…", "not-meant": "Learning to ignore that…" };
 const figure = (value, digits = 0) => (value === null ? "–" : value.toFixed(digits));
 
 export function showTask(job, poses) {
@@ -32,7 +32,7 @@ export function showTask(job, poses) {
 
 export function showResult(job) {
   const place = $(`${job.kind === "refit" ? "train" : job.kind}-result`);
-  const render = { record: recorded, train: trained, refit: trained, "motion-test": tested, doctor: examined }[job.kind];
+  const render = { record: recorded, train: trained, refit: trained, "motion-test": tested, "not-meant": ignored, doctor: examined }[job.kind];
   if (job.cancelled) say("Cancelled. Anything recorded so far is kept.");
   place.replaceChildren(...(job.cancelled ? [] : job.error ? [notice(job.error, "bad")] : render(job.result)));
   place.focus({ preventScroll: true });
@@ -45,6 +45,7 @@ function recorded({ recording, flaws }) {
 
 function trained({ score, advice }) {
   const notes = advice.map((line) => notice(line));
+  if (score?.movements) notes.unshift(notice(`A grip was taken in ${figure(score.unwanted)} % of the movements to ignore that were kept out.`, score.unwanted ? "" : "good"));
   if (!score) return [notice("The model is ready to use.", "good"), ...notes];
   const summary = `On ${score.attempts} repetitions kept out of training, ${figure(score.clean)} % were clean, after a median ${figure(score.delay_ms)} ms.`;
   const rows = Object.entries(score.confusion).map(([meant, counts]) => {
@@ -56,6 +57,10 @@ function trained({ score, advice }) {
   });
   const caption = "Which grips get confused: % of the time that each was taken";
   return [notice(summary, score.clean >= 70 ? "good" : ""), table(caption, ["meant", ...Object.keys(score.confusion)], rows), ...notes];
+}
+
+function ignored({ grip }) {
+  return [notice(`The hand has learnt to ignore the movement that it took for ${grip}.`, "good")];
 }
 
 function tested(result) {

@@ -3,7 +3,7 @@
 import { $, make } from "./ui.js";
 
 const KEPT = 400;
-const COLOURS = ["#2f7de1", "#e07b00", "#b455c9", "#3a9d3a", "#d1495b", "#8d6e63", "#00a0b0", "#9a9a00"];
+export const COLOURS = ["#2f7de1", "#e07b00", "#b455c9", "#3a9d3a", "#d1495b", "#8d6e63", "#00a0b0", "#9a9a00"];
 let points = [];
 let legendKey = "";
 
@@ -26,7 +26,11 @@ export function drawTraces(fresh, status) {
     pen.setLineDash(dashes.map((dash) => dash * devicePixelRatio));
     pen.stroke();
   };
-  line(Array(KEPT).fill(0), style.getPropertyValue("--line"), 1);
+  Object.assign(pen, { font: `${11 * devicePixelRatio}px system-ui`, fillStyle: style.getPropertyValue("--quiet") });
+  const marks = points.length ? scaleMarks(top) : [];
+  for (const mark of [0, ...marks]) line(Array(KEPT).fill(mark), style.getPropertyValue("--line"), 1);
+  for (const mark of marks) pen.fillText(String(mark), 2, y(mark) + 12 * devicePixelRatio);
+  canvas.dataset.scale = marks.join(" ");
   const count = points.at(-1)?.[1].length ?? 0;
   for (let n = 0; n < count; n++) line(points.map((point) => point[1][n]), COLOURS[n % COLOURS.length], 1.5);
   if (threshold !== null) {
@@ -34,6 +38,14 @@ export function drawTraces(fresh, status) {
     line(Array(KEPT).fill(threshold), style.color, 1, [5, 4]);
   }
   drawLegend(count, threshold, status?.signal_quality ?? []);
+}
+
+// Round values in the signal's own units, about evenly spaced on the square-root scale.
+function scaleMarks(top) {
+  return [1 / 9, 4 / 9, 1].map((share) => {
+    const unit = 10 ** Math.floor(Math.log10(share * top));
+    return +(Math.floor((share * top) / unit) * unit).toPrecision(1);
+  });
 }
 
 function drawLegend(count, threshold, verdicts) {

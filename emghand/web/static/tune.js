@@ -26,6 +26,7 @@ export function showTuning(fresh) {
   const chosen = $("pose").value || overview.grips[0];
   $("pose").replaceChildren(...Object.keys(overview.poses).map((name) => new Option(name, name, false, name === chosen)));
   $("auto-threshold").checked = overview.rest_threshold === "auto";
+  $("caution").value = overview.caution;
   showPose();
 }
 
@@ -36,10 +37,8 @@ export function showThresholds(threshold) {
   const step = 10 ** Math.floor(Math.log10((threshold || 1) / 10));
   const tidy = (value) => +(Math.round(value / step) * step).toPrecision(4);
   const rest = { min: 0, max: tidy((threshold || 10) * 5), step, value: tidy(threshold ?? 0), disabled: threshold === null };
-  const sure = { min: 0, max: 1, step: 0.01, value: overview.min_confidence };
   $("threshold-sliders").replaceChildren(
     slider("Rest threshold", rest, () => {}, (event) => saveThresholds({ rest_threshold: event.target.valueAsNumber })),
-    slider("Least confidence", sure, () => {}, (event) => saveThresholds({ min_confidence: event.target.valueAsNumber })),
   );
 }
 
@@ -78,6 +77,7 @@ async function keepJogging() {
 export function wireTuning(refresh) {
   $("pose").onchange = showPose;
   $("jog").onchange = () => (touchedAt = Date.now());
+  $("caution").onchange = (event) => saveThresholds({ caution: event.target.value });
   $("auto-threshold").onchange = (event) => saveThresholds({ rest_threshold: event.target.checked ? "auto" : shownThreshold ?? 0 });
   $("save-pose").onclick = async () => {
     if (!(await call("pose", { name: $("pose").value, angles }))) return;

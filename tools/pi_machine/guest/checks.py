@@ -160,7 +160,7 @@ def the_demo_runs() -> None:
 
 
 def record_train_and_reload_give_a_running_hand() -> None:
-    follow_prompts("emghand record --rounds 3 --output first.csv")
+    follow_prompts("emghand record --rounds 3 --grips-only --output first.csv")
     run(f"emghand train first.csv --output {MODEL}")
     run("sudo systemctl reload emghand")
     wait_for(lambda: pose() == "rest", "the rest pose")

@@ -1,0 +1,30 @@
+"""emghand not-meant"""
+
+from typing import TYPE_CHECKING
+
+import click
+
+from emghand.cli.settings_options import settings_options
+from emghand.text import printable
+
+if TYPE_CHECKING:
+    from emghand.config.loading import SettingsSource
+
+
+@click.command()
+@click.option("--undo", is_flag=True, help="Take back the last one. Repeat it to take back more.")
+@settings_options
+def command(undo: bool, source: "SettingsSource") -> None:
+    """Teach the running hand to ignore the contraction that last moved it."""
+    from emghand.fitting import not_meant
+    from emghand.fitting.editing import source_in_use
+
+    settings = source_in_use(source).load()
+    if undo:
+        not_meant.undo(settings)
+        click.echo("Undone: the hand is back on the model before it.")
+    else:
+        grip = not_meant.ignore_last_grip(settings)
+        click.echo(
+            printable(f"The hand has learnt to ignore the movement that it took for {grip}. --undo takes it back.")
+        )

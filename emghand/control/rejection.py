@@ -1,0 +1,89 @@
+"""Judges whether a contraction is a grip at all, or one of the many other things that an arm does.
+
+The constants were found by a search on the public recordings; docs/performance.md says on whose.
+"""
+
+import math
+
+import numpy as np
+
+from emghand.config.control import Caution
+from emghand.control.manifest import Rejection
+from emghand.control.model import Model, unusable
+from emghand.control.tflite import TfliteNetwork
+from emghand.dsp.signal import Floats
+
+NETWORK = "rejection.tflite"  # the classifier's scaled row in, the log odds of "no grip" out
+
+# A window's oddness is its probability of being no grip. Its vote fades out between these two.
+USUAL, ALIEN = 0.34, 0.74
+# Another movement passes through a grip's pattern now and then, while a real grip is odd only as it forms. So
+# oddness above this adds up to a suspicion, and oddness below it takes away.
+NEUTRAL = 0.35
+REFUSED = 5.0  # the suspicion at which the whole contraction is ignored: a quarter of a second of the plainly alien
+MOST = 20.0  # so that a grip made straight after another movement is taken in just over a second
+FADE, FADE_WHEN_QUIET = 0.97, 0.9  # what is left of it after a window of rest, and one under the rest threshold
+
+SHIFT = {"low": -2.0, "normal": 0.0, "high": 0.35}  # of the log odds
+TAUGHT_SHIFT = -0.5  # taught movements weigh much in training, and would otherwise slow the grips beside them
+# The more grips there are, the more of an arm's patterns are one of them on another day. For each e-fold past three:
+CROWDING = 4.5
+# A rest pattern this far from training (rms of log levels) means that the electrodes have moved. Every grip then
+# looks odd, and made-up movements say nothing. Changes of posture alone reach 0.5.
+MOVED = 0.7
+MOVED_S, LOOK_S = 8.0, 0.25  # the rest pattern is averaged over the first, from a look at each of the second
+
+
+class Rejector:
+    def __init__(self, model: Model, rejection: Rejection, floor: float, caution: Caution) -> None:
+        self._network = _open(model)
+        grips, step_s = len(model.manifest.gestures) - 1, model.manifest.step / model.manifest.signal.rate
+        self._lenient = not rejection.taught and caution != "high"
+        crowding = CROWDING * math.log(max(grips, 3) / 3) * (1 if self._lenient else 0.5)
+        self._shift = SHIFT[caution] + (TAUGHT_SHIFT if rejection.taught else -crowding)
+        self._suspicion = 0.0
+        self.moved = False
+        self._floor, self._resting = floor, np.log(np.array(rejection.resting) + floor)
+        self._rest_change = np.zeros(len(rejection.resting))
+        self._rests, self._rests_a_look = 0, max(1, round(LOOK_S / step_s))
+
+    @property
+    def refuses(self) -> bool:
+        return self._suspicion >= REFUSED
+
+    def likeness(self, row: Floats, firmness: float) -> float:
+        """For a window that the classifier takes for a grip: 1 if it is like one, down to 0 if it must not count."""
+        if self.moved and self._lenient:
+            self._suspicion = 0.0
+            return 1.0
+        odd = oddness(float(self._network(row)[0]) + self._shift)
+        self._suspicion = min(MOST, max(0.0, self._suspicion + math.sqrt(firmness) * (odd - NEUTRAL)))
+        return 0.0 if self.refuses else vote_share(odd)
+
+    def rest(self, window: Floats, *, quiet: bool) -> None:
+        """For every other window."""
+        self._suspicion *= FADE_WHEN_QUIET if quiet else FADE
+        self._rests += 1
+        if self._rests % self._rests_a_look == 0:
+            change = np.log(np.add.reduce(np.abs(window), axis=1) / window.shape[1] + self._floor) - self._resting
+            self._rest_change += (change - self._rest_change) * (LOOK_S / MOVED_S)
+            changes = self._rest_change.tolist()  # what all the channels share is only a tenser arm
+            self.moved = (sum(c * c for c in changes) - sum(changes) ** 2 / len(changes)) / len(changes) > MOVED**2
+
+
+def vote_share(odd: float) -> float:
+    return min(1.0, max(0.0, (ALIEN - odd) / (ALIEN - USUAL)))
+
+
+def oddness(log_odds: float) -> float:
+    return 0.5 + 0.5 * math.tanh(log_odds / 2) if log_odds == log_odds else 1.0  # NaN is no grip
+
+
+def _open(model: Model) -> TfliteNetwork:
+    try:
+        network = TfliteNetwork(model.attachments[NETWORK])
+    except (KeyError, ValueError) as error:
+        raise unusable(model.name, f"its {NETWORK} is missing or damaged") from error
+    if (network.inputs, network.outputs) != (len(model.manifest.scaler.scale), 1):
+        raise unusable(model.name, f"its {NETWORK} does not match its features")
+    return network

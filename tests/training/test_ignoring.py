@@ -1,0 +1,109 @@
+"""Movements that are no grip."""
+
+import json
+from dataclasses import replace
+from itertools import groupby
+
+import numpy as np
+import pytest
+
+from emghand.bench.wearer import Wearer
+from emghand.config.control import ControlSettings, VoteSettings
+from emghand.control.factory import controller_for
+from emghand.control.model import load_model, save_model
+from emghand.errors import InputError
+from emghand.recordings.reading import read_recording
+from emghand.recordings.writing import write_recording
+from emghand.training.evaluation import evaluate
+from emghand.training.fit import fit_model
+from emghand.training.not_meant import teach_to_ignore
+from emghand.training.refit import refit
+
+
+@pytest.fixture(scope="module")
+def taught():
+    return fit_model([Wearer(seed=1).practise(moving=True)])
+
+
+def decide(model, *gestures, settings=None):
+    signal = model.manifest.signal
+    made = Wearer(signal.kind, channels=signal.channels, seed=5).perform([(name, 2.5) for name in ("rest", *gestures)])
+    return controller_for(model, settings).push(made.samples)
+
+
+def taken(*arguments, **options):
+    return [name for name, _ in groupby(decision.gesture for decision in decide(*arguments, **options))][1:]
+
+
+def test_a_taught_movement_is_ignored_where_it_took_a_grip_before(model, taught):
+    assert taken(model, "ignore") and not taken(taught, "ignore")
+    assert "ignore" not in taught.manifest.gestures and decide(taught, "ignore")[-1].guess == "ignore"
+    assert taken(taught, "ignore", "fist", "rest", "paper", "rest", "okay") == ["fist", "rest", "paper", "rest", "okay"]
+
+
+@pytest.mark.parametrize("latch", [None, "paper"])
+def test_turning_the_wrist_does_not_drop_the_cup(taught, latch):
+    settings, relaxed = ControlSettings(latch_until=latch), ["rest"] * bool(latch)
+    assert taken(taught, "fist", *relaxed, "ignore", "ignore", settings=settings) == ["fist"]
+    assert taken(taught, "fist", "ignore", "rest", settings=settings) == (["fist"] if latch else ["fist", "rest"])
+
+
+def test_untaught_real_wrist_movements_are_mostly_left_alone(corpus):
+    summaries = []
+    for person in ("12345", "45677", "91827"):
+        model = fit_model([read_recording(corpus / f"moves/{person}-fit.csv.gz")])
+        test = read_recording(corpus / f"moves/{person}-test.csv.gz")
+        summaries.append(evaluate([test], lambda model=model: controller_for(model)).summary())
+    assert np.mean([s["unwanted"] for s in summaries]) < 50 and np.mean([s["clean"] for s in summaries]) > 75
+
+
+def test_a_refit_keeps_what_was_taught_and_can_teach(model, taught):
+    today = Wearer(seed=3).practise(rounds=1)
+    assert taken(refit(taught, [today]), "ignore", "rest", "fist") == ["fist"]
+    assert taken(refit(model, [Wearer(seed=3).practise(rounds=2, moving=True)]), "ignore", "rest", "fist") == ["fist"]
+
+
+def test_a_grip_named_ignore_stays_a_grip(emghand, tmp_path):
+    write_recording(Wearer(grips=("fist", "ignore"), seed=1).practise(), path := tmp_path / "a.csv")
+    emghand("train", path, "--output", tmp_path / "a.model", "--set=poses.ignore.thumb=90")
+    model = refit(load_model(tmp_path / "a.model"), [read_recording(path)])
+    summary = evaluate([read_recording(path)], lambda: controller_for(model)).summary()
+    assert (summary["gestures"]["ignore"]["recall"], summary["unwanted"]) == (100, None)
+
+
+def test_caution_orders_the_delay_and_builds_on_the_users_own_vote(taught):
+    def first(**settings):
+        return next(
+            d.sample for d in decide(taught, "fist", settings=ControlSettings(**settings)) if d.gesture != "rest"
+        )
+
+    assert first(caution="low") <= first() < first(caution="high") < first(caution="high", vote=VoteSettings(take=8))
+    assert first(caution="high", vote=VoteSettings(take=25))  # it can still be won
+
+
+def test_one_contraction_can_be_unlearnt_but_not_a_real_grip(model):
+    def made(gesture):
+        return Wearer(seed=7).perform([("rest", 0.8), (gesture, 3)]).samples
+
+    better = teach_to_ignore(model, made("ignore"), "paper")
+    assert better.classifier == model.classifier
+    assert taken(better, "ignore", "rest", "paper", "rest", "okay") == ["paper", "rest", "okay"]
+    with pytest.raises(InputError, match="too like your 'fist'"):
+        teach_to_ignore(model, made("fist"), "fist")
+
+
+@pytest.mark.parametrize("content", [None, b"damaged"])
+def test_a_model_without_its_second_network_is_refused(taught, content):
+    attachments = {name: data for name, data in taught.attachments.items() if name != "rejection.tflite"}
+    with pytest.raises(InputError, match=r"rejection\.tflite is missing or damaged"):
+        controller_for(replace(taught, attachments=attachments | ({"rejection.tflite": content} if content else {})))
+
+
+def test_the_commands_take_the_label_and_report_the_unwanted_share(emghand, model, tmp_path):
+    write_recording(Wearer(seed=2).practise(rounds=3, moving=True), path := tmp_path / "a.csv")
+    assert "a grip in 0 % of 1 movements to ignore" in emghand("train", path, "--output", tmp_path / "a.model").stdout
+    save_model(model, tmp_path / "untaught.model")
+    scores = json.loads(emghand("evaluate", path, "--model", tmp_path / "untaught.model", "--json").stdout)
+    assert (scores["attempts"], scores["movements"], scores["unwanted"], scores["accuracy"]) == (9, 3, 100, 100)
+    compared = emghand("compare", path, "--recipe", "default,six-feature-forest", "--json", "--jobs", 1).stdout
+    assert '"ignore"' not in compared and compared.count('"unwanted"') == 2
