@@ -5,7 +5,6 @@ python tools/bench_methods.py recipes [CORPUS]
 """
 
 import json
-import os
 import resource
 import statistics
 import subprocess
@@ -17,6 +16,7 @@ from pathlib import Path
 import click
 import numpy as np
 
+from emghand.bench.corpus import find_data
 from emghand.config.control import ControlSettings
 from emghand.recordings.reading import read_recordings
 from emghand.study.data import NEVER_TESTED, gather
@@ -37,11 +37,11 @@ def main() -> None:
 
 
 def corpus_folder(given: Path | None) -> Path:
-    folder = given or Path(os.environ.get("EMGHAND_DATA", "."))
+    folder = given or find_data("corpus") or Path()
     for place in (folder, folder / "corpus"):
         if (place / "tasks.json").is_file():
             return place
-    raise click.UsageError(f"There is no tasks.json in {folder}. Give the corpus folder, or set EMGHAND_DATA.")
+    raise click.UsageError(f"There is no tasks.json in {folder}. Give the corpus folder, or run `make corpus`.")
 
 
 def cases_of(folder: Path, task: str) -> list[list[Path]]:

@@ -143,6 +143,7 @@ def _entry(rank: int, result: Result) -> dict[str, Any]:
         "rank": rank,
         "name": result.candidate.name,
         **result.figures(),
+        "unwanted": result.live.get("unwanted"),
         "varied": result.candidate.varied,
         "fold_accuracies": [round(balanced_accuracy(confusion), 3) for confusion in result.confusions],
         "confusion": result.confusion.tolist(),

@@ -48,11 +48,18 @@ def score(candidate: Candidate, trial: Trial) -> Result:
     try:
         with quietly():
             if candidate.recipe is None:
-                return _score_default(candidate, trial)
+                return _with_unwanted(_score_default(candidate, trial))
             recipe, notes = prepare(candidate.recipe, trial.data.signal.kind)
-            return _score_recipe(Result(replace(candidate, name=recipe.name, recipe=recipe), notes), recipe, trial)
+            result = Result(replace(candidate, name=recipe.name, recipe=recipe), notes)
+            return _with_unwanted(_score_recipe(result, recipe, trial))
     except InputError as error:
         return Result(candidate, skipped=str(error))
+
+
+def _with_unwanted(result: Result) -> Result:
+    if result.live.get("movements"):
+        result.notes.append(f"It took a grip in {result.live['unwanted']:.0f} % of the movements to ignore.")
+    return result
 
 
 def _score_recipe(result: Result, recipe: Recipe, trial: Trial) -> Result:

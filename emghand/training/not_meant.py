@@ -1,6 +1,5 @@
 """Teaches a model to ignore one contraction that moved the hand. Its classifier stays as it is."""
 
-
 import numpy as np
 
 from emghand.control.model import Model
