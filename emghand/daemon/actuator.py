@@ -22,6 +22,7 @@ class Actuator:
         self.output = output
         self._moved_at = now
         self._resets = 0
+        self._caused_at: float | None = None
         self._jog: tuple[Mapping[str, float], float, float] | None = None  # its angles, speed and end
         self._settings = settings
         self.configure(settings)
@@ -77,9 +78,12 @@ class Actuator:
         self._jog = None
 
     def _step(self, now: float, caused_at: float | None) -> None:
+        # A change of grip may have to wait for the bus or for its turn to start, and that is part of its latency.
+        self._caused_at = None if self.limiter.arrived else caused_at or self._caused_at
         if not self.limiter.arrived:
             self._moved_at = now
             if self.output.settled:
                 self.limiter.step(now)
         self.output.loop_ran_at = now
-        self.output.submit(self.limiter.ticks(), self._resets, caused_at)
+        if self.output.submit(self.limiter.ticks(), self._resets, self._caused_at):
+            self._caused_at = None

@@ -44,10 +44,11 @@ class Output:
         """Whether the chip has all that was submitted. Motion waits for this, so it cannot run ahead."""
         return not self.error and self._done is self._wanted
 
-    def submit(self, ticks: Mapping[int, int], resets_seen: int, caused_at: float | None = None) -> None:
-        """`caused_at` is when the bytes behind this change arrived, for the latency figures."""
-        if (ticks, resets_seen) != (self._wanted[0], self._wanted[2]):
+    def submit(self, ticks: Mapping[int, int], resets_seen: int, caused_at: float | None = None) -> bool:
+        """Returns whether they are new. `caused_at` is when the bytes behind them arrived, for the latency figures."""
+        if is_new := (ticks, resets_seen) != (self._wanted[0], self._wanted[2]):
             self._wanted = (ticks, caused_at, resets_seen)
+        return is_new
 
     def service(self, now: float) -> None:
         self._watch_the_loop(now)
@@ -108,11 +109,10 @@ class ThreadedOutput(Output):
         self._thread = threading.Thread(target=self._work, name="servo board", daemon=True)
         self._thread.start()
 
-    def submit(self, ticks: Mapping[int, int], resets_seen: int, caused_at: float | None = None) -> None:
-        before = self._wanted
-        super().submit(ticks, resets_seen, caused_at)
-        if self._wanted is not before:
+    def submit(self, ticks: Mapping[int, int], resets_seen: int, caused_at: float | None = None) -> bool:
+        if is_new := super().submit(ticks, resets_seen, caused_at):
             self._wake.put(None)
+        return is_new
 
     def close(self) -> bool:
         self._closing = True

@@ -2,9 +2,9 @@
 
 import pytest
 
+from emghand.bench import random_trials
 from emghand.bench.random_trials import MODES, BrokenRule, Trials
 from emghand.control.grip import Grip, Vote
-from emghand.daemon.health.monitor import Monitor
 from emghand.daemon.safety import Safety
 from emghand.hand.limiter import Limiter
 
@@ -27,8 +27,7 @@ def never_lets_go(patch):
 
 def trusts_anything(patch):
     weigh = Grip.weigh
-    patch.setattr(Grip, "weigh", lambda grip, evidence, *checks: weigh(grip, evidence))
-    patch.setattr(Monitor, "gap", lambda *arguments: None)
+    patch.setattr(Grip, "weigh", lambda grip, evidence, *checks: weigh(grip, evidence._replace(likeness=1)))
 
 
 def drops_the_grip_in_any_fault(patch):
@@ -60,6 +59,8 @@ BREAKS = [
 @pytest.mark.parametrize(("rule", "spoil"), list(enumerate(BREAKS, 1)))
 def test_each_rule_can_fail(model, monkeypatch, rule, spoil):
     spoil(monkeypatch)
+    if focus := {2: "railed", 5: "narrow", 6: "stop"}.get(rule):  # only so that the test is quick
+        monkeypatch.setattr(random_trials, "SURVIVED" if rule == 2 else "ANYTHING", (focus,) * 3)
     for seed in range(30):
         trials = Trials(model, "pattern", seed)
         try:

@@ -21,7 +21,9 @@ def library_in(folder):
 
 
 def numbered(model, number):
-    return replace(model, manifest=model.manifest.model_copy(update={"rest_threshold": number}), attachments={})
+    return replace(
+        model, manifest=model.manifest.model_copy(update={"rest_threshold": number, "rejection": None}), attachments={}
+    )
 
 
 @given(st.lists(st.tuples(st.sampled_from(["command", "page", "use", "back"]), st.integers(0, 9)), max_size=12))

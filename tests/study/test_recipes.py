@@ -114,7 +114,7 @@ def test_the_causal_event_form_runs_from_its_file_on_real_raw_signal(real_raw, t
     trained = train_recipe(quick("single-sensor-events", trees=20), real_raw)
     save_model(trained.model, tmp_path / "a.model")
     controller = controller_for(load_model(tmp_path / "a.model"))
-    assert type(controller).__name__ == "EventController"
+    assert type(controller.reader).__name__ == "EventReader"
     assert trained.held_out.summary()["accuracy"] > 60
     samples = real_raw[0].samples
     whole, again = controller.push(samples), controller_for(trained.model)
