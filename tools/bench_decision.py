@@ -29,7 +29,7 @@ from emghand.recordings.recording import Recording
 from emghand.training.fit import fit_model
 
 ROUNDS = 15
-TARGETS = {"nine": 10, "lightest": 3}
+TARGETS = {"nine": 10, "lightest": 5}
 TITLES = {"nine": "nine classic features, both sides", "lightest": "our default, LibEMG's Hudgins set with LDA"}
 
 

@@ -50,4 +50,4 @@ class WindowReader(ABC):
 
 
 def mean_level(samples: Floats) -> float:
-    return float(np.add.reduce(np.abs(samples).ravel()) / samples.size)
+    return float(np.add.reduce(np.abs(samples).ravel())) / samples.size

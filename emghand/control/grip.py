@@ -59,8 +59,10 @@ class Grip:
         meant = self._vote.cast(guess, confidence, evidence.firmness * evidence.likeness, evidence.quiet, confirm)
         if not self._latched or meant == self._settings.latch_until:
             self.held = meant
-        # Effort spent on some other gesture must not tighten a latched grip.
-        self.speed = self._speed(evidence.efforts.get(meant, 0.0) if meant == self.held else 0.0)
+        self.speed = 1.0
+        if self._settings.proportional and self.held != REST:  # letting go is never slowed
+            # Effort spent on some other gesture must not tighten a latched grip.
+            self.speed = self._speed(evidence.efforts.get(meant, 0.0) if meant == self.held else 0.0)
 
     def let_go(self) -> None:
         self.held, self.speed = REST, 1.0
@@ -82,8 +84,6 @@ class Grip:
         return guess, confidence
 
     def _speed(self, effort: float) -> float:
-        if not self._settings.proportional or self.held == REST:  # letting go is never slowed
-            return 1.0
         slowest = self._settings.min_speed
         return slowest + (1 - slowest) * (min(effort, 1.0) if effort > 0 else 0.0)
 

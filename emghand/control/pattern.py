@@ -12,6 +12,7 @@ from emghand.control.grip_profile import credible_signal, read_profile
 from emghand.control.model import Model
 from emghand.control.refit_advice import RefitAdvice
 from emghand.control.rejection import Rejector
+from emghand.dsp.features.window import Window
 from emghand.dsp.signal import Floats
 from emghand.dsp.windows import Windower
 from emghand.text import IGNORE, REST
@@ -50,35 +51,40 @@ class PatternReader(WindowReader):
         return bool((self._advice and self._advice.advised) or (self._rejector and self._rejector.moved))
 
     def read(self, window: Floats) -> Evidence:
-        window = np.ascontiguousarray(window)
-        level = mean_level(window)
+        shared = Window(window, self.signal.rate)
+        level = float(np.add.reduce(shared.magnitude.ravel())) / window.size
         if not math.isfinite(level):
             return UNREADABLE
         quiet = level < self.rest_threshold
-        evidence = Evidence(REST, 1.0, level, quiet=True) if quiet else self._classified(window, level)
+        evidence = Evidence(REST, 1.0, level, quiet=True) if quiet else self._classified(shared, level)
         if self._rejector and evidence.guess == REST:
             self._rejector.rest(window, quiet=quiet)
         if self._advice:
             self._advice.watch(window, evidence.guess != REST)
         return evidence._replace(efforts=self._efforts(window)) if self._proportional else evidence
 
-    def _classified(self, window: Floats, level: float) -> Evidence:
-        row = (self._extract(window) - self._offset) / self._scale
+    def _classified(self, window: Window, level: float) -> Evidence:
+        row = self._extract.row(window).astype(float, copy=False)  # counts alone would be whole numbers
+        row -= self._offset
+        row /= self._scale
         scores = self._classify(row).tolist()
         confidence = max(scores)
         guess = self.gestures[scores.index(confidence)]
+        if guess == REST:
+            return Evidence(guess, confidence, level, scores)
         firmness = self._firmness(window, guess)
-        if guess == REST or self._rejector is None:
+        if self._rejector is None:
             return Evidence(guess, confidence, level, scores, False, firmness)
-        likeness = self._rejector.likeness(row, firmness)
+        likeness = self._rejector.likeness(row, guess, firmness)
         shown = IGNORE if self._rejector.refuses and IGNORE not in self.gestures else guess
         return Evidence(shown, confidence, level, scores, False, firmness, likeness, (guess, confidence))
 
-    def _firmness(self, window: Floats, guess: str) -> float:
+    def _firmness(self, window: Window, guess: str) -> float:
         """Judged on the newest sixth of the window, so that a grip is firm as soon as it has formed."""
         if (firm := FIRM * (self._typical.get(guess, 0.0) - self._idle)) <= 0:
             return 1.0
-        share = (mean_level(window[:, -window.shape[1] // 6 :]) - self._idle) / firm
+        newest = window.magnitude[:, -window.size // 6 :].ravel()
+        share = (float(np.add.reduce(newest)) / len(newest) - self._idle) / firm
         return max(LEAST_FIRMNESS, min(max(share, 0.0), 1.0) ** 2)
 
     def _efforts(self, window: Floats) -> dict[str, float]:

@@ -23,6 +23,8 @@ NEUTRAL = 0.35
 REFUSED = 5.0  # the suspicion at which the whole contraction is ignored: a quarter of a second of the plainly alien
 MOST = 20.0  # so that a grip made straight after another movement is taken in just over a second
 FADE, FADE_WHEN_QUIET = 0.97, 0.9  # what is left of it after a window of rest, and one under the rest threshold
+# A grip that has been plainly itself for half a second has been taken. To save time it is then judged less often.
+STEADY, STEADY_EVERY = 16, 8  # windows
 
 SHIFT = {"low": -2.0, "normal": 0.0, "high": 0.35}  # of the log odds
 TAUGHT_SHIFT = -0.5  # taught movements weigh much in training, and would otherwise slow the grips beside them
@@ -42,6 +44,7 @@ class Rejector:
         crowding = CROWDING * math.log(max(grips, 3) / 3) * (1 if self._lenient else 0.5)
         self._shift = SHIFT[caution] + (TAUGHT_SHIFT if rejection.taught else -crowding)
         self._suspicion = 0.0
+        self._guess, self._steady = "", 0
         self.moved = False
         self._floor, self._resting = floor, np.log(np.array(rejection.resting) + floor)
         self._rest_change = np.zeros(len(rejection.resting))
@@ -51,19 +54,24 @@ class Rejector:
     def refuses(self) -> bool:
         return self._suspicion >= REFUSED
 
-    def likeness(self, row: Floats, firmness: float) -> float:
+    def likeness(self, row: Floats, guess: str, firmness: float) -> float:
         """For a window that the classifier takes for a grip: 1 if it is like one, down to 0 if it must not count."""
         if self.moved and self._lenient:
             self._suspicion = 0.0
             return 1.0
-        odd = oddness(float(self._network(row)[0]) + self._shift)
+        self._steady, self._guess = self._steady + 1 if guess == self._guess else 0, guess
+        if self._steady > STEADY and self._steady % STEADY_EVERY:
+            return 1.0
+        odd = oddness(self._network(row).item() + self._shift)
         self._suspicion = min(MOST, max(0.0, self._suspicion + math.sqrt(firmness) * (odd - NEUTRAL)))
+        if odd > USUAL or self._suspicion:
+            self._steady = 0
         return 0.0 if self.refuses else vote_share(odd)
 
     def rest(self, window: Floats, *, quiet: bool) -> None:
         """For every other window."""
         self._suspicion *= FADE_WHEN_QUIET if quiet else FADE
-        self._rests += 1
+        self._rests, self._steady = self._rests + 1, 0
         if self._rests % self._rests_a_look == 0:
             change = np.log(np.add.reduce(np.abs(window), axis=1) / window.shape[1] + self._floor) - self._resting
             self._rest_change += (change - self._rest_change) * (LOOK_S / MOVED_S)

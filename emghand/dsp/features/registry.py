@@ -42,7 +42,12 @@ class Extractor:
 
     def __call__(self, window: Floats) -> Floats:
         """One row for one window (channel x time)."""
-        shared = Window(self._conditioning(window) if self._conditioning else window, self._rate)
+        return self.row(Window(window, self._rate))
+
+    def row(self, shared: Window) -> Floats:
+        """The same, for a caller that has a use for the window's intermediates too."""
+        if self._conditioning:
+            shared = Window(self._conditioning(shared.x), self._rate)
         return np.concatenate([function(shared) for function in self._functions], axis=-1)
 
     def table(self, windows: Floats) -> Floats:
