@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 from emghand.config.control import ControlSettings
 from emghand.control.evidence import UNREADABLE, Evidence, WindowReader
 from emghand.control.grip import Confirm, Grip, confirmed
+from emghand.control.tiring import TiringHold
+from emghand.dsp.knocks import find_jolts
 from emghand.dsp.signal import Floats
 from emghand.errors import InputError
 from emghand.text import to_cell
@@ -33,6 +35,7 @@ class Controller:
         self.reader, self.signal, self.gestures = reader, reader.signal, reader.gestures
         self.grip = Grip(settings, reader.gestures)
         self._settings, self._windower = settings, reader.windower
+        self._hold = TiringHold(reader.windower.shape[2] / reader.signal.rate)
 
     @property
     def gesture(self) -> str:
@@ -60,10 +63,13 @@ class Controller:
             evidence = self.reader.read(window)
             if evidence is UNREADABLE:
                 self.skip()  # or it would stay in the filters for good
-            yield evidence
+            yield evidence if evidence is UNREADABLE else self._hold.follow(window, evidence)
 
     def decide(self, evidence: Evidence, trusted: bool = True, confirm: Confirm = confirmed) -> Decision:
-        self.grip.weigh(evidence, trusted and evidence is not UNREADABLE, confirm)
+        def sound() -> bool:
+            return confirm() and (evidence.quiet or not self._knocked())
+
+        self.grip.weigh(evidence, trusted and evidence is not UNREADABLE, sound)
         return Decision(self._windower.count - 1, self.grip.held, *evidence[:4], self.grip.speed)
 
     def skip(self, missing: int = 0) -> None:
@@ -74,10 +80,17 @@ class Controller:
         """Carry on from a controller of the same stream, with its grip and, where they fit, its samples."""
         if old._windower.shape == self._windower.shape:
             self._windower = old._windower
+            self._hold = old._hold
         else:
             self._windower.skip(old.samples_seen)
         self.grip = old.grip
         self.grip.configure(self._settings, self.gestures)
+
+    def _knocked(self) -> bool:
+        """Whether a knock on an electrode is in the newest window. Too costly to ask except at a change of grip."""
+        recent, signal, reader = self._windower.unfiltered, self.signal, self.reader
+        jolts = find_jolts(recent[reader.channels_in_use, :], signal.rate, signal.kind, reader.least_jolt)
+        return any(not jolt.stays and recent.shape[1] - jolt.end < self._windower.shape[1] for jolt in jolts)
 
 
 def decision_rows(timed: Iterable[tuple[float, Decision]]) -> str:

@@ -33,6 +33,13 @@ class DirectReader(WindowReader):
         )
         self.channels_in_use = sorted(channel for channel, _ in self._sites.values())
 
+    @property
+    def least_jolt(self) -> float:
+        return (1 - LET_GO) * min(bar for _, bar in self._sites.values())
+
+    def sustained_from(self, channel: int) -> float | None:
+        return next((LET_GO * bar for row, bar in self._sites.values() if row == channel), None)
+
     def read(self, window: Floats) -> Evidence:
         strengths = {name: mean_level(window[row]) / bar for name, (row, bar) in self._sites.items()}
         if not math.isfinite(sum(strengths.values())):

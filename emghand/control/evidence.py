@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from emghand.control.manifest import SignalSpec
+from emghand.dsp.knocks import LOOK_BACK_S
 from emghand.dsp.signal import Floats
 from emghand.dsp.windows import Windower
 
 STEP_S = 0.03  # between windows; the vote's default counts are tuned for it
 FULL_EFFORT = 3.0  # in thresholds, where no training says how strong a grip is
+SWAYING = 0.1  # of the strongest trained level: about how much a grip's channels vary by themselves
 
 
 class Evidence(NamedTuple):
@@ -35,14 +37,26 @@ class WindowReader(ABC):
 
     def __init__(self, signal: SignalSpec, windower: Windower, gestures: Sequence[str], rest_threshold: float) -> None:
         self.signal, self.windower = signal, windower
+        windower.keep(round(LOOK_BACK_S * signal.rate))
         self.gestures, self.rest_threshold = tuple(gestures), rest_threshold
         self.patterns: Mapping[str, Sequence[float]] = {}  # each trained grip's typical level on each channel
+        self.resting: Sequence[float] | None = None  # the same at rest, where the training says
         self.channels_in_use: Sequence[int] = range(signal.channels)
 
     @property
     def refit_advised(self) -> bool:
         """Whether the signal has stopped resembling the training."""
         return False
+
+    @property
+    def least_jolt(self) -> float:
+        """A smaller one on a single channel could not sway a decision."""
+        strongest = max((max(levels) for levels in self.patterns.values()), default=0.0)
+        return max(self.rest_threshold, SWAYING * strongest)
+
+    def sustained_from(self, channel: int) -> float | None:
+        """The level at which this channel alone keeps a grip going, if there is such a level."""
+        return None
 
     @abstractmethod
     def read(self, window: Floats) -> Evidence:

@@ -56,6 +56,7 @@ class Grip:
         guess, confidence = self._ballot(evidence)
         if not evidence.likeness and guess != self._vote.meant:
             confidence = math.nan  # a movement that is no grip neither takes one nor ends the one that is held
+        self._vote.guarded = self._settings.latch_until if self._latched else None
         meant = self._vote.cast(guess, confidence, evidence.firmness * evidence.likeness, evidence.quiet, confirm)
         if not self._latched or meant == self._settings.latch_until:
             self.held = meant
@@ -95,6 +96,7 @@ class Vote:
         self._settings = settings
         self._votes: deque[tuple[str, float, float]] = deque(maxlen=settings.length)
         self.meant = meant
+        self.guarded: str | None = None  # the gesture that would open a latch: even from rest, it is a swap
         self._support = 0.0  # the weight that it has gathered since it won
         self._settling = self._quiet = 0
 
@@ -103,7 +105,7 @@ class Vote:
     ) -> str:
         """Add one window's vote, and return what is now meant."""
         # From rest, a weak window counts for less: a twitch, or a grip still forming, is easily misread.
-        self._votes.append((guess, confidence, firmness if self.meant == REST != guess else 1.0))
+        self._votes.append((guess, confidence, firmness if self.meant == REST != guess != self.guarded else 1.0))
         if self._settling:
             self._quiet = self._quiet + 1 if quiet else 0
             self._settling = 0 if self._quiet >= QUIET_VOTES else self._settling - 1
@@ -144,7 +146,8 @@ class Vote:
         if guess == REST:
             return rules.release, rules.min_confidence
         if self.meant == REST and not self._settling:
-            return rules.take, rules.min_confidence
+            opening = (max(rules.swap, rules.take), max(CHANGE, rules.min_confidence))
+            return opening if guess == self.guarded else (rules.take, rules.min_confidence)
         is_confirmed = self.meant != REST and self._support >= CONFIRMED * rules.swap
         return rules.swap, max(CHANGE if is_confirmed else CORRECTION, rules.min_confidence)
 

@@ -43,6 +43,7 @@ class PatternReader(WindowReader):
         self._idle = profile.offset if profile else 0.0
         self.patterns = profile.grips if profile else {}
         rejection, floor = manifest.rejection, profile.floor if profile else 1.0
+        self.resting = rejection.resting if rejection else signal.baseline if signal.kind == "envelope" else None
         self._rejector = Rejector(model, rejection, floor, settings.caution) if rejection else None
         self._proportional = settings.proportional
 

@@ -1,5 +1,6 @@
 """Cuts a signal into filtered sliding windows, live or all at once, with the same result."""
 
+from collections import deque
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -21,6 +22,16 @@ class Windower:
         self._ring = RingBuffer(channels, length)
         self._step = np.empty((channels, step))
         self._waiting = 0
+        self._unfiltered: deque[Floats] = deque(maxlen=0)
+
+    def keep(self, count: int) -> None:
+        """From now on, also keep this many of the newest samples as they came."""
+        self._unfiltered = deque(maxlen=-(-count // self.shape[2]))
+
+    @property
+    def unfiltered(self) -> Floats:
+        """Channels x time, up to the end of the newest window."""
+        return np.concatenate(self._unfiltered, axis=1) if self._unfiltered else self._step[:, :0]
 
     @property
     def due(self) -> int:
@@ -38,6 +49,7 @@ class Windower:
             self.count += size
             self._waiting = (self._waiting + size) % step
             if not self._waiting:
+                self._unfiltered.append(self._step.copy())
                 ring.extend(self._filter(self._step))
                 if ring.filled == ring.capacity:
                     yield ring.newest(ring.capacity)
@@ -47,6 +59,7 @@ class Windower:
         self.count += missing
         self._waiting = 0
         self._ring.clear()
+        self._unfiltered.clear()
         self._filter.reset()
 
 
