@@ -61,12 +61,13 @@ def _train(
 ) -> dict[str, Any]:
     from emghand.control.model import load_model, save_model
     from emghand.recordings.reading import read_recordings
-    from emghand.training.refit import refit
+    from emghand.training.refit import refit, refit_findings
     from emghand.training.train import Trained, train
 
     recordings = read_recordings(paths)
     if base:
-        trained = Trained(refit(load_model(base), recordings, progress=progress), None)
+        refitted = refit(load_model(base), recordings, progress=progress)
+        trained = Trained(refitted, None, tuple(refit_findings(refitted)))
     else:
         trained = train(recordings, None, progress, ignore)
     save_model(trained.model, output)

@@ -2,15 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 
+from emghand.control.factory import controller_for
 from emghand.control.model import Model, unusable
-from emghand.dsp.signal import Floats
+from emghand.dsp.features import Extractor
+from emghand.dsp.signal import Floats, SignalKind
 from emghand.errors import InputError
 from emghand.recordings.recording import Recording
 from emghand.text import IGNORE, REST
 from emghand.training import memory
+from emghand.training.channel_order import Order, describe_order, likely_orders, reordered
+from emghand.training.evaluation import evaluate
 from emghand.training.examples import Examples, Framing, examples_from, joined
 from emghand.training.feature_plan import FeaturePlan, noise_floor
 from emghand.training.fit import Progress, kept_examples, model_from
@@ -18,9 +23,14 @@ from emghand.training.profile import typical_levels
 from emghand.training.rejection import with_rejection
 from emghand.training.signal_spec import conform, describe_signal
 
-NEW_SHARE = 0.5  # of the training weight, however short today's recording is
-BATCHES, PENALTY = 20, 0.4  # trained longer or more freely, the network learns the one new repetition by heart
-PLACEMENT = 0.5  # today's placement is known, so less of its change needs allowing for
+# Each pair is for old training that no longer fits, and for training that still does. Most refits lie between.
+NEW_SHARE = (0.5, 0.15)  # of the weight: half however short today's recording is, or about one repetition's worth
+PLACEMENT = (0.5, 1.0)  # of the usual change in placement to allow for: less, where today's has just been learnt
+BATCHES, PENALTY = 20, 0.4  # with today's at half, a longer or freer training learns its one repetition by heart
+# The old model's accuracy on today's recording, in percent, at each of those ends. The next day's public recordings
+# give up to 83, and later repetitions of one sitting nearly all give over 99.
+FITS = (80, 97)
+BETTER_ORDER = 10  # points of that accuracy: about half a grip more that is right
 
 
 def refit(model: Model, recordings: Sequence[Recording], progress: Progress = lambda done: None) -> Model:
@@ -34,15 +44,54 @@ def refit(model: Model, recordings: Sequence[Recording], progress: Progress = la
     today = describe_signal(recordings).model_copy(update={"rate": signal.rate})
     framing = Framing(today, manifest.filters, manifest.window, manifest.step)
     new, newly_ignored = examples_from(recordings, framing, manifest.gestures, plan.others)
-    gains, taught = _gains(old, new), memory.unpack_ignored(model, old)
+    taught = memory.unpack_ignored(model, old)
+    order, accuracy = _best_order(model, recordings, likely_orders(old, new))
+    if order:
+        others = Extractor(plan.others, signal.rate) if plan.others else None
+        old, taught = (reordered(one, order, others) for one in (old, taught))
+    fit = float(np.interp(accuracy, FITS, (0, 1)))
+    gains, share = _gains(old, new) ** (1 - fit), _between(NEW_SHARE, fit)
     old, taught = (replace(one, parts=one.parts * gains) for one in (old, taught))
-    examples = joined([old.scaled((1 - NEW_SHARE) / old.weights.sum()), new.scaled(NEW_SHARE)])
+    examples = joined([old.scaled((1 - share) / old.weights.sum()), new.scaled(share)])
+    refitted = model_from(examples, framing, manifest.gestures, _plan(plan, examples, signal.kind, fit), progress)
+    notes = {"refit": {"fit": round(fit, 2), "order": order and [channel + 1 for channel in order]}}
+    noted = refitted.manifest.model_copy(update={"training": refitted.manifest.training | notes})
+    return with_rejection(replace(refitted, manifest=noted), examples, joined([taught, newly_ignored]))
+
+
+def refit_findings(refitted: Model) -> list[str]:
+    """What `refit` noticed while it made this model, in words for the wearer."""
+    notes = cast("dict[str, Any]", refitted.manifest.training["refit"])
+    if notes["order"]:
+        return [describe_order([channel - 1 for channel in notes["order"]])]
+    return ["The old training still fits, so it keeps most of the weight."] if notes["fit"] == 1 else []
+
+
+def _between(ends: tuple[float, float], fit: float) -> float:
+    return ends[0] + fit * (ends[1] - ends[0])
+
+
+def _plan(plan: FeaturePlan, examples: Examples, kind: SignalKind, fit: float) -> FeaturePlan:
     if plan.floor is not None:
-        plan = replace(plan, floor=noise_floor(examples), placement=PLACEMENT)
-    plan = plan.suited_to(examples, signal.kind)
-    plan = replace(plan, tuning=replace(plan.tuning, batches=BATCHES, penalty=max(PENALTY, plan.tuning.penalty)))
-    refitted = model_from(examples, framing, manifest.gestures, plan, progress)
-    return with_rejection(refitted, examples, joined([taught, newly_ignored]))
+        plan = replace(plan, floor=noise_floor(examples), placement=_between(PLACEMENT, fit))
+    plan = plan.suited_to(examples, kind)
+    batches, penalty = plan.tuning.batches, plan.tuning.penalty
+    batches, penalty = round(_between((BATCHES, batches), fit)), _between((max(PENALTY, penalty), penalty), fit)
+    return replace(plan, tuning=replace(plan.tuning, batches=batches, penalty=penalty))
+
+
+def _best_order(model: Model, recordings: Sequence[Recording], orders: Sequence[Order]) -> tuple[Order | None, float]:
+    """The order in which the old model controls best, or None for its own; and its accuracy then."""
+
+    def accuracy(channels: Order) -> float:
+        as_trained = [replace(one, samples=one.samples[:, np.argsort(channels)]) for one in recordings]
+        return evaluate(as_trained, lambda: controller_for(model)).summary()["accuracy"] or 0.0
+
+    best, most = None, accuracy(range(model.manifest.signal.channels))
+    for order in orders:
+        if (score := accuracy(order)) >= most + BETTER_ORDER:
+            best, most = order, score
+    return best, most
 
 
 def _gains(old: Examples, new: Examples) -> Floats:

@@ -7,10 +7,13 @@ from emghand.bench.wearer import Wearer
 from emghand.control.factory import controller_for
 from emghand.control.model import load_model
 from emghand.errors import InputError
+from emghand.recordings.reading import read_recording
 from emghand.recordings.writing import write_recording
 from emghand.training import memory
 from emghand.training.evaluation import evaluate
-from emghand.training.refit import refit
+from emghand.training.fit import fit_model
+from emghand.training.refit import refit, refit_findings
+from emghand.training.repetitions import cut_out, find_repetitions
 
 
 def moved(seed, rounds):
@@ -101,3 +104,46 @@ def test_the_command_never_loses_the_old_model(emghand, model_file, tmp_path):
         == load_model(tmp_path / "new.model").classifier
         != load_model(model_file).classifier
     )
+
+
+def clean(model, recording):
+    return evaluate([recording], lambda: controller_for(model)).summary()["clean"]
+
+
+@pytest.mark.parametrize(
+    ("kind", "order", "said"),
+    [
+        ("envelope", [0, 2, 1], "Channels 2 and 3 seem to be swapped"),
+        ("envelope", [1, 2, 0], "1 was 2, 2 was 3, 3 was 1"),
+        ("raw", [6, 7, 0, 1, 2, 3, 4, 5], "turned by 2 places"),
+    ],
+)
+def test_a_refit_finds_the_order_of_the_channels(model, kind, order, said):
+    def wear(seed, rounds, channels):
+        recording = Wearer(kind, 500 if kind == "raw" else 1000, len(order), seed=seed).practise(rounds)
+        return replace(recording, samples=recording.samples[:, channels])
+
+    model = fit_model([wear(1, 3, sorted(order))]) if kind == "raw" else model
+    refitted, later = refit(model, [wear(5, 1, order)]), wear(6, 2, order)
+    assert said in refit_findings(refitted)[0]
+    assert clean(model, later) < 50 < 100 == clean(refitted, later)
+
+
+def test_a_change_of_gain_is_no_swap(model):
+    assert refit_findings(refit(model, [moved(5, 1)])) == []
+
+
+def test_old_training_that_still_fits_keeps_most_of_the_weight(model):
+    today = Wearer(seed=5).practise(1)
+    refitted = refit(model, [replace(today, samples=today.samples * [1.25, 1, 0.8])])
+    before, after = (m.manifest.training["profile"]["grips"]["fist"][0] for m in (model, refitted))
+    assert (after / before < 1.08, "still fits" in refit_findings(refitted)[0]) == (True, True)
+
+
+def test_a_refit_from_the_same_sitting_leaves_a_good_model_good(corpus):
+    fit, test = (read_recording(corpus / f"unibo/user7-day5-3ch-{role}.csv.gz") for role in ("fit", "test"))
+    firsts = {one.gesture: one for one in reversed(find_repetitions([test]))}.values()
+    others = cut_out([test], [one for one in find_repetitions([test]) if one not in firsts])
+    refitted = refit(model := fit_model([fit]), cut_out([test], list(firsts)))
+    before, after = (evaluate(others, lambda m=m: controller_for(m)).summary()["clean"] for m in (model, refitted))
+    assert after >= before

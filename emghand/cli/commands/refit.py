@@ -26,7 +26,7 @@ def command(paths: tuple[Path, ...], output: Path | None, reading: "ReadOptions"
     """Adapt a model to today's electrodes, from one repetition of each grip."""
     from emghand.control.model import load_model, replace_model
     from emghand.recordings.folders import list_files
-    from emghand.training.refit import refit
+    from emghand.training.refit import refit, refit_findings
 
     original = source.load().control.model
     output = output or original
@@ -35,5 +35,7 @@ def command(paths: tuple[Path, ...], output: Path | None, reading: "ReadOptions"
     with progress_bar("Refitting") as progress:
         refitted = refit(model, recordings, progress)
     kept = replace_model(refitted, output) or original
+    for finding in refit_findings(refitted):
+        click.echo(finding)
     click.echo(printable(f"Wrote {output}: {', '.join(refitted.manifest.gestures)}"))
     click.echo(printable(f"The old model is kept as {kept}"))
