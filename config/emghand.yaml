@@ -55,7 +55,7 @@ safety:                 # docs/safety.md lists every fault
   silence_ms: 250       # no samples for this long is a fault
   backlog_ms: 250       # samples that have waited this long are dropped, as a fault
   rate_tolerance: 0.1   # how far the measured rate may be from the model's; null does not check
-  check_sensors: true   # watch for railed, stuck, dead and humming channels, and a drifting rest level
+  check_sensors: true   # watch for railed, stuck, dead and humming channels, a changing rest level, and servo noise
   hang_s: 2             # pulses off if the control loop hangs this long
 
 gpio:                   # BCM pin numbers; null leaves one unused

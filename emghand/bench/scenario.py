@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from emghand.bench.sensor_board import FAULTS
+from emghand.bench.sensor_board import INJECTABLE
 from emghand.bench.wearer import GRIPS
 from emghand.config.document import read_document
 from emghand.config.section import Section
@@ -82,7 +82,7 @@ class Scenario(Section):
 
     @model_validator(mode="after")
     def _playable(self) -> Self:
-        known = [*FAULTS, *RIG_FAULTS]
+        known = [*INJECTABLE, *RIG_FAULTS]
         for name in [*self.before, *(name for step in self.steps for name in (step.inject, step.clear) if name)]:
             if name not in known:
                 raise ValueError(f"there is no fault '{name}'. The nearest is '{nearest(name, known)}'")

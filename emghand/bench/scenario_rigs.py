@@ -13,8 +13,9 @@ from typing import Any
 from emghand.bench import breakable_daemon
 from emghand.bench.daemon_rig import Rig
 from emghand.bench.mock_arduino import MockArduino
-from emghand.bench.sensor_board import FAULTS, Board
+from emghand.bench.sensor_board import INJECTABLE, Board
 from emghand.bench.simulated_rig import SimulatedRig
+from emghand.bench.troubles import Motion
 from emghand.config.settings import Settings
 from emghand.daemon.status import describe
 from emghand.errors import EmghandError
@@ -65,7 +66,7 @@ class ScenarioRig(ABC):
 
     def set_fault(self, name: str, on: bool, channel: int = 1, amount: float | None = None) -> None:
         assert self.board and self.chip, "real hardware takes no injected fault"
-        if name in FAULTS:
+        if name in INJECTABLE:
             self.board.inject(name, channel, amount) if on else self.board.clear(name)
         elif name == "bus_error":
             self.chip.set_failing(on)
@@ -133,6 +134,7 @@ class MockPortRig(RealTimeRig):
     def __init__(self, rig: Rig, arduino: MockArduino, stack: contextlib.ExitStack) -> None:
         super().__init__(rig.settings)
         self.board, self.chip = arduino.board, rig.chip
+        arduino.board.motion = Motion(rig.chip.pulses)
         self.rig, self._arduino, self._stack = rig, arduino, stack
         self._good_model = rig.model.read_bytes() if rig.model.exists() else b""
         self._replugs = 0
@@ -191,7 +193,7 @@ class SimulatedClockRig(ScenarioRig):
     """The daemon's core alone, where every deadline is exact however busy the host is."""
 
     CAN = (
-        *FAULTS, "unplugged", "bus_error", "frozen",
+        *INJECTABLE, "unplugged", "bus_error", "frozen",
         "board_reset", "brown_out", "hang", "kill", "stop", "resume", "release",
     )  # fmt: skip
 

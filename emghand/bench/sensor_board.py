@@ -3,7 +3,8 @@
 import numpy as np
 
 from emghand.bench.sketch import SAMPLES_A_FRAME, Sketch
-from emghand.bench.wearer import ADC_MAX, Source
+from emghand.bench.troubles import TROUBLES, Motion, knock, raised, tired
+from emghand.bench.wearer import ADC_MAX, RESTING, Source
 from emghand.dsp.signal import Floats
 
 # Each fault, with its usual amount.
@@ -25,6 +26,7 @@ CABLE_FAULTS = {
     "wrong_rate": 0.5,  # the clock's true speed
 }
 FAULTS = SENSOR_FAULTS | CABLE_FAULTS
+INJECTABLE = FAULTS | TROUBLES
 
 
 class Board:
@@ -32,6 +34,7 @@ class Board:
         self.source, self.sketch = source, sketch
         self.count = 0
         self.finished = False
+        self.motion = Motion(list)  # of no servos, until a rig gives it some
         self._faults: dict[str, tuple[int, float, int]] = {}  # channel, amount, the sample it began at
         self._random = np.random.default_rng(seed)
         self._waiting = b""
@@ -43,7 +46,8 @@ class Board:
 
     def inject(self, name: str, channel: int = 1, amount: float | None = None) -> None:
         """Channels count from 1."""
-        self._faults = self._faults | {name: (channel - 1, FAULTS[name] if amount is None else amount, self.count)}
+        amount = INJECTABLE[name] if amount is None else amount
+        self._faults = self._faults | {name: (channel - 1, amount, self.count)}
 
     def clear(self, name: str) -> None:
         self._faults = {other: details for other, details in self._faults.items() if other != name}
@@ -58,6 +62,8 @@ class Board:
         if not len(values):
             self.finished = True
             return b""
+        for name in sorted(faults.keys() & TROUBLES):
+            values = self._trouble(values.copy(), name, *faults[name])
         for name in faults.keys() & SENSOR_FAULTS:
             values = self._spoil(values.copy(), name, *faults[name])
         self.count += len(values)
@@ -67,6 +73,22 @@ class Board:
         if lost or faults.keys() & {"silence", "backlog"}:
             return b""
         return self._random.bytes(len(data)) if "garbage" in faults else data
+
+    def _trouble(self, values: Floats, name: str, channel: int, amount: float, began: int) -> Floats:
+        seconds = (self.count - began + np.arange(len(values))) / self.source.rate
+        raw = self.source.kind == "raw"
+        if name == "knock":
+            values[:, channel] += knock(seconds, amount)
+        elif name == "rest_step":
+            values[:, channel] += raised(seconds.shape, amount, raw, self._random)
+        elif name == "swapped":
+            values[:, [channel - 1, channel]] = values[:, [channel, channel - 1]]
+        elif name == "tiring":
+            values = tired(values, RESTING[self.source.kind], seconds, amount)
+        elif self.motion.at(self.count / self.source.rate):
+            values += raised(values.shape, amount, raw, self._random)
+        troubled: Floats = np.clip(np.rint(values), 0, ADC_MAX)
+        return troubled
 
     def _spoil(self, values: Floats, name: str, channel: int, amount: float, began: int) -> Floats:
         seconds = (self.count - began + np.arange(len(values))) / self.source.rate

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from emghand.bench.sensor_board import Board
 from emghand.bench.sketch import Sketch, sketch_for
+from emghand.bench.troubles import Motion
 from emghand.bench.wearer import Source
 from emghand.config.settings import Settings
 from emghand.control.controller import Controller
@@ -37,6 +38,7 @@ class SimulatedRig:
         """Direct control needs no model."""
         self.now, self._model = 1.0, model
         self.board, self.chip = Board(source, sketch or sketch_for(protocol, source)), EmulatedChip()
+        self.board.motion = Motion(self.chip.pulses)
         self.output = Output(ServoBoard(self.chip, settings.hand), settings.safety.hang_s)
         self.core = Core(settings, self._controller(settings), self.output, self.now)
         self.core.intake.opened(self.now - 0.1)

@@ -16,6 +16,7 @@ from emghand.text import IGNORE, REST
 
 GRIPS = ("fist", "paper", "okay")
 ADC_MAX = 1023
+RESTING = {"envelope": 10, "force": 10, "raw": 512}  # counts
 MOVEMENT = (0.3, 0.75, 0.6)  # a wrist movement's activity, repeated over the channels: like no grip, and as strong
 SWAY, SWAY_HZ = 0.2, 0.5  # how its balance shifts as the wrist goes to and fro
 
@@ -64,9 +65,9 @@ class Wearer:
             activity = activity * (1 + SWAY * np.sin(2 * np.pi * SWAY_HZ * time + 2 * np.arange(self.channels)))
         hum, noise = np.sin(2 * np.pi * 50 * time), self._random.normal(size=(2, count, self.channels))
         if self.kind == "raw":
-            signal = 512 + 170 * activity * self._band(noise[0].T).T + 2.5 * noise[1] + 6 * hum
+            signal = RESTING["raw"] + 170 * activity * self._band(noise[0].T).T + 2.5 * noise[1] + 6 * hum
         else:
-            signal = 10 + 620 * activity + 1.5 * noise[1] + hum
+            signal = RESTING[self.kind] + 620 * activity + 1.5 * noise[1] + hum
         counts: Floats = np.clip(np.rint(signal), 0, ADC_MAX)
         return counts
 

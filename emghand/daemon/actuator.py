@@ -22,6 +22,8 @@ class Actuator:
         self.output = output
         self._moved_at = now
         self._resets = 0
+        self._ticks: Mapping[int, int] = {}
+        self.moving = False  # whether the last order changed the width of any pulse
         self._caused_at: float | None = None
         self._jog: tuple[Mapping[str, float], float, float] | None = None  # its angles, speed and end
         self._settings = settings
@@ -85,5 +87,7 @@ class Actuator:
             if self.output.settled:
                 self.limiter.step(now)
         self.output.loop_ran_at = now
-        if self.output.submit(self.limiter.ticks(), self._resets, self._caused_at):
+        ticks, before = self.limiter.ticks(), self._ticks
+        self.moving, self._ticks = ticks != before and any(ticks.values()), ticks
+        if self.output.submit(ticks, self._resets, self._caused_at):
             self._caused_at = None

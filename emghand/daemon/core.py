@@ -57,11 +57,16 @@ class Core:
         self._logged: set[str] = set()
         self._reported = State.STARTING
         self._advised = False
+        self._warned: set[str] = set()
         self.configure(settings, model, now)
 
     @property
     def gesture(self) -> str:
         return self.controller.grip.held if self.controller else REST
+
+    @property
+    def warnings(self) -> list[Fault]:
+        return self.monitor.warnings if self.monitor else []
 
     def configure(self, settings: Settings, model: Controller | Fault, now: float) -> None:
         """Take new settings and a new controller between two samples."""
@@ -111,7 +116,7 @@ class Core:
     def resume(self, now: float) -> None:
         self.safety.resume()
         if self.monitor:
-            self.monitor.rest_level.accept()
+            self.monitor.accept_rest()
         self.tick(now)
 
     def jog(self, angles: Mapping[str, float], now: float, *, fast: bool = False) -> None:
@@ -137,7 +142,7 @@ class Core:
         if controller is None or monitor is None or monitor.unfit:
             return
         monitor.add(values)
-        for evidence in controller.read(values):
+        for evidence in controller.read(monitor.corrected(values)):
             before = controller.grip.held
             monitor.note(evidence, now, before)
             trusted = monitor.trusted and self.safety.listens(before != REST)
@@ -186,6 +191,8 @@ class Core:
             self.actuator.end_jog()
         speed = self.controller.grip.speed if self.controller else 1.0
         self.actuator.obey(self.safety.order, self.gesture, speed, now, caused_at)
+        if self.actuator.moving and self.monitor:
+            self.monitor.pulses_changed()
 
     def _trip(self, cause: Fault, now: float) -> None:
         self.actuator.end_jog()
@@ -211,3 +218,8 @@ class Core:
         if advised and not self._advised:
             log.warning("The signal has changed since training: refit advised. Run `emghand record --protocol refit`.")
         self._advised = advised
+        warnings = self.warnings
+        for warning in warnings:
+            if (code := warning.code) not in self._warned:
+                log.warning("%s", warning.message, extra={"EMGHAND_WARNING": code})
+        self._warned = {warning.code for warning in warnings}

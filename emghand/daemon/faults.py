@@ -1,7 +1,12 @@
-"""Every fault, with its likely cause and next step. docs/safety.md says what the hand does in each."""
+"""Every fault and warning, with its likely cause and next step. docs/safety.md says what the hand does in each."""
 
 from dataclasses import dataclass
 
+SERVO_NOISE_REMEDY = (
+    "Give the servos a supply and a ground wire of their own, put a large capacitor across it, and keep the sensor "
+    "leads away from them."
+)
+REST_STEP_REMEDY = "Sweat or a shifted socket does this: dry the skin, and seat that electrode"
 MESSAGES = {
     "silent": "No samples are arriving. The board may have hung or lost power: check its cable and its sketch.",
     "garbage": "Bytes arrive, but no samples. Check serial.baud, serial.protocol and serial.adc_max.",
@@ -19,6 +24,12 @@ MESSAGES = {
     "the USB isolator.",
     "rest_drift": "The rest level has drifted up to {level:.3g}. Sweat or a loose electrode does this: "
     "dry the skin and renew the electrodes, then resume or refit.",
+    "rest_step": "Channel {channel}'s rest level has stepped up by {step:.3g}. "
+    f"{REST_STEP_REMEDY}. Then resume or refit.",
+    "rest_taken": "Channel {channel}'s rest level has stepped up by {step:.3g}, and that is now taken for rest. "
+    f"{REST_STEP_REMEDY} when you can.",
+    "servo_noise": "Servo noise reaches {channels} when the hand moves, so each move is waited out. "
+    f"{SERVO_NOISE_REMEDY} `emghand doctor --servo-noise` measures it.",
     "servo_bus": "The servo board does not answer ({error}). Check its power, SDA and SCL wires, and hand.address.",
     "servo_reset": "The servo board reset: its 3.3 V supply from the Pi dipped. Check the VCC and GND wires, and that "
     "the Pi has a converter of its own.",

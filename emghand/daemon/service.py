@@ -247,7 +247,8 @@ class Service:
                 last = self._core.last_grip
                 if (samples := last.samples) is None:
                     raise InputError("The hand has taken no grip since the daemon started.")
-                return self._status() | {"last_grip": {"gesture": last.gesture, "values": samples.tolist()}}
+                values = self._core.monitor.corrected(samples) if self._core.monitor else samples
+                return self._status() | {"last_grip": {"gesture": last.gesture, "values": values.tolist()}}
             case "pause":
                 peer.pausing = True
             case "jog":

@@ -27,6 +27,7 @@ def describe(core: Core) -> dict[str, Any]:
         "fault_code": safety.fault and safety.fault.code,
         "paused": core.paused,
         "advice": "refit advised" if reader and reader.refit_advised else None,
+        "warnings": [asdict(warning) for warning in core.warnings],
         "pulses": actuator.limiter.powered,
         "angles": {name: round(angle, 1) for name, angle in actuator.limiter.angles.items()},
         "servo_board": actuator.output.error or "ok",

@@ -1,7 +1,7 @@
-"""Checks each part of the hand in turn, and gives a remedy for whatever is wrong. It moves nothing."""
+"""Checks each part of the hand in turn, and gives a remedy for whatever is wrong. It moves nothing unless asked."""
 
 from collections.abc import Generator, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from emghand.config.loading import SettingsSource
 from emghand.config.settings import Settings
@@ -9,12 +9,14 @@ from emghand.control.direct import DirectReader
 from emghand.daemon.faults import Fault
 from emghand.daemon.health.stream_match import hello_mismatch
 from emghand.daemon.reload import load_checked
+from emghand.dsp.signal import Floats
 from emghand.errors import EmghandError, InputError
 from emghand.fitting.feed import Block, Feed, Shape, join, open_feed
 from emghand.fitting.findings import Finding, fail, ok, warn
 from emghand.fitting.machine_checks import check_port_thieves, check_service, check_servo_board
 from emghand.fitting.prompt import Prompt, Show, levels
-from emghand.fitting.signal_checks import check_channels, check_link
+from emghand.fitting.servo_noise_check import check_servo_noise
+from emghand.fitting.signal_checks import check_channels, check_link, check_rest_levels
 from emghand.ipc.client import NotRunning, ask
 from emghand.ipc.paths import socket_path
 from emghand.ipc.stopping import salvage_settings
@@ -24,7 +26,15 @@ from emghand.text import REST
 FLEX = "fist"
 
 
-def examine(source: SettingsSource, show: Show, seconds: float = 4, *, flex: bool = True) -> Iterator[Finding]:
+class Heard(NamedTuple):
+    shape: Shape
+    resting: Floats  # time x channels
+
+
+def examine(
+    source: SettingsSource, show: Show, seconds: float = 4, *, flex: bool = True, servo_noise: bool = False
+) -> Iterator[Finding]:
+    """With `servo_noise`, it ends by moving the servos."""
     try:
         settings = source.load()
         yield ok("settings", f"{source.path} is valid." if source.path else "There is no file, so the defaults hold.")
@@ -37,10 +47,12 @@ def examine(source: SettingsSource, show: Show, seconds: float = 4, *, flex: boo
         yield fail("service", "no_answer", str(error))
         return
     yield from check_port_thieves()
-    shape = yield from _check_signal(settings, show, seconds, flex)
+    heard = yield from _check_signal(settings, show, seconds, flex)
     yield check_servo_board(settings, status)
-    yield _check_model(settings, shape)
+    yield from _check_model(settings, heard)
     yield from check_service(settings, status)
+    if servo_noise:
+        yield from check_servo_noise(source, show)
 
 
 def _daemon_status(settings: Settings) -> dict[str, Any] | None:
@@ -50,7 +62,7 @@ def _daemon_status(settings: Settings) -> dict[str, Any] | None:
         return None
 
 
-def _check_signal(settings: Settings, show: Show, seconds: float, flex: bool) -> Generator[Finding, None, Shape | None]:
+def _check_signal(settings: Settings, show: Show, seconds: float, flex: bool) -> Generator[Finding, None, Heard | None]:
     try:
         with open_feed(settings) as feed:
             show(Prompt(REST, "Relax your arm.", seconds, 0))
@@ -68,7 +80,7 @@ def _check_signal(settings: Settings, show: Show, seconds: float, flex: bool) ->
         return None
     yield ok("port", "It opens, and samples arrive.")
     yield from findings
-    return shape
+    return Heard(shape, join(resting))
 
 
 def _in_use(settings: Settings, shape: Shape) -> Sequence[int]:
@@ -85,14 +97,15 @@ def _listen_to_flex(feed: Feed, shape: Shape, show: Show, seconds: float) -> lis
     return blocks
 
 
-def _check_model(settings: Settings, shape: Shape | None) -> Finding:
-    model = load_checked(settings, may_lack=True)
+def _check_model(settings: Settings, heard: Heard | None) -> Iterator[Finding]:
+    model, shape = load_checked(settings, may_lack=True), heard and heard.shape
     if isinstance(model, Fault) and settings.control.needs_model and not settings.control.model.exists():
         advice = "Run `emghand record` and then `emghand train`, or use `emghand web`."
-        return warn("model", "no_model", f"There is none at {settings.control.model} yet. {advice}")
-    if isinstance(model, Fault):
-        return fail("model", "bad_model", model.message)
-    mismatch = shape and hello_mismatch(Hello(shape.channels, shape.rate, shape.kind), model.signal, None)
-    if mismatch:
-        return fail("model", "wrong_stream", mismatch)
-    return ok("model", f"It knows {', '.join(model.gestures)}, and each has a pose.")
+        yield warn("model", "no_model", f"There is none at {settings.control.model} yet. {advice}")
+    elif isinstance(model, Fault):
+        yield fail("model", "bad_model", model.message)
+    elif shape and (mismatch := hello_mismatch(Hello(shape.channels, shape.rate, shape.kind), model.signal, None)):
+        yield fail("model", "wrong_stream", mismatch)
+    else:
+        yield ok("model", f"It knows {', '.join(model.gestures)}, and each has a pose.")
+        yield from check_rest_levels(heard.resting, model.reader) if heard else ()

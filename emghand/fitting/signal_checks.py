@@ -5,7 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from emghand.daemon.faults import fault
+from emghand.control.evidence import WindowReader
+from emghand.daemon.faults import REST_STEP_REMEDY, fault
 from emghand.dsp.quality import hum_amplitude, hum_share, is_still
 from emghand.dsp.signal import Floats, guess_kind, same_rate
 from emghand.fitting.feed import Block, Shape, join, measured_rate
@@ -55,6 +56,19 @@ def check_channels(
             if x is not None
         ]
         yield finding or ok(part, f"{shape.kind.capitalize()}, {' and '.join(levels)}.")
+
+
+def check_rest_levels(resting: Floats, reader: WindowReader) -> Iterator[Finding]:
+    """Compares each channel's with what the controller expects. It yields only what is wrong."""
+    levels = [np.abs(window).mean(axis=1) for window in reader.windower.push(resting)]
+    for channel in reader.channels_in_use if levels else ():
+        now, then = float(np.median(levels, axis=0)[channel]), reader.resting[channel] if reader.resting else None
+        if then is not None and now - then >= reader.least_jolt:
+            found = f"It rests at {now:.3g}, and rested at {then:.3g} in training."
+            yield warn(f"channel {channel + 1}", "rest_step", f"{found} {REST_STEP_REMEDY}, or refit.")
+        elif (limit := reader.sustained_from(channel)) and now >= limit:
+            found = f"It rests at {now:.3g}, and keeps a grip going from {limit:.3g}."
+            yield warn(f"channel {channel + 1}", "rest_step", f"{found} {REST_STEP_REMEDY}, or raise its threshold.")
 
 
 def _broken(part: str, quiet: Floats, active: Floats | None, shape: Shape, channel: int) -> Finding | None:

@@ -85,8 +85,9 @@ class Desk:
     def redo(self, _: requests.Empty) -> None:
         self.jobs.redo()
 
-    def doctor(self, _: requests.Empty) -> None:
-        self.jobs.start("doctor", lambda: [asdict(finding) for finding in examine(self._source, self.jobs.show)])
+    def doctor(self, request: requests.Doctor) -> None:
+        findings = examine(self._source, self.jobs.show, servo_noise=request.servo_noise)
+        self.jobs.start("doctor", lambda: list(map(asdict, findings)))
 
     def record(self, request: requests.Record) -> None:
         settings = self._source.load()

@@ -28,6 +28,10 @@ class Named(Empty):
     name: str
 
 
+class Doctor(Empty):
+    servo_noise: bool = False
+
+
 class MotionTest(Empty):
     rounds: int = Field(3, ge=1, le=50)
 

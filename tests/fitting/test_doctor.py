@@ -7,10 +7,12 @@ from emghand.bench.daemon_rig import Rig
 from emghand.bench.scenario import RIG_FAULTS
 from emghand.bench.scenario_rigs import MockPortRig
 from emghand.bench.sensor_board import FAULTS
+from emghand.bench.troubles import Motion
 from emghand.bench.wearer import Wearer
 from emghand.control.model import save_model
 from emghand.fitting.doctor import examine
 from emghand.fitting.machine_checks import check_port_thieves, check_service
+from emghand.fitting.servo_noise_check import check_servo_noise
 
 NAMED = {
     "railed": "sensor_railed",
@@ -121,3 +123,24 @@ def test_a_stuck_level_is_never_answered_with_more_gain(simulate, tmp_path, leve
             f for f in examine(rig.source, lambda prompt: wearer.make(prompt.gesture)) if f.part == "channel 2"
         )
     assert (finding.code, "gain" in finding.text) == ("sensor_stuck", False)
+
+
+@pytest.mark.parametrize("kind", ["envelope", "raw", "direct"])
+def test_each_rest_level_is_compared_with_what_the_controller_expects(model, raw_model, simulate, tmp_path, kind):
+    simulate(wearer := Wearer("raw" if kind == "raw" else "envelope")).board.inject("rest_step", 1, 120)
+    with Rig(tmp_path, overrides=["control.mode=direct"] * (kind == "direct")) as rig:
+        save_model(raw_model if kind == "raw" else model, rig.model)
+        findings = examine(rig.source, lambda prompt: wearer.make(prompt.gesture), 1.5)
+        assert [finding.part for finding in findings if finding.code == "rest_step"] == ["channel 1"]
+
+
+def test_the_servo_noise_check_moves_the_hand_only_when_asked_and_measures_each_channel(rig, follow):
+    rig.arduino.board.motion = Motion(rig.chip.pulses)
+    rig.arduino.board.inject("servo_noise", amount=150)
+    follow("doctor", "--seconds", 1, "--no-flex")
+    assert not rig.chip.pulse_writes
+    findings = json.loads(follow("doctor", "--seconds", 1, "--no-flex", "--servo-noise", "--json").stdout)
+    rises = [float(f["text"].split()[4].rstrip(",")) for f in findings if f["code"] == "servo_noise"]
+    assert (len(rises), all(60 < rise < 160 for rise in rises), any(rig.chip.pulses())) == (3, True, False)
+    rig.arduino.board.clear("servo_noise")
+    assert [finding.verdict for finding in check_servo_noise(rig.source, lambda prompt: None)] == ["ok"] * 3

@@ -19,17 +19,18 @@ COLOURS = {"ok": "green", "warn": "yellow", "FAIL": "red"}
 @click.command()
 @click.option("--seconds", type=click.FloatRange(1, 60), default=4, show_default=True, help="At rest, and flexed.")
 @click.option("--no-flex", is_flag=True, help="Check the channels at rest only.")
+@click.option("--servo-noise", is_flag=True, help="Also move the servos, and measure what reaches each sensor.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @model_option
 @settings_options
-def command(seconds: float, no_flex: bool, as_json: bool, source: "SettingsSource") -> None:
-    """Check the port, the sensors, the servo board, the model and the service. It moves nothing."""
+def command(seconds: float, no_flex: bool, servo_noise: bool, as_json: bool, source: "SettingsSource") -> None:
+    """Check the port, the sensors, the servo board, the model and the service. It moves nothing unless asked."""
     from emghand.cli.prompt_view import prompt_view
     from emghand.fitting.doctor import examine
     from emghand.fitting.editing import source_in_use
 
     with prompt_view(None) as show:
-        findings = list(examine(source_in_use(source), show, seconds, flex=not no_flex))
+        findings = list(examine(source_in_use(source), show, seconds, flex=not no_flex, servo_noise=servo_noise))
     if as_json:
         click.echo(json.dumps([asdict(finding) for finding in findings], indent=2))
     else:

@@ -28,6 +28,7 @@ def command(as_json: bool, source: "SettingsSource") -> None:
         "state": status["state"] + (" (paused for fitting)" if status["paused"] else ""),
         "fault": status["fault"],
         "advice": status["advice"],
+        "warning": " ".join(warning["message"] for warning in status.get("warnings", ())),
         "gesture": f"{status['gesture']}, pulses {'on' if status['pulses'] else 'off'}",
         "link": link and f"{status['port']}, {link['protocol']}, measured at {figure(status['rate_hz'])} Hz",
         "channels": ", ".join(f"{n} {verdict}" for n, verdict in enumerate(status["signal_quality"], 1)),

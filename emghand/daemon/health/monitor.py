@@ -2,11 +2,15 @@
 
 from collections import deque
 
+import numpy as np
+
 from emghand.config.settings import Settings
 from emghand.control.evidence import Evidence, WindowReader
 from emghand.daemon.faults import Fault, fault
 from emghand.daemon.health.rest_level import RestLevelWatch
+from emghand.daemon.health.rest_step import RestStepWatch
 from emghand.daemon.health.sensors import SensorWatch
+from emghand.daemon.health.servo_noise import ServoNoiseWatch
 from emghand.daemon.health.stream_match import hello_mismatch, kind_mismatch
 from emghand.dsp.ring import RingBuffer
 from emghand.dsp.signal import Floats
@@ -32,6 +36,8 @@ class Monitor:
         self.history = RingBuffer(signal.channels, round(HISTORY_S * signal.rate))
         self.sensors = SensorWatch(self.history, signal, settings.serial.adc_max)
         self.rest_level = RestLevelWatch()
+        self.rest_step = RestStepWatch(self.history, reader)
+        self.servo_noise = ServoNoiseWatch(self.history, reader)
         self.newest: Evidence | None = None  # unless a gap has come since
         self.unfit: str | None = None  # why the stream's hello does not suit the model
         self._hello: Hello | None = None
@@ -51,6 +57,7 @@ class Monitor:
         _, self._window, step, _ = reader.windower.shape
         needed = max(1, round(STARVED_SHARE * STARVED_S * reader.signal.rate / step))
         self._window_times = deque(self._window_times, maxlen=needed)
+        self.servo_noise.configure(reader)
         self._configure_sensors()
 
     @property
@@ -60,7 +67,14 @@ class Monitor:
     @property
     def trusted(self) -> bool:
         """Whether the newest window's samples are sound."""
-        return not self._settings.safety.check_sensors or (self.sensors.trusted and not self.rest_level.problem)
+        return not self._settings.safety.check_sensors or (self.sensors.trusted and not self._rest_problem)
+
+    @property
+    def warnings(self) -> list[Fault]:
+        """Troubles that the hand is coping with, and that are still worth mending."""
+        steps = enumerate(self.rest_step.offsets.tolist(), 1) if self.rest_step.stepped else ()
+        found = [fault("rest_taken", channel=channel, step=step) for channel, step in steps if step]
+        return found + ([self._servo_noise_fault()] if self.servo_noise.channels else [])
 
     @property
     def fresh(self) -> bool:
@@ -76,7 +90,20 @@ class Monitor:
             return Fault("wrong_stream", self.mismatch)
         if self._starved(now):
             return fault("frames_lost")
-        return (self.rest_level.problem or self.sensors.problem) if self._settings.safety.check_sensors else None
+        return self._sensor_problem() if self._settings.safety.check_sensors else None
+
+    def accept_rest(self) -> None:
+        """The wearer says that today's levels are rest."""
+        self.rest_level.accept()
+        self.rest_step.accept()
+
+    def pulses_changed(self) -> None:
+        if self._settings.safety.check_sensors:
+            self.servo_noise.pulses_changed(self._time_s, calm=self.calm)
+
+    def corrected(self, values: Floats) -> Floats:
+        """These samples, less any step in a channel's rest level."""
+        return np.maximum(values - self.rest_step.offsets, 0) if self.rest_step.stepped else values
 
     def greet(self, hello: Hello) -> None:
         old, self._hello = self._hello, hello
@@ -110,14 +137,16 @@ class Monitor:
         self._count += len(values)
         self._unseen += len(values)
         self._connected += len(values)
+        if self._settings.safety.check_sensors:
+            self.rest_step.add(len(values))
         if self._unseen >= LOOK_EVERY_S * self._reader.signal.rate:
             self._look()
 
     def note(self, evidence: Evidence, now: float, held: str) -> None:
         self.newest = evidence
         self._window_times.append(now)
-        reader = self._reader
-        self.rest_level.note(self._count / reader.signal.rate, evidence.level, reader.rest_threshold, held == REST)
+        self.servo_noise.look(self._time_s)
+        self.rest_level.note(self._time_s, evidence.level, self._reader.rest_threshold, held == REST)
         if evidence.guess != held and not self.sensors.trusted:
             self.sensors.wait()
 
@@ -128,7 +157,31 @@ class Monitor:
         self._look()
         if from_rest:
             self._look_at_rest_level()
-        return self.sensors.confirm() and self.trusted
+        sound = self.sensors.confirm() and self.trusted
+        if not sound or self.newest is None:
+            return sound
+        stepping = self.newest.guess != REST and self.rest_step.lone_rise()
+        return not stepping and self.servo_noise.allows(self.newest, self._time_s)
+
+    @property
+    def _time_s(self) -> float:
+        return self._count / self._reader.signal.rate
+
+    @property
+    def _rest_problem(self) -> Fault | None:
+        return self.rest_level.problem or self.rest_step.problem
+
+    def _sensor_problem(self) -> Fault | None:
+        sensors = self.sensors.problem
+        if sensors is None or self.rest_level.problem or (self.rest_step.acceptable and sensors.code == "sensor_stuck"):
+            return self._rest_problem
+        if self.servo_noise.excuses(self._time_s):
+            return None  # its samples are still not trusted
+        return self._servo_noise_fault() if self.servo_noise.swamping else sensors
+
+    def _servo_noise_fault(self) -> Fault:
+        channels = [str(channel + 1) for channel in self.servo_noise.channels or self._reader.channels_in_use]
+        return fault("servo_noise", channels=f"channel{'s' * (len(channels) > 1)} {', '.join(channels)}")
 
     def _look_at_rest_level(self) -> None:
         self.rest_level.look(self._reader.rest_threshold)
@@ -139,6 +192,7 @@ class Monitor:
         reader, bits = self._reader, self._hello.adc_bits if self._hello else 0
         adc_max = 2**bits - 1 if bits else self._settings.serial.adc_max
         self.sensors.configure(reader.signal, adc_max, reader.channels_in_use, self._window / reader.signal.rate)
+        self.rest_step.configure(reader, self.sensors.scale)
 
     def _starved(self, now: float) -> bool:
         """One gap, however long, is the link's own check's to judge."""
@@ -148,7 +202,8 @@ class Monitor:
 
     def _look(self) -> None:
         signal = self._reader.signal
-        self.sensors.look(self._unseen)
+        self.sensors.offsets = self.rest_step.offsets
+        self.sensors.look(self._unseen, self.servo_noise.steps(self._time_s))
         self._unseen = 0
         if self.sensors.problem and self.sensors.problem.code == "sensor_stuck":
             self.rest_level.look(self._reader.rest_threshold)  # very slow drift lies as still, and has other remedies

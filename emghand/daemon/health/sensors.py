@@ -6,8 +6,9 @@ figure for real signal, it is the extreme over the public recordings.
 """
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -55,6 +56,16 @@ PATIENCE_S = 1.0
 CLEAR_S = 0.5  # a doubt that returns sooner than this is the same trouble
 
 
+class Steps(NamedTuple):
+    """Abrupt changes that have a known cause outside the sensors."""
+
+    may_fall: Collection[int] = ()  # these channels, to zero
+    may_have_jumped: bool = False
+
+
+NO_STEPS = Steps()
+
+
 @dataclass
 class Channel:
     """What is known of one sensor. Times are in seconds of signal."""
@@ -83,6 +94,7 @@ class SensorWatch:
         self._waiting_since: float | None = None
         self._waited_at = 0.0
         self.scale = self._stated_scale = 0.0
+        self.offsets = np.zeros(signal.channels)  # the rise in each channel's rest level since training
         self.problem: Fault | None = None
         self.configure(signal, adc_max, range(signal.channels))
 
@@ -112,7 +124,7 @@ class SensorWatch:
         """The step at a gap is no jump, unless it ends at the rail."""
         self._unbroken = 0
 
-    def look(self, new: int) -> None:
+    def look(self, new: int, excused: Steps = NO_STEPS) -> None:
         """Judge the channels, given how many samples are new."""
         if self._signal.kind == "force" or not new:
             return  # a pressure sensor may rightly sit at either end for as long as it likes
@@ -129,6 +141,10 @@ class SensorWatch:
                 verdict = self._look_raw(n, recent[n], lows[n], highs[n])
             else:
                 verdict = self._look_envelope(n, recent[n, -new - self._lag :], lows[n], highs[n], new, working)
+            if excused.may_have_jumped and not self._channels[n].jumped_to_rail:
+                self._channels[n].jumped_from = None
+            if n in excused.may_fall:
+                self._channels[n].plunged, self._channels[n].fallen_s = False, 0.0
             self._pass_verdict(self._channels[n], verdict)
         self._name_problem()
 
@@ -162,8 +178,11 @@ class SensorWatch:
         signal = self._signal
         return (self.scale if signal.high is None else signal.high) - (signal.low or 0) or self.scale
 
+    def _rest(self, n: int) -> float:
+        return self._baseline[n] + self.offsets.item(n)
+
     def _active(self, n: int) -> float:
-        return self._baseline[n] + ACTIVE * self._span
+        return self._rest(n) + ACTIVE * self._span
 
     def _doubt(self, channel: Channel, name: str) -> None:
         channel.doubt, channel.doubted_at = name, self._now
@@ -242,7 +261,7 @@ class SensorWatch:
         if dead:
             return "dead"
         raised = self._active(n) < low and high < self._top and self._has(STILL_S)
-        still = raised and is_still(self._last(STILL_S)[n], self._baseline[n])
+        still = raised and is_still(self._last(STILL_S)[n], self._rest(n))
         return "stuck" if still or channel.jumped_s >= JUMPED_S else "ok"
 
     def _follow_jump(self, channel: Channel, recent: Floats, spread: float, seconds: float) -> None:

@@ -64,5 +64,6 @@ export function wireFitting(refresh) {
     changeModel("undo-not-meant", {}, "Undone.");
   };
   $("motion-test").onclick = () => call("motion-test", { rounds: number("test-rounds") });
-  for (const name of ["refit", "not-meant", "doctor", "redo", "cancel"]) $(name).onclick = () => call(name, {});
+  $("doctor").onclick = () => call("doctor", { servo_noise: $("servo-noise").checked });
+  for (const name of ["refit", "not-meant", "redo", "cancel"]) $(name).onclick = () => call(name, {});
 }

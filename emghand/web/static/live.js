@@ -13,7 +13,8 @@ export function showStatus(status, hasModel, lost = NO_DAEMON) {
   const bad = ["offline", "fault", "stopped"].includes(state);
   setText("state", state);
   $("state").className = `badge ${state === "running" ? "good" : bad ? "bad" : ""}`;
-  const advice = state === "starting" ? "Relax your arm to start." : status?.advice && REFIT;
+  const warnings = (status?.warnings ?? []).map(({ message }) => message).join(" ");
+  const advice = state === "starting" ? "Relax your arm to start." : warnings || (status?.advice && REFIT);
   setNotice("fault", !status ? lost : unfitted ? !status.paused && NO_MODEL : status.fault || advice);
   $("fault").className = `notice ${bad ? "bad" : ""}`;
   $("resume").hidden = !["stopped", "fault"].includes(state);
