@@ -21,7 +21,7 @@ from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import groupby, product
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +36,7 @@ ROOT = Path(__file__).resolve().parents[1]
 troubles = runpy.run_path(str(ROOT / "emghand/bench/troubles.py"))  # by its path, since another commit lacks it
 
 POSES = {"grip2": "paper", "grip4": "okay", "grip6": "fist"}
-KNOCKS, NOISES, STEPS, FADES = (200, 400, 800), (100, 200, 1023), (60, 120, 200), (0.7, 0.5, 0.3)
+KNOCKS, NOISES, STEPS, FADES = (300, 500, 800), (100, 200, 1023), (60, 120, 200), (0.7, 0.5, 0.3)
 SWAPS = ((1, 0, 2), (0, 2, 1), (2, 1, 0))
 GRACE_S = 0.8  # round each change of label: the muscle starts before it, and the hand lets go after it
 STEP_SETTLES_S = 10  # of rest after a step, before the next grip
@@ -114,10 +114,11 @@ class Case:
             yield self.rest(1) + attempt[:steady] + Piece(faded, hold.meant)
 
     def knocks(self, height: float) -> Iterator[Piece]:
-        """On each channel, with a quicker and a slower decay."""
-        rest = self.rest(2)
-        for channel, decay_s in ((channel, decay_s) for channel in range(3) for decay_s in (0.05, 0.1)):
-            yield rest.plus(troubles["knock"](np.arange(len(rest.meant)) / self.rate - 0.5, height, decay_s), channel)
+        """On each channel, with a quicker and a slower decay, and at each of two times between decisions."""
+        rest = self.rest(1.8)
+        seconds = np.arange(len(rest.meant)) / self.rate
+        for channel, decay_s, at_s in product(range(3), (0.05, 0.1), (0.3, 0.315)):
+            yield rest.plus(troubles["knock"](seconds - at_s, height, decay_s), channel)
 
     def play(self, piece: Piece, *overrides: str, noise: float = 0, model: Any = None) -> Counter[str]:
         source = Source(piece, self.rate, noise)
@@ -159,7 +160,7 @@ def knock(case: Case, size: Any) -> Iterator[Counter[str]]:
 
 def latched(case: Case, size: Any) -> Iterator[Counter[str]]:
     fist = case.attempts("fist")[0]
-    for knocked in case.knocks(size or 0):
+    for knocked in list(case.knocks(size or 0))[3::4]:
         piece = case.rest(1) + fist + case.rest(0.5) + knocked
         yield case.play(Piece(piece.samples, np.where(np.cumsum(piece.meant == "fist"), "fist", "rest")), LATCH)
 

@@ -15,7 +15,7 @@ from emghand.control.tiring import TiringHold
 from emghand.dsp.knocks import find_jolts
 from emghand.dsp.signal import Floats
 from emghand.errors import InputError
-from emghand.text import to_cell
+from emghand.text import REST, to_cell
 
 DECISIONS_HEADER = "time_s,gesture,guess,confidence,level\n"
 
@@ -36,6 +36,7 @@ class Controller:
         self.grip = Grip(settings, reader.gestures)
         self._settings, self._windower = settings, reader.windower
         self._hold = TiringHold(reader.windower.shape[2] / reader.signal.rate)
+        self._window: Floats = np.zeros((0, 0))  # the newest
 
     @property
     def gesture(self) -> str:
@@ -63,13 +64,14 @@ class Controller:
             evidence = self.reader.read(window)
             if evidence is UNREADABLE:
                 self.skip()  # or it would stay in the filters for good
-            yield evidence if evidence is UNREADABLE else self._hold.follow(window, evidence)
+            else:
+                self._window = window
+                self._hold.follow(window, holding=self.grip.meant != REST)
+            yield evidence
 
     def decide(self, evidence: Evidence, trusted: bool = True, confirm: Confirm = confirmed) -> Decision:
-        def sound() -> bool:
-            return confirm() and (evidence.quiet or not self._knocked())
-
-        self.grip.weigh(evidence, trusted and evidence is not UNREADABLE, sound)
+        trusted = trusted and evidence is not UNREADABLE
+        self.grip.weigh(evidence, trusted, lambda: confirm() and self._may_change(evidence))
         return Decision(self._windower.count - 1, self.grip.held, *evidence[:4], self.grip.speed)
 
     def skip(self, missing: int = 0) -> None:
@@ -86,8 +88,15 @@ class Controller:
         self.grip = old.grip
         self.grip.configure(self._settings, self.gestures)
 
+    def _may_change(self, evidence: Evidence) -> bool:
+        """The checks that are too costly for every window, made once the vote is won."""
+        swapping = evidence.guess != REST
+        if self._hold.goes_on(self._window, swapping=swapping) or (not evidence.quiet and self._knocked()):
+            return False
+        self._hold.restart()
+        return True
+
     def _knocked(self) -> bool:
-        """Whether a knock on an electrode is in the newest window. Too costly to ask except at a change of grip."""
         recent, signal, reader = self._windower.unfiltered, self.signal, self.reader
         jolts = find_jolts(recent[reader.channels_in_use, :], signal.rate, signal.kind, reader.least_jolt)
         return any(not jolt.stays and recent.shape[1] - jolt.end < self._windower.shape[1] for jolt in jolts)

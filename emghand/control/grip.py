@@ -65,6 +65,11 @@ class Grip:
             # Effort spent on some other gesture must not tighten a latched grip.
             self.speed = self._speed(evidence.efforts.get(meant, 0.0) if meant == self.held else 0.0)
 
+    @property
+    def meant(self) -> str:
+        """What the wearer is asking for. Only a latch makes it differ from `held`."""
+        return self._vote.meant
+
     def let_go(self) -> None:
         self.held, self.speed = REST, 1.0
         self._vote.restart(REST)

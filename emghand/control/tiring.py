@@ -7,75 +7,57 @@ from collections import deque
 
 import numpy as np
 
-from emghand.control.evidence import Evidence
 from emghand.dsp.signal import Floats
-from emghand.text import IGNORE, REST
 
 LOOK_S = 0.24  # between looks at the levels, which cost too much to take from every window
-FORMED = 3  # looks in a row with one guess make a hold
 RESTS = 8  # looks at rest that are kept. Their lowest is rest, since the last may hold the start of the grip
-FOLLOWING = 0.3  # each look's share of the recent level, which so lags by under a second
-SPENT = 0.15  # of the hold's first strength. Below this, the arm has relaxed, however slowly it got there
+FORMING = 3  # looks, whose mean is the hold's first pattern
+FORMED = 7  # looks, after which that is taken again, clear of the burst that a grip starts with
+# The recent pattern is from these looks back. The newest two are left out, since a vote takes that long to win.
+RECENT = slice(-6, -2)
 SUDDEN = 0.7  # of the recent strength. A fall to below this is letting go
-ALIKE_NOW, ALIKE_AT_FIRST = 0.9, 0.8  # cosines between the pattern and the recent one, and the first one
-# Some grips differ by little more than strength. So to overrule another grip, the arm must have tired a good deal.
-TIRED = 0.7  # of the first strength
-BREAK_S = 0.3  # a hold that has not gone on for this long is over
+SPENT = 0.15  # of the first strength. Below this the arm has relaxed, however slowly it got there
+ALIKE = 0.85  # the least cosine between the pattern now and each of the other two
+# Some grips differ by little more than strength, so it takes more to overrule another grip than to overrule rest.
+VERY_ALIKE = 0.97
+SETTLED = 12  # looks, or about 3 s. Until then, the first grip may be a mistake that the vote should correct
+STRONGER = 1.15  # times the first strength: an arm that works harder has not tired
 
 
 class TiringHold:
-    """It follows the arm's own guesses, and like all evidence does not know what the hand holds."""
+    """Call `follow` for each window and `restart` at each change of grip. Ask `goes_on` before allowing a change."""
 
     def __init__(self, step_s: float) -> None:
-        self._every, self._patience = max(1, round(LOOK_S / step_s)), max(1, round(BREAK_S / step_s))
-        self._count = self._misses = 0
+        self._every = max(1, round(LOOK_S / step_s))
+        self._count = self._age = 0  # windows in all, and looks at this hold
         self._rests: deque[Floats] = deque(maxlen=RESTS)
-        self._forming: list[Floats] = []
-        self._guess = self._gesture = ""  # at the last look, and of the hold if there is one
-        self._rest = self._first = self._recent = np.zeros(1)
+        self._looks: deque[Floats] = deque(maxlen=-RECENT.start)
+        self._first = np.zeros(1)
 
-    def follow(self, window: Floats, evidence: Evidence) -> Evidence:
-        """The same evidence, which sustains the hold's gesture if this window is only a tired form of it."""
+    def follow(self, window: Floats, *, holding: bool) -> None:
         self._count += 1
-        if self._gesture and evidence.guess != self._gesture:
-            if self._goes_on(_levels(window) - self._rest, evidence.guess):
-                evidence = evidence._replace(sustains=(*evidence.sustains, self._gesture))
-                self._misses = 0
-            else:
-                self._misses += 1
-                self._gesture = self._gesture if self._misses < self._patience else ""
-        else:
-            self._misses = 0
-        if self._count % self._every == 0 and not self._misses:
-            self._look(_levels(window), evidence.guess)
-        return evidence
+        if self._count % self._every:
+            return
+        (self._looks if holding else self._rests).append(_levels(window))
+        self._age = self._age + 1 if holding else 0
+        if self._age in (FORMING, FORMED):
+            self._first = np.mean(list(self._looks)[-FORMING:], axis=0)
 
-    def _look(self, levels: Floats, guess: str) -> None:
-        if self._gesture:
-            self._recent = self._recent + FOLLOWING * (levels - self._rest - self._recent)
-        elif guess == REST:
-            self._rests.append(levels)
-        elif guess != IGNORE and self._rests:
-            self._forming = [*self._forming, levels] if guess == self._guess else [levels]
-            if len(self._forming) == FORMED:
-                self._rest = np.minimum.reduce(self._rests)
-                self._first = self._recent = np.add.reduce(self._forming) / FORMED - self._rest
-                self._gesture, self._forming = guess, []
-        self._guess = guess
+    def restart(self) -> None:
+        self._age = 0
+        self._looks.clear()
 
-    def _goes_on(self, pattern: Floats, guess: str) -> bool:
-        now, recent, first = (float(np.sqrt(one @ one)) for one in (pattern, self._recent, self._first))
-        sinking = recent < first * (1 if guess in (REST, IGNORE) else TIRED) and now > max(
-            SUDDEN * recent, SPENT * first
-        )
-        alike = (
-            pattern @ self._recent > ALIKE_NOW * now * recent and pattern @ self._first > ALIKE_AT_FIRST * now * first
-        )
-        return bool(sinking and alike)
+    def goes_on(self, window: Floats, *, swapping: bool) -> bool:
+        """Whether this window is only a tired form of the hold. `swapping` says that it looks like another grip."""
+        if not self._rests or self._age < (SETTLED if swapping else FORMING + 1):
+            return False
+        recently = np.mean(list(self._looks)[RECENT], axis=0)
+        patterns = np.array([_levels(window), recently, self._first]) - np.min(self._rests, axis=0)
+        now, recent, first = strengths = np.sqrt(np.vecdot(patterns, patterns))
+        alike = patterns[1:] @ patterns[0] > (VERY_ALIKE if swapping else ALIKE) * now * strengths[1:]
+        return bool(alike.all() and max(SUDDEN * recent, SPENT * first) < now < STRONGER * first)
 
 
 def _levels(window: Floats) -> Floats:
-    """Each channel's, over the newer half: a whole window would be slow to show the arm letting go."""
-    newer = window[:, window.shape[1] // 2 :]
-    levels: Floats = np.add.reduce(np.abs(newer), axis=1) / newer.shape[1]
+    levels: Floats = np.add.reduce(np.abs(window), axis=1) / window.shape[1]
     return levels

@@ -26,7 +26,7 @@ from emghand.training.signal_spec import conform, describe_signal
 # Each pair is for old training that no longer fits, and for training that still does. Most refits lie between.
 NEW_SHARE = (0.5, 0.15)  # of the weight: half however short today's recording is, or about one repetition's worth
 PLACEMENT = (0.5, 1.0)  # of the usual change in placement to allow for: less, where today's has just been learnt
-BATCHES, PENALTY = 20, 0.4  # with today's at half, a longer or freer training learns its one repetition by heart
+BATCHES, PENALTY = 30, 0.5  # with today's at half, a longer or freer training learns its one repetition by heart
 # The old model's accuracy on today's recording, in percent, at each of those ends. The next day's public recordings
 # give up to 83, and later repetitions of one sitting nearly all give over 99.
 FITS = (80, 97)

@@ -43,7 +43,7 @@ class Boundary:
 CLOSE = Boundary(placement=0.6, margin=0.3, spread=0.7, share=1, taught_placement=1.2)
 # With few channels, tomorrow's grip is as far from today's as another movement is, so only teaching can part them.
 WIDE = Boundary(placement=2.2, margin=0.8, spread=1.5, share=0.25, taught_placement=0.8)
-WIDE_AND_TAUGHT = replace(WIDE, placement=0.7, margin=0.5, spread=0.7, share=1)
+WIDE_AND_TAUGHT = replace(WIDE, placement=0.7, margin=0.7, spread=0.7, share=1)
 
 
 def with_rejection(model: Model, examples: Examples, ignored: Examples) -> Model:

@@ -1,5 +1,7 @@
 """Knocks, servo noise, a stepping rest level and a tiring hold, all synthetic, and the grips that resemble them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -61,7 +63,8 @@ def test_a_knock_changes_nothing(hand, held):
     assert hand.changes == before == ["fist"] * (held != "rest")
 
 
-def test_a_knock_takes_no_grip_in_a_replay_either(model):
+def test_a_knock_takes_no_grip_in_a_replay_either_even_with_no_second_network(model):
+    model = replace(model, manifest=model.manifest.model_copy(update={"rejection": None}))
     samples = Wearer(seed=4).perform([("rest", 3)]).samples
     samples[:, 2] += knock(np.arange(len(samples)) / 1000 - 1.5, 800)
     decisions = controller_for(model).push(samples)
@@ -149,8 +152,10 @@ def test_a_low_stuck_level_is_not_taken_for_rest_for_good(model):
 
 
 @pytest.mark.parametrize("share", [1, 0.5, 0.3])
-def test_a_long_hold_keeps_its_grip_as_it_tires_and_still_lets_go(hand, share):
-    hand = hand()
+def test_a_long_hold_keeps_its_grip_as_it_tires_and_still_lets_go(hand, kind, share):
+    """Each threshold is about half of the fresh grip's level, so the tired one sinks well under it."""
+    threshold = THRESHOLDS[kind]
+    hand = hand(f"control.rest_threshold={threshold / 2}", f"control.direct.close_threshold={threshold * 1.1}")
     hand.board.inject("tiring", amount=share)
     assert (hand.do("fist", 25).changes, hand.faults, hand.warnings()) == (["fist"], set(), {})
     assert hand.do("rest", 1).changes == ["fist", "rest"]
