@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from emghand.dsp.signal import Floats, SignalKind, guess_kind
+from emghand.dsp.muscle import guess_kind
+from emghand.dsp.signal import Floats, SignalKind
 from emghand.errors import InputError
 
 Codes = NDArray[np.int32]

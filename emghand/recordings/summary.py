@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from emghand.dsp.signal import SignalKind, guess_kind, same_rate
+from emghand.dsp.muscle import guess_kind
+from emghand.dsp.signal import SignalKind, same_rate
 from emghand.recordings.recording import Recording
 
 

@@ -6,8 +6,8 @@ from scipy import signal
 
 from emghand.bench.wearer import Wearer
 from emghand.dsp.filters import BlockFilter, default_filters
+from emghand.dsp.muscle import guess_kind
 from emghand.dsp.ring import RingBuffer
-from emghand.dsp.signal import guess_kind
 from emghand.dsp.windows import Windower, all_windows
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from emghand.dsp.signal import guess_kind
+from emghand.dsp.muscle import guess_kind
 
 TIMES = np.arange(20_000)[:, None] / 1000
 EFFORT = np.clip(3 * np.sin(2 * np.pi * TIMES / 4), 0, 1)
