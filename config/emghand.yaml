@@ -2,11 +2,12 @@
 # After an edit, run: emghand config check --config THIS_FILE
 version: 1
 
-serial:
+serial:               # `emghand detect --save` fills these in for another maker's sketch
   port: auto          # auto, a device, or a pattern such as /dev/serial/by-id/usb-Arduino*
-  baud: 500000        # must match the sketch; text sketches often use 115200
-  protocol: auto      # auto, framed (the emghand firmware) or text (a line of numbers a sample)
-  sample_rate: null   # text only: lines a second. null expects the model's rate
+  baud: auto          # auto, or the sketch's own, such as 115200
+  protocol: auto      # auto, framed (the emghand firmware), text, chords, p2, spikershield or cyton
+  channels: null      # the columns to use, by number from 1 or by name, such as [1, 3]; null for all
+  sample_rate: null   # samples a second, if the sketch does not state it. null expects the model's rate
   adc_max: 1023       # the reading at the upper rail: 4095 for 12 bits, 5.0 for volts
 
 control:                  # docs/control.md explains each of these

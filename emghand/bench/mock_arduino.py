@@ -6,6 +6,7 @@ import itertools
 import os
 import select
 import struct
+import sys
 import termios
 import threading
 import time
@@ -22,6 +23,7 @@ from emghand.text import REST
 
 # pyserial flushes the port as its last step of opening. Other programs are given this long.
 OPENING_S = 0.5
+TCGETS2 = 0x802C542A  # the same on x86 and ARM
 
 
 class Pty:
@@ -43,6 +45,11 @@ class Pty:
     def connected(self) -> bool:
         """Whether a host had the port open and ready at the last `read`."""
         return self._opened_at is not None and (self._flushed or time.monotonic() - self._opened_at > OPENING_S)
+
+    @property
+    def baud(self) -> int:
+        """What the host has set: the last field of Linux's termios2."""
+        return int.from_bytes(fcntl.ioctl(self._master, TCGETS2, bytes(44))[-4:], sys.byteorder)
 
     def read(self) -> bytes:
         data = b""
@@ -74,8 +81,8 @@ MAX_FRAMES_A_TURN = 16  # a pty holds only a few kilobytes
 class MockArduino:
     """Plays `source` in real time, on a thread. Like an Uno, it starts again when a host opens the port."""
 
-    def __init__(self, path: Path, source: Source, sketch: Sketch) -> None:
-        self.path, self.board = path, Board(source, sketch)
+    def __init__(self, path: Path, source: Source, sketch: Sketch, baud: int | None = None) -> None:
+        self.path, self.board = path, Board(source, sketch, baud=baud)
         self.started_at: float | None = None  # when a host first opened the port
         self._pty: Pty | None = None
         self._lock = threading.Lock()
@@ -134,7 +141,8 @@ class MockArduino:
         # Once started it runs on when the host goes, as a board does, so that its dead-man has to time out.
         if not self.started_at:
             return
-        data = self.board.step(heard) + b"".join(self.board.step(b"") for _ in range(frames - 1))
+        baud = pty.baud if self.board.baud else None
+        data = b"".join(self.board.step(heard if not n else b"", baud) for n in range(frames))
         if data and self._open:
             pty.write(data)
 

@@ -10,6 +10,7 @@ from emghand.bench.sensor_board import INJECTABLE
 from emghand.bench.wearer import GRIPS
 from emghand.config.document import read_document
 from emghand.config.section import Section
+from emghand.config.service import WireProtocol
 from emghand.config.validation import validate
 from emghand.dsp.signal import MAX_CHANNELS
 from emghand.errors import InputError
@@ -75,7 +76,7 @@ class Scenario(Section):
     version: int = Field(1, ge=1, le=1)
     name: str
     signal: Signal = Field(default_factory=Signal)
-    protocol: Literal["framed", "text"] = "framed"
+    protocol: WireProtocol = "framed"
     settings: dict[str, str | None] = Field(default_factory=dict)  # as for --set
     before: list[str] = Field(default_factory=list)  # faults that are there at boot
     steps: list[Step] = Field(min_length=1)
@@ -89,6 +90,8 @@ class Scenario(Section):
         for step in self.steps:
             if step.make and (self.signal.recording or step.make not in (REST, IGNORE, *GRIPS)):
                 raise ValueError(f"`make` needs the synthetic wearer, and one of: {REST}, {IGNORE}, {', '.join(GRIPS)}")
+        if self.protocol == "cyton" and (self.signal.kind, self.signal.rate) != ("raw", 250):
+            raise ValueError("a Cyton needs `signal: {kind: raw, rate: 250}`")
         if not any(step.expect or step.keep for step in self.steps):
             raise ValueError("no step has `expect` or `keep`, so it could never fail")
         return self

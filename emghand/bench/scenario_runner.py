@@ -6,7 +6,7 @@ import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 from xml.etree import ElementTree
@@ -20,6 +20,7 @@ from emghand.bench.scenario_checks import unmet, unsafe_pulse
 from emghand.bench.scenario_rigs import MockPortRig, RealTimeRig, ScenarioRig, SimulatedClockRig
 from emghand.bench.simulated_rig import SimulatedRig, UnsafePulse
 from emghand.bench.sketch import sketch_for
+from emghand.bench.stock_sketches import as_cyton_counts
 from emghand.bench.wearer import Playback, Wearer
 from emghand.config.loading import SettingsSource
 from emghand.config.service import SafetySettings
@@ -60,7 +61,7 @@ def run_scenarios(scenarios: Sequence[Scenario], hardware: Hardware, jobs: int =
     for scenario in scenarios:
         # Train first: training would starve a mock that was playing.
         if hardware.board != "real":
-            _material(scenario.signal)
+            _material(scenario.signal, scenario.protocol == "cyton")
     with ThreadPoolExecutor(1 if hardware.board == "real" or hardware.simulated_clock else jobs) as pool:
         try:
             yield from pool.map(functools.partial(_run, hardware=hardware), scenarios)
@@ -91,7 +92,7 @@ def _unsuitable(scenario: Scenario, hardware: Hardware) -> str | None:
         if board == "real" or not asked <= set(SimulatedClockRig.CAN) or any(c.exit is not None for c in checks):
             return "it needs the daemon's process"
     if board == "simavr":
-        signal = _material(scenario.signal)[0].manifest.signal
+        signal = _material(scenario.signal, scenario.protocol == "cyton")[0].manifest.signal
         if (scenario.protocol, signal.rate, signal.channels) != ("framed", simavr.RATE, simavr.CHANNELS):
             return "the firmware sends frames of 3 channels at 1000 Hz"
     if board == "real" and (
@@ -104,17 +105,23 @@ def _unsuitable(scenario: Scenario, hardware: Hardware) -> str | None:
 
 
 @functools.cache
-def _material(signal: Signal) -> tuple[Model, Recording | None]:
+def _material(signal: Signal, on_a_cyton: bool) -> tuple[Model, Recording | None]:
     """The model, and the recording to play if there is one."""
     model = load_model(signal.model) if signal.model else None
+
+    def fitted(lessons: Sequence[Recording]) -> Model:
+        return fit_model(
+            [replace(one, samples=as_cyton_counts(one.samples)) for one in lessons] if on_a_cyton else lessons
+        )
+
     if signal.recording is None:
-        return model or fit_model([_wearer(signal, signal.seed + 1).practise(moving=True)]), None
+        return model or fitted([_wearer(signal, signal.seed + 1).practise(moving=True)]), None
     recording = read_recording(signal.recording)
     recording = at_rate(recording, signal.rate or recording.known_rate)
     if model:
         return model, recording
     earlier, later = demo_material(recording)
-    return fit_model(earlier), later
+    return fitted(earlier), later
 
 
 def _wearer(signal: Signal, seed: int) -> Wearer:
@@ -122,11 +129,14 @@ def _wearer(signal: Signal, seed: int) -> Wearer:
 
 
 def _emulated_rig(scenario: Scenario, hardware: Hardware, folder: Path, stack: contextlib.ExitStack) -> ScenarioRig:
-    model, recording = _material(scenario.signal)
+    model, recording = _material(scenario.signal, scenario.protocol == "cyton")
     source = _wearer(scenario.signal, scenario.signal.seed) if recording is None else Playback(recording, loop=True)
     simulated = hardware.board == "simavr"
     sketch = simavr.SimulatedSketch(hardware.build) if simulated else sketch_for(scenario.protocol, source)
-    settings = {"safety.hold_s": str(SafetySettings().hold_s * hardware.slack)} | scenario.settings
+    usual = {"safety.hold_s": str(SafetySettings().hold_s * hardware.slack)}
+    if scenario.protocol not in ("framed", "text"):  # these send their unused inputs too
+        usual["serial.channels"] = ",".join(str(n + 1) for n in range(source.channels))
+    settings = usual | scenario.settings
     overrides = [f"{key}={value or 'null'}" for key, value in settings.items()]
     rig = Rig(folder, {"poses": borrowed_poses(model.manifest.gestures)}, overrides, hardware.slack)
     if hardware.simulated_clock:

@@ -27,11 +27,13 @@ CABLE_FAULTS = {
 }
 FAULTS = SENSOR_FAULTS | CABLE_FAULTS
 INJECTABLE = FAULTS | TROUBLES
+BAUD_TOLERANCE = 0.04  # a UART slips half a bit within a byte at about this error
 
 
 class Board:
-    def __init__(self, source: Source, sketch: Sketch, seed: int = 0) -> None:
-        self.source, self.sketch = source, sketch
+    def __init__(self, source: Source, sketch: Sketch, seed: int = 0, baud: int | None = None) -> None:
+        """With no `baud`, any will do, as on a board with USB of its own."""
+        self.source, self.sketch, self.baud = source, sketch, baud
         self.count = 0
         self.finished = False
         self.motion = Motion(list)  # of no servos, until a rig gives it some
@@ -52,12 +54,15 @@ class Board:
     def clear(self, name: str) -> None:
         self._faults = {other: details for other, details in self._faults.items() if other != name}
 
-    def step(self, heard: bytes = b"") -> bytes:
-        """Hear the host, sample one frame, and return what reaches the host."""
+    def step(self, heard: bytes = b"", baud: int | None = None) -> bytes:
+        """Hear the host, sample one frame, and return what reaches the host, whose port is set to `baud`."""
+        if self.baud and baud and abs(baud / self.baud - 1) > BAUD_TOLERANCE:
+            return self._random.bytes(len(self.step()))
         faults = self._faults
         self.sketch.hear(heard)
+        reply, self.sketch.reply = self.sketch.reply, b""
         if not self.sketch.sampling():
-            return b""
+            return b"" if "silence" in faults else reply
         values = self.source.read(SAMPLES_A_FRAME)
         if not len(values):
             self.finished = True
@@ -67,7 +72,7 @@ class Board:
         for name in faults.keys() & SENSOR_FAULTS:
             values = self._spoil(values.copy(), name, *faults[name])
         self.count += len(values)
-        data = self._waiting + self.sketch.say(values)
+        data = self._waiting + reply + self.sketch.say(values)
         self._waiting = data if "backlog" in faults else b""
         lost = "lost_frames" in faults and self._random.random() < faults["lost_frames"][1]
         if lost or faults.keys() & {"silence", "backlog"}:

@@ -20,6 +20,8 @@ _POINTER = ctypes.c_void_p
 class SimulatedSketch:
     """`build` is the folder that `make simulator` fills. Each sample is one simulated millisecond."""
 
+    reply = b""
+
     def __init__(self, build: Path, elf: Path | None = None) -> None:
         library, elf = build / "uno.so", elf or build / "firmware" / "emghand.ino.elf"
         if not library.exists() or not elf.exists():

@@ -97,7 +97,8 @@ class SimulatedRig:
     def _frame(self) -> None:
         self._next_frame += self.board.frame_s
         heard, self._to_board = self._to_board, b""
-        self._to_host += self.board.step(heard)
+        stream = self.core.intake.stream
+        self._to_host += self.board.step(heard, stream.baud if stream else None)
         if self._looping:
             data, self._to_host = self._to_host, b""
             self.core.feed(data, self.now)

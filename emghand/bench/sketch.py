@@ -1,8 +1,9 @@
-"""What a sketch says on the wire, in either protocol. No I/O and no clock."""
+"""What a sketch says on the wire, as frames or as text. No I/O and no clock."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, cast
 
+from emghand.bench.stock_sketches import ChordsSketch, CytonSketch, SpikerShieldSketch, StockSketch
 from emghand.bench.wearer import Source
 from emghand.dsp.signal import Floats
 from emghand.link.events import Heartbeat, Hello
@@ -16,6 +17,8 @@ DEADMAN_S = 0.4
 
 
 class Sketch(Protocol):
+    reply: bytes  # what it has to say in answer to commands. The board takes it from here
+
     @property
     def deadman(self) -> bool: ...
 
@@ -32,6 +35,8 @@ class Sketch(Protocol):
 
 class FramedSketch:
     """Behaves like our firmware."""
+
+    reply = b""
 
     def __init__(self, source: Source) -> None:
         self._source = source
@@ -68,7 +73,8 @@ class TextSketch:
     separator: str = ","
     banner: str = "EMG logger ready"
     burst: int | None = None  # if set: wait for START, print this many samples, then STOP
-    deadman = False
+    line: str | None = None  # if set: a format for each sample, such as "EMG = {}\n"
+    deadman, reply = False, b""
 
     def __post_init__(self) -> None:
         self.reset()
@@ -87,10 +93,15 @@ class TextSketch:
         return self.burst is None or self._left > 0
 
     def say(self, values: Floats) -> bytes:
-        data, self._unsaid = self._unsaid + encode_lines(values, self.separator), b""
+        rows = ([f"{value:.10g}" for value in row] for row in values.tolist())
+        lines = "".join(self.line.format(*row) for row in rows).encode() if self.line else None
+        data, self._unsaid = self._unsaid + (lines or encode_lines(values, self.separator)), b""
         self._left = max(0, self._left - len(values))
         return data if self.sampling() else data + b"STOP\r\n"
 
 
 def sketch_for(protocol: str, source: Source) -> Sketch:
-    return TextSketch() if protocol == "text" else FramedSketch(source)
+    stock = {"text": TextSketch, "chords": ChordsSketch, "p2": StockSketch, "cyton": CytonSketch}
+    if protocol == "spikershield":
+        return SpikerShieldSketch(source.channels)
+    return cast(Sketch, stock[protocol]()) if protocol in stock else FramedSketch(source)

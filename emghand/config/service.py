@@ -1,19 +1,39 @@
 """Settings for the serial link and the service."""
 
+import re
 from pathlib import Path
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from emghand.config.section import Section
+
+WireProtocol = Literal["framed", "text", "chords", "p2", "spikershield", "cyton"]
 
 
 class SerialSettings(Section):
     port: str = Field("auto", min_length=1)
-    baud: int = Field(500_000, ge=300, le=4_000_000)
-    protocol: Literal["auto", "framed", "text"] = "auto"
+    baud: Literal["auto"] | Annotated[int, Field(ge=300, le=4_000_000)] = "auto"
+    protocol: Literal["auto", WireProtocol] = "auto"
+    channels: list[int | str] | None = Field(None, min_length=1, max_length=16)
     sample_rate: float | None = Field(None, ge=1, le=20_000)
     adc_max: float = Field(1023, gt=0)
+
+    @field_validator("channels", mode="before")
+    @classmethod
+    def _numbers_or_names(cls, given: object) -> object:
+        """`2`, `1,3` and `[1, flexor]` are all lists."""
+        listed = (
+            given.strip("[] ").split(",") if isinstance(given, str) else [given] if isinstance(given, int) else given
+        )
+        if not isinstance(listed, list | tuple) or not all(isinstance(key, int | str) for key in listed):
+            return listed
+        keys = [
+            int(text) if re.fullmatch(r"-?\d{1,9}", text) else text for text in (str(key).strip() for key in listed)
+        ]
+        if len(set(keys)) < len(keys) or any(not 1 <= key <= 16 if isinstance(key, int) else not key for key in keys):
+            raise ValueError("give each column once, by its number from 1 to 16 or by its name")
+        return keys
 
 
 class DaemonSettings(Section):

@@ -6,8 +6,9 @@ import time
 from collections.abc import Callable
 
 from emghand.daemon.core import Core
-from emghand.daemon.faults import Fault
+from emghand.daemon.faults import Fault, fault
 from emghand.link.port import Port, PortError, find_port
+from emghand.link.search import first_baud
 
 log = logging.getLogger(__name__)
 
@@ -25,17 +26,23 @@ class Connection:
         """`on_nap` is told the time, and how long it will be until the next decision."""
         self._core, self._on_nap = core, on_nap
         self.port: Port | None = None
+        self.lent = False
         self._lost = asyncio.Event()
         self._watching = False
         self._bytes_due = 0.0
 
     async def keep_open(self) -> None:
-        serial, last_seen = self._core.settings.serial, None
-        denials = 0
+        last_seen, denials = None, 0
         while True:
+            serial = self._core.settings.serial
+            if self.lent:
+                last_seen = None
+                await asyncio.sleep(RETRY_S)
+                continue
             try:
                 # Opening a USB port can take a good part of a second.
-                port = await asyncio.to_thread(Port, find_port(serial.port, last_seen), serial.baud)
+                baud = first_baud(serial.baud, serial.protocol)
+                port = await asyncio.to_thread(Port, find_port(serial.port, last_seen), baud)
             except PortError as error:
                 denials = denials + 1 if error.code == "port_denied" else 0
                 if not 0 < denials <= UDEV_S / RETRY_S:
@@ -48,8 +55,17 @@ class Connection:
 
     def speak(self, now: float) -> None:
         stream = self._core.intake.stream
-        if self.port and stream and (data := stream.to_send(now)):
-            self.port.write(data)
+        if self.port and stream:
+            data = stream.to_send(now)
+            self.port.tune(stream.baud)
+            if data:
+                self.port.write(data)
+
+    def lend(self, wanted: bool) -> None:
+        """Close the port, so that another program can search it; or take it back."""
+        if wanted and not self.lent:
+            self._lost.set()
+        self.lent = wanted
 
     async def _use(self, port: Port) -> None:
         self._loop = asyncio.get_running_loop()
@@ -58,13 +74,16 @@ class Connection:
         self._core.intake.opened(time.monotonic())
         self._watch(port, True)
         try:
-            await self._lost.wait()
+            if not self.lent:
+                await self._lost.wait()
         finally:
             self.port = None
             self._watch(port, False)
             if self._core.intake.stream:
                 port.write(self._core.intake.stream.farewell())
             port.close()
+            if self.lent:
+                self._core.port_closed(fault("port_lent"))
 
     def _read(self, port: Port) -> None:
         """Waking for every frame doubles the load, so the port is left alone until just before each decision."""

@@ -8,8 +8,13 @@ SERVO_NOISE_REMEDY = (
 )
 REST_STEP_REMEDY = "Sweat or a shifted socket does this: dry the skin, and seat that electrode"
 MESSAGES = {
-    "silent": "No samples are arriving. The board may have hung or lost power: check its cable and its sketch.",
-    "garbage": "Bytes arrive, but no samples. Check serial.baud, serial.protocol and serial.adc_max.",
+    "silent": "No samples are arriving. The board may have hung or lost power: check its cable and its sketch, "
+    "or run `emghand detect`.",
+    "garbage": "Bytes arrive, but no samples. Run `emghand detect`, or check serial.baud, serial.protocol and "
+    "serial.adc_max.",
+    "too_slow": "The sketch prints only every {ms:.0f} ms, which is too slow to follow a muscle. Remove the "
+    "`delay({delay})` from its loop(), or make it `delay(2)`, and use `Serial.begin(115200)`.",
+    "port_lent": "The port is lent to `emghand detect`. The hand carries on when that ends.",
     "wrong_version": "The board speaks protocol version {version}. Flash the firmware that came with this emghand.",
     "frames_lost": "Too many frames are lost to fill a window. Try a shorter USB cable, away from the servos.",
     "board_reset": "The Arduino restarted ({cause}). If this repeats, keep the servos off its power supply.",
@@ -46,3 +51,8 @@ class Fault:
 
 def fault(code: str, **details: object) -> Fault:
     return Fault(code, MESSAGES[code].format(**details))
+
+
+def too_slow(pace_s: float) -> Fault:
+    """People write round delays, and the rest of a loop adds a little."""
+    return fault("too_slow", ms=1000 * pace_s, delay=round(float(f"{1000 * pace_s:.1e}")))

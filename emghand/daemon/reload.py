@@ -25,10 +25,11 @@ def load_checked(settings: Settings, *, may_lack: bool) -> Controller | Fault:
 
 
 def prepare_reload(
-    source: SettingsSource, old: Settings, hello: Hello | None, has_model: bool
+    source: SettingsSource, old: Settings, hello: Hello | None, has_model: bool, *, lent: bool = False
 ) -> tuple[Settings, Controller | Fault]:
+    """While the port is `lent`, it is closed, and so its settings may change."""
     settings = source.load()
-    before, after = _wiring(old), _wiring(settings)
+    before, after = _wiring(old.model_copy(update={"serial": settings.serial}) if lent else old), _wiring(settings)
     if changed := sorted(key for key in before.keys() | after.keys() if before.get(key) != after.get(key)):
         raise InputError(f"{', '.join(changed)} cannot change while the hand runs. Restart the daemon.")
     for name, servo in settings.servos.items():
@@ -46,7 +47,7 @@ def prepare_reload(
 def _wiring(settings: Settings) -> dict[str, object]:
     """What is open or wired, and what would make a servo jump if it changed."""
     fixed = {
-        "serial": settings.serial.model_dump(include={"port", "baud", "protocol"}),
+        "serial": settings.serial.model_dump(include={"port", "baud", "protocol", "channels"}),
         "hand": settings.hand.model_dump(),
         "gpio": settings.gpio.model_dump(),
         "daemon": settings.daemon.model_dump(include={"socket"}),

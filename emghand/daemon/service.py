@@ -182,6 +182,7 @@ class Service:
         if (self._pins.stop_pressed() or (overslept and self._stop_mark.is_set())) and safety.state != State.STOPPED:
             self._stop()
         core.paused = any(peer.pausing for peer in self._server.peers)
+        self._connection.lend(any(peer.borrowing for peer in self._server.peers))
         core.tick(now)
         self._connection.speak(now)
         self._live.flush()
@@ -251,11 +252,15 @@ class Service:
                 return self._status() | {"last_grip": {"gesture": last.gesture, "values": values.tolist()}}
             case "pause":
                 peer.pausing = True
+            case "lend_port":
+                peer.pausing = peer.borrowing = True
             case "jog":
                 self._core.jog(self._angles(request.get("angles")), time.monotonic(), fast=request.get("fast") is True)
                 self._core.paused = peer.pausing = True
             case _:
-                raise InputError("The commands are status, stop, resume, reload, stream, last_grip, pause and jog.")
+                raise InputError(
+                    "The commands are status, stop, resume, reload, stream, last_grip, pause, lend_port and jog."
+                )
         return self._status()
 
     def _angles(self, angles: object) -> dict[str, float]:
@@ -271,7 +276,7 @@ class Service:
         async with self._reloading:
             try:
                 arguments = (self._source, core.settings, core.intake.hello, core.controller is not None)
-                settings, model = await asyncio.to_thread(prepare_reload, *arguments)
+                settings, model = await asyncio.to_thread(prepare_reload, *arguments, lent=self._connection.lent)
             except Exception as error:  # whatever is wrong with the new files, the old ones still work
                 log.error("The reload was refused, and the old settings stay. %s", error)
                 raise InputError(str(error)) from error

@@ -37,7 +37,9 @@ def describe(core: Core) -> dict[str, Any]:
         "signal": reader.signal.kind if reader else None,
         "signal_quality": core.monitor.sensors.verdicts if core.monitor else [],
         "rate_hz": measured and round(measured, 1),
-        "link": hello and intake.stream and {"protocol": intake.stream.protocol, **asdict(hello)},
+        "link": hello
+        and intake.stream
+        and {"protocol": intake.stream.protocol, "baud": intake.stream.baud, **asdict(hello)},
         "counters": {
             **asdict(intake.counters),
             "stale_samples": intake.stale_samples,

@@ -67,11 +67,10 @@ def _check_signal(settings: Settings, show: Show, seconds: float, flex: bool) ->
         with open_feed(settings) as feed:
             show(Prompt(REST, "Relax your arm.", seconds, 0))
             resting = feed.listen(seconds)
-            shape = feed.shape(resting)
-            flexed = _listen_to_flex(feed, shape, show, seconds) if flex else []
-            framed = bool(feed.hello and feed.hello.rate)
+            flexed = _listen_to_flex(feed, feed.shape(resting), show, seconds) if flex else []
+            shape = feed.shape(resting + flexed)
             findings = [
-                *check_link(resting + flexed, shape, feed.counters, framed),
+                *check_link(resting + flexed, shape, feed.counters, feed.protocol),
                 *check_channels(resting, flexed, shape, _in_use(settings, shape)),
             ]
     except EmghandError as error:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML
-from ruamel.yaml.comments import CommentedMap
+from ruamel.yaml.comments import CommentedMap, CommentedSeq
 from ruamel.yaml.error import YAMLError
 
 from emghand.config.document import parse_document, read_text
@@ -17,7 +17,7 @@ from emghand.files import write_text
 from emghand.ipc.client import NotRunning, ask
 from emghand.ipc.paths import socket_path
 
-Changes = Mapping[tuple[str, ...], float | str | bool]
+Changes = Mapping[tuple[str, ...], float | str | bool | list[int] | None]
 
 
 def source_in_use(source: SettingsSource) -> SettingsSource:
@@ -106,4 +106,7 @@ def _one_line(values: Mapping[str, object]) -> CommentedMap:
 
 
 def _plain(value: object) -> object:
+    if isinstance(value, list):
+        (line := CommentedSeq(value)).fa.set_flow_style()
+        return line
     return int(value) if isinstance(value, float) and value.is_integer() else value

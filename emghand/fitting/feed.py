@@ -4,22 +4,28 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 
 import numpy as np
 
 from emghand.config.settings import Settings
-from emghand.daemon.faults import fault
+from emghand.daemon.faults import fault, too_slow
 from emghand.daemon.health.link import BOOT_S
-from emghand.dsp.signal import Floats, SignalKind, guess_kind, same_rate
+from emghand.dsp.muscle import guess_kind
+from emghand.dsp.signal import Floats, SignalKind, same_rate
 from emghand.errors import EmghandError
 from emghand.ipc.client import Client, NotRunning
 from emghand.ipc.paths import socket_path
 from emghand.link.events import Gap, Hello, Restart, Samples
 from emghand.link.port import Port, find_port
+from emghand.link.search import first_baud
 from emghand.link.stream import Stream
 
-PATIENCE_S = 2.0
+Clock = Callable[[], float]
+
+PATIENCE_S = 2.0  # for the next samples of a stream that has begun
+WIDEST_WORKING = 65_535  # counts: on a Cyton, about 1.5 mV, which is a firm contraction
+SEARCH_S = 6.0  # more for the first, in which the likeliest bauds and commands have all been tried
 
 
 class SignalLost(EmghandError):
@@ -41,21 +47,29 @@ class Shape:
     rate: float
     kind: SignalKind
     adc_max: float
+    signed: bool = False  # its lower rail is at minus that
+
+    @property
+    def working_range(self) -> float:
+        """What a muscle's signal is measured against. A board that amplifies it little uses a sliver of its range."""
+        return min(self.adc_max, WIDEST_WORKING)
 
 
 class Feed(ABC):
     hello: Hello | None = None
+    protocol = "auto"
     counters: dict[str, int]
 
-    def __init__(self, settings: Settings, clock: Callable[[], float] = time.monotonic) -> None:
-        self.settings, self._clock = settings, clock
-        self._patience_s = BOOT_S
+    def __init__(self, settings: Settings, clock: Clock = time.monotonic) -> None:
+        self.settings, self.clock = settings, clock
+        self._patience_s = BOOT_S + (SEARCH_S if "auto" in (settings.serial.baud, settings.serial.protocol) else 0)
 
-    def read(self) -> Block:
+    def read(self, patience_s: float | None = None, waiting: Callable[[], object] = lambda: None) -> Block:
         """Wait for the next samples. Raises SignalLost, with the likely cause, if none come."""
-        deadline = self._clock() + self._patience_s
+        deadline = self.clock() + (patience_s or self._patience_s)
         while (block := self._poll()) is None:
-            if self._clock() > deadline:
+            waiting()
+            if self.clock() > deadline:
                 raise self._why_silent()
         self._patience_s = PATIENCE_S
         return block
@@ -66,13 +80,14 @@ class Feed(ABC):
             blocks.append(self.read())
         return blocks
 
-    def shape(self, resting: list[Block], kind: SignalKind | None = None) -> Shape:
+    def shape(self, blocks: list[Block], kind: SignalKind | None = None) -> Shape:
         """What the stream states about itself, and the rest as judged from a stretch of it."""
-        samples, serial = join(resting), self.settings.serial
+        samples, serial = join(blocks), self.settings.serial
         hello = self.hello or Hello(samples.shape[1])
-        rate = hello.rate or serial.sample_rate or _tidy(measured_rate(resting))
-        adc_max = 2**hello.adc_bits - 1 if hello.adc_bits else serial.adc_max
-        return Shape(hello.channels, rate, kind or hello.kind or guess_kind(samples, rate), adc_max)
+        rate = hello.rate or serial.sample_rate or tidy_rate(measured_rate(blocks))
+        adc_max = hello.adc_max or serial.adc_max
+        kind = kind or hello.kind or guess_kind(samples, rate, adc_max)
+        return Shape(hello.channels, rate, kind, adc_max, hello.signed)
 
     @abstractmethod
     def _poll(self) -> Block | None: ...
@@ -82,36 +97,47 @@ class Feed(ABC):
 
 
 class PortFeed(Feed):
-    def __init__(self, settings: Settings, port: Port, clock: Callable[[], float] = time.monotonic) -> None:
+    def __init__(self, settings: Settings, port: Port, clock: Clock = time.monotonic, hint: int | None = None) -> None:
         super().__init__(settings, clock)
-        self._port, self._stream = port, Stream(settings.serial.protocol, self._clock())
+        serial, self._port = settings.serial, port
+        self.stream = Stream(serial.protocol, self.clock(), baud=serial.baud, hint=hint, wanted=serial.channels)
         self._heard_at = 0.0
         self._missing = 0
 
     def close(self) -> None:
-        self._port.write(self._stream.farewell())
+        self._port.write(self.stream.farewell())
         self._port.close()
 
     def _poll(self) -> Block | None:
-        if self._stream.protocol != "framed":  # no heartbeat: nothing is in control of the servos
-            self._port.write(self._stream.to_send(self._clock()))
+        self._speak()
         if not self._port.wait(0.05):
             return None
-        self._heard_at, parts = self._clock(), []
-        for event in self._stream.feed(self._port.read(), self._heard_at):
+        self._heard_at, parts = self.clock(), []
+        for event in self.stream.feed(self._port.read(), self._heard_at):
             if isinstance(event, Samples):
                 parts.append(event.values)
             elif isinstance(event, Gap | Restart):
                 self._missing += max(1, getattr(event, "missing", 0))
-        self.hello, self.counters = self._stream.hello, asdict(self._stream.counters)
+        self.hello, self.counters = self.stream.hello, asdict(self.stream.counters)
+        self.protocol = self.stream.protocol
         if not parts:
             return None
         missing, self._missing = self._missing, 0
         return Block(np.concatenate(parts), missing, self._heard_at)
 
+    def _speak(self) -> None:
+        data = self.stream.to_send(self.clock())
+        self._port.tune(self.stream.baud)
+        if self.stream.protocol != "framed":  # no heartbeat: nothing is in control of the servos
+            self._port.write(data)
+
     def _why_silent(self) -> SignalLost:
-        version = self._stream.frames.other_version
-        code = "silent" if self._clock() - self._heard_at > 1 else "garbage" if version is None else "wrong_version"
+        if self.stream.unfit:
+            return SignalLost("wrong_stream", self.stream.unfit)
+        if pace_s := self.stream.slow_pace(self.clock()):
+            return SignalLost("too_slow", too_slow(pace_s).message)
+        version = self.stream.frames.other_version
+        code = "silent" if self.clock() - self._heard_at > 1 else "garbage" if version is None else "wrong_version"
         return SignalLost(code, fault(code, version=version).message)
 
 
@@ -136,12 +162,13 @@ class DaemonFeed(Feed):
             return None
         missing = 0 if self._next is None else event["first"] - self._next
         self._next = event["first"] + len(event["values"])
-        return Block(np.array(event["values"], float), missing, self._clock())
+        return Block(np.array(event["values"], float), missing, self.clock())
 
     def _take_status(self) -> None:
         self.counters = {name: n - self._counted_before[name] for name, n in self.status["counters"].items()}
         if link := self.status["link"]:
-            self.hello = Hello(**{key: value for key, value in link.items() if key != "protocol"})
+            self.hello = Hello(**{field.name: link[field.name] for field in fields(Hello) if field.name in link})
+            self.protocol = link["protocol"]
 
     def _why_silent(self) -> SignalLost:
         return SignalLost(self.status["fault_code"] or "silent", self.status["fault"] or fault("silent").message)
@@ -157,7 +184,10 @@ def open_feed(settings: Settings) -> Iterator[Feed]:
         with client:
             yield DaemonFeed(settings, client)
     else:
-        with closing(PortFeed(settings, Port(find_port(settings.serial.port), settings.serial.baud))) as feed:
+        serial = settings.serial
+        with closing(
+            PortFeed(settings, Port(find_port(serial.port), first_baud(serial.baud, serial.protocol)))
+        ) as feed:
             yield feed
 
 
@@ -173,7 +203,7 @@ def measured_rate(blocks: list[Block]) -> float:
     return float(np.polyfit([block.arrived - blocks[0].arrived for block in blocks], counts, 1)[0])
 
 
-def _tidy(rate: float) -> float:
+def tidy_rate(rate: float) -> float:
     """A sketch that measures within 1 % of a round rate was written for that rate."""
     rounded = float(f"{rate:.1e}")
     return rounded if same_rate(rate, rounded, 0.01) else round(rate, 1)

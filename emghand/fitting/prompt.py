@@ -32,13 +32,14 @@ def activity(samples: Floats, shape: Shape) -> Floats:
 
 
 def levels(samples: Floats, shape: Shape) -> list[float]:
-    full = shape.adc_max / 5 if shape.kind == "raw" else shape.adc_max
+    full = shape.working_range / 5 if shape.kind == "raw" else shape.working_range  # raw peaks at 5 times its mean
     shares: list[float] = np.clip(activity(samples, shape) / full, 0, 1).round(3).tolist()
     return shares
 
 
 def clipped_share(samples: Floats, shape: Shape) -> Floats:
     """How much of the time each channel is on a rail. Zero is a rail only for raw EMG that never goes below it."""
+    samples = np.abs(samples) if shape.signed else samples
     top = samples >= NEAR_RAIL * full_scale(shape.adc_max, sustained_peak(samples.T))
     share: Floats = (top | ((samples == 0) & (shape.kind == "raw" and samples.min() >= 0))).mean(axis=0)
     return share

@@ -3,12 +3,14 @@
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
 from emghand.config.settings import Settings
+from emghand.dsp.muscle import behaviours, guess_kind
 from emghand.dsp.signal import Floats, SignalKind
 from emghand.errors import InputError
 from emghand.fitting.feed import Block, Feed, Shape, SignalLost, join, open_feed
@@ -18,10 +20,12 @@ from emghand.recordings.recording import Recording
 from emghand.recordings.writing import format_header, format_rows
 from emghand.text import REST
 
-SETTLE_S = 1.5
-SHOW_EVERY_S = 0.1
-CLIPPED = 0.05
-WEAK_OVER_REST, WEAK_OF_USUAL = 2.0, 0.4
+SETTLE_S = 1.5  # of rest before the first cue: enough to measure a rate within 1 %
+SHOW_EVERY_S = 0.1  # as often as a countdown and level bars need redrawing
+CLIPPED = 0.05  # of a grip's samples. A hard grip may touch the rail, but not for this long
+# A grip is weak if no channel gets this many times over its rest and this share of the range, which is a count or two.
+WEAK_OVER_REST, FAINT = 2.0, 0.002
+WEAK_OF_USUAL = 0.4  # or if it is under this share of its earlier repetitions: further off than training allows for
 
 
 def record(
@@ -30,7 +34,8 @@ def record(
     """Record the cues into a new file, and return what is still wrong with any repetition in it."""
     with _new_file(path) as file, open_feed(settings) as feed:
         show(Prompt(REST, "Relax your arm.", SETTLE_S, 0))
-        return Recorder(feed, feed.shape(feed.listen(SETTLE_S), kind), file, cues, show).run()
+        shape, stated = feed.shape(feed.listen(SETTLE_S), kind), kind or (feed.hello and feed.hello.kind)
+        return Recorder(feed, shape, file, cues, show, kind_known=bool(stated)).run()
 
 
 def flaw(resting: Floats, gripping: Floats, usual: Sequence[float], shape: Shape) -> tuple[str, float]:
@@ -39,21 +44,24 @@ def flaw(resting: Floats, gripping: Floats, usual: Sequence[float], shape: Shape
     strength, clipped = float((grip - rest).max()), clipped_share(gripping, shape)
     if clipped.max() > CLIPPED:
         return f"clipped on channel {clipped.argmax() + 1}: grip less hard, or turn its gain down", strength
-    faint = not (grip > WEAK_OVER_REST * rest + 0.002 * shape.adc_max).any()
+    faint = not (grip > WEAK_OVER_REST * rest + FAINT * shape.working_range).any()
     if faint or (usual and strength < WEAK_OF_USUAL * np.median(usual)):
         return "weak: grip as soon as you are asked, as firmly as you would hold a cup", strength
     return "", strength
 
 
 class Recorder:
-    def __init__(self, feed: Feed, shape: Shape, file: BinaryIO, cues: Sequence[Cue], show: Show) -> None:
+    def __init__(
+        self, feed: Feed, shape: Shape, file: BinaryIO, cues: Sequence[Cue], show: Show, *, kind_known: bool = True
+    ) -> None:
         self._feed, self._shape, self._file, self._cues, self._show = feed, shape, file, cues, show
         self._count = 0
         self._starts: list[tuple[int, int]] = []  # of each repetition kept: the file's size and the sample count
         self._judged: list[tuple[str, float]] = []
         self._retried: set[int] = set()
         self._note = ""
-        file.write(format_header(self._as_recording(np.zeros((0, shape.channels)), REST)).encode())
+        self._kind_known, self._padded = kind_known, not kind_known
+        file.write(self._header())
 
     def run(self) -> list[str]:
         while True:
@@ -86,6 +94,7 @@ class Recorder:
         self._note, number = "", len(self._judged)
         asked = f"Without gripping, {cue.movement}." if cue.movement else f"Make and hold: {cue.gesture}"
         gripping = self._phase(cue.gesture, asked, cue.grip_s) or []
+        self._settle_kind(join(resting + gripping))
         os.fsync(self._file.fileno())
         usual = [
             strength for c, (_, strength) in zip(self._cues, self._judged, strict=False) if c.gesture == cue.gesture
@@ -99,6 +108,20 @@ class Recorder:
         if text and number not in self._retried:  # once only, or a sensor that is wrong would trap the wearer
             self._retried.add(number)
             self._take_back(f"{self._note} Once more.")
+
+    def _settle_kind(self, samples: Floats) -> None:
+        """At rest, raw signal and a high envelope look alike. The first contraction tells them apart."""
+        if self._kind_known or not any(one.kind for one in behaviours(samples, self._shape.rate)):
+            return
+        self._kind_known = True
+        self._shape = replace(self._shape, kind=guess_kind(samples, self._shape.rate))
+        os.pwrite(self._file.fileno(), self._header(), 0)
+
+    def _header(self) -> bytes:
+        """As long for one kind as for another, so that it can be corrected in place."""
+        header = format_header(self._as_recording(np.zeros((0, self._shape.channels)), REST))
+        spare = self._padded * (len("envelope") - len(self._shape.kind))
+        return header.replace("\n", " " * spare + "\n", 1).encode()
 
     def _take_back(self, note: str) -> None:
         self._judged.pop()

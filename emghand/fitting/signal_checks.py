@@ -6,24 +6,30 @@ from itertools import pairwise
 import numpy as np
 
 from emghand.control.evidence import WindowReader
-from emghand.daemon.faults import REST_STEP_REMEDY, fault
+from emghand.daemon.faults import REST_STEP_REMEDY, fault, too_slow
+from emghand.dsp.muscle import guess_kind
 from emghand.dsp.quality import hum_amplitude, hum_share, is_still
-from emghand.dsp.signal import Floats, guess_kind, same_rate
+from emghand.dsp.signal import Floats, same_rate
 from emghand.fitting.feed import Block, Shape, join, measured_rate
 from emghand.fitting.findings import Finding, fail, ok, warn
 from emghand.fitting.prompt import activity, clipped_share
 
-RATE_TOLERANCE = 0.05
-LONGEST_PAUSE_S = 0.25
-# As shares of the ADC's range.
+RATE_TOLERANCE = 0.05  # half of what the daemon allows, so that the doctor speaks first
+LEAST_RATE = 8.0  # under this, a window holds fewer than the three samples that it needs
+LONGEST_PAUSE_S = 0.25  # the daemon's default limit
+# As shares of the working range. Each is several times what the public recordings show at rest.
 HUM = {"envelope": 0.01, "raw": 0.05, "force": 0.01}
 NOISE, HIGH_AT_REST, DRIFT_A_SECOND = 0.015, 0.25, 0.004
-TWINS = 0.98
+TWINS = 0.98  # the correlation of two inputs' detail; neighbouring electrodes stay well under it
+FIND_COLUMNS = "If that input has no sensor, run `emghand detect --save`."
 
 
-def check_link(blocks: list[Block], shape: Shape, counters: Mapping[str, int], framed: bool) -> Iterator[Finding]:
+def check_link(blocks: list[Block], shape: Shape, counters: Mapping[str, int], protocol: str) -> Iterator[Finding]:
     measured = measured_rate(blocks)
-    yield ok("link", f"{'Frames' if framed else 'Text'}: {shape.channels} {shape.kind} channels at {measured:.0f} Hz.")
+    name = "Frames" if protocol == "framed" else protocol.capitalize()
+    yield ok("link", f"{name}: {shape.channels} {shape.kind} channels at {measured:.0f} Hz.")
+    if measured < LEAST_RATE:
+        yield fail("link", "too_slow", too_slow(1 / measured).message)
     if not same_rate(measured, shape.rate, RATE_TOLERANCE):
         yield fail("link", "wrong_rate", fault("wrong_rate", measured=measured, expected=shape.rate).message)
     if counters["lost_samples"] or counters["damaged"]:
@@ -72,7 +78,7 @@ def check_rest_levels(resting: Floats, reader: WindowReader) -> Iterator[Finding
 
 
 def _broken(part: str, quiet: Floats, active: Floats | None, shape: Shape, channel: int) -> Finding | None:
-    top = shape.adc_max
+    top = shape.working_range
     if clipped_share(quiet, shape)[0] > 0.9:
         return fail(part, "sensor_railed", fault("sensor_railed", channel=channel + 1).message)
     both = quiet if active is None else np.vstack((quiet, active))
@@ -90,7 +96,7 @@ def _broken(part: str, quiet: Floats, active: Floats | None, shape: Shape, chann
 
 
 def _poor(part: str, quiet: Floats, active: Floats | None, shape: Shape) -> Finding | None:
-    top, pieces = shape.adc_max, _pieces(quiet, shape)
+    top, pieces = shape.working_range, _pieces(quiet, shape)
     # Too much gain comes first, because it makes a channel noisy and high at rest as well.
     if active is not None and clipped_share(active, shape)[0] > 0.05:
         return warn(part, "clipping", "It clips when you flex. Turn its gain down.")
@@ -101,7 +107,8 @@ def _poor(part: str, quiet: Floats, active: Floats | None, shape: Shape) -> Find
     if (noise := np.diff(quiet, axis=0).std() / np.sqrt(2)) > NOISE * top:
         advice = "Clean the skin, renew the electrodes, and keep the leads away from the servos."
         return warn(part, "noise", f"It is noisy at rest ({noise:.3g}). {advice}")
-    if shape.kind != "force" and guess_kind(quiet, shape.rate) != shape.kind:
+    both = quiet if active is None else np.vstack((quiet, active))
+    if shape.kind != "force" and not shape.signed and guess_kind(both, shape.rate, shape.adc_max) != shape.kind:
         return warn(
             part, "wrong_kind", f"It does not look like {shape.kind} signal. Use the same output on every sensor."
         )
@@ -120,7 +127,8 @@ def _weak(part: str, quiet: Floats, active: Floats | None, shape: Shape) -> Find
         return None
     peak = max(activity(piece, shape)[0] for piece in np.array_split(active, min(8, len(active))))
     if peak < 2 * activity(quiet, shape)[0]:
-        return warn(part, "weak", "It hardly answers a flex. Move it to the belly of the muscle, or turn its gain up.")
+        advice = "Move it to the belly of the muscle, or turn its gain up."
+        return warn(part, "weak", f"It hardly answers a flex. {advice} {FIND_COLUMNS}")
     return None
 
 

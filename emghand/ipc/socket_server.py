@@ -26,6 +26,7 @@ class Peer:
     writer: asyncio.StreamWriter
     streaming: bool = False
     pausing: bool = False
+    borrowing: bool = False  # the serial port
 
 
 @contextlib.contextmanager

@@ -1,13 +1,14 @@
 """What a decoder finds in the bytes, and what it had to drop."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 from emghand.dsp.signal import Floats, SignalKind
 
 
 @dataclass(frozen=True)
 class Hello:
-    """The shape of the stream. A text stream shows only its number of channels."""
+    """The shape of the stream. Other people's sketches state little but their number of channels."""
 
     channels: int
     rate: float | None = None
@@ -16,6 +17,11 @@ class Hello:
     reset_cause: int = 0
     overruns: int = 0
     deadman_active: bool = False
+    signed: bool = False  # its rails lie on either side of zero
+
+    @property
+    def adc_max(self) -> int | None:
+        return 2 ** (self.adc_bits - self.signed) - 1 if self.adc_bits else None
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,14 @@ class Heartbeat:
 
 
 Event = Hello | Samples | Gap | Restart | Heartbeat
+
+
+class Decoder(Protocol):
+    """One for each protocol. It gives a hello before any samples, and holds back only a bounded number of bytes."""
+
+    damaged: int  # lines, or stretches of bytes between good ones
+
+    def feed(self, data: bytes) -> list[Event]: ...
 
 
 @dataclass

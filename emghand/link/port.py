@@ -26,19 +26,25 @@ class PortError(EmghandError):
 
 def find_port(name: str, last_seen: str | None = None) -> str:
     """The device for a `serial.port` value. `last_seen` is tried if the board came back under another name."""
+    found = find_ports(name, last_seen)
+    if len(found) > 1:
+        advice = "Set serial.port to one, or run `emghand detect --save`."
+        raise PortError("port_absent", f"Several ports match: {', '.join(found)}. {advice}")
+    return found[0]
+
+
+def find_ports(name: str, last_seen: str | None = None) -> list[str]:
     for pattern in USUAL_PORTS if name == "auto" else (name, last_seen or name):
         found = [path for path in sorted(glob.glob(pattern)) if Path(path).exists()]  # noqa: PTH207
-        if len(found) > 1:
-            raise PortError("port_absent", f"Several ports match: {', '.join(found)}. Set serial.port to one.")
         if found:
-            return found[0]
+            return found
     wanted = "No serial port was found" if name == "auto" else f"There is no port {name}"
     raise PortError("port_absent", f"{wanted}. Plug the Arduino in, or correct serial.port.")
 
 
 class Port:
     def __init__(self, path: str, baud: int) -> None:
-        self.path = path
+        self.path, self._baud = path, baud
         try:
             self._serial = serial.Serial(path, baud, timeout=0, exclusive=True)
         except (OSError, ValueError, termios.error) as error:
@@ -51,6 +57,14 @@ class Port:
 
     def fileno(self) -> int:
         return self._serial.fileno()
+
+    def tune(self, baud: int) -> None:
+        """Change the baud without opening the port again, which would reset an Uno."""
+        if baud != self._baud:
+            self._baud = baud
+            with contextlib.suppress(OSError, ValueError, termios.error):  # an adapter may lack this rate
+                self._serial.baudrate = baud
+                self._serial.reset_input_buffer()
 
     def wait(self, seconds: float) -> bool:
         """Whether there is something to read, for callers that have no event loop."""

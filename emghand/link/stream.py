@@ -1,87 +1,167 @@
-"""One connection's bytes as events: tells the two protocols apart, and notices what went missing."""
+"""One connection's bytes as events: tells the protocols apart, picks the columns, and notices what went missing."""
 
 import math
+from collections import deque
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
 
-from emghand.link.events import Event, Gap, Hello, LinkCounters, Restart, Samples
+from emghand.link import packets, spikershield
+from emghand.link.columns import Wanted, choose_columns, explain_missing
+from emghand.link.events import Decoder, Event, Gap, Hello, LinkCounters, Restart, Samples
 from emghand.link.frames import COUNTER_RANGE, HEARTBEAT, FrameDecoder, encode_frame
 from emghand.link.lines import START, STOP, LineDecoder
+from emghand.link.search import ANSWER_S, CYTON_START, CYTON_STOP, OUR_BAUD, SLOW_ANSWER_S, Baud, Search
 
-HEARTBEAT_EVERY_S = 0.075
-START_EVERY_S = 0.3
-# Opening the port resets an Uno. For up to this long its bootloader takes whatever is sent for a command.
-BOOTLOADER_S = 2.0
-# Bytes that come sooner than this may have been sent before that reset, so they do not show that a sketch is up.
-LEFT_OVER_S = 0.25
+HEARTBEAT_EVERY_S = 0.075  # five in the firmware's dead-man time, so that a late one is no stop
 # A sketch that is printing already fills the port sooner than this after it opens.
 JOINED_MID_LINE_S = 0.02
+SLOW_S = 0.15  # between lines: a window would hold only two samples
 _HEARTBEAT_FRAME = encode_frame(HEARTBEAT)
+# For a board that has gone quiet: what starts it, after how long, and what stops it again.
+_COMMANDS = {
+    "text": (START, ANSWER_S, STOP),
+    "chords": (START, SLOW_ANSWER_S, STOP),
+    "cyton": (CYTON_START, SLOW_ANSWER_S, CYTON_STOP),
+}
 
 
 class Stream:
     """Has no I/O and no clock of its own. No sample is passed on before a hello gives its shape."""
 
     def __init__(
-        self, protocol: str, now: float, limit: float = math.inf, counters: LinkCounters | None = None
+        self,
+        protocol: str,
+        now: float,
+        limit: float = math.inf,
+        counters: LinkCounters | None = None,
+        *,
+        baud: Baud = OUR_BAUD,
+        hint: int | None = None,
+        wanted: Wanted = None,
     ) -> None:
         self.protocol = protocol
-        self.hello: Hello | None = None
+        self.hello: Hello | None = None  # of the wanted columns alone, like the samples
+        self.names: list[str] = []  # of all the columns
+        self.unfit: str | None = None  # why the wanted ones cannot be had
         self.counters = counters or LinkCounters()
-        self.frames, self.lines = FrameDecoder(), LineDecoder(limit)
+        self.search = Search(protocol, baud, now, hint)
+        self.asked_to_start = False
+        self._wanted, self._columns = wanted, list[int]()
         self._opened = self._heard = self._spoke = now
-        self._first_bytes = True
-        self._asked_to_start = False
+        self._first_bytes, self._decoded = True, False
         self._expected: int | None = None
+        self._line_times: deque[float] = deque(maxlen=4)
+        self._decoders: dict[str, Decoder] = {}
         self._damaged = 0
+        self._start_decoders(limit)
+
+    @property
+    def baud(self) -> int:
+        """What the port must be set to. It may change at each `to_send`."""
+        return self.search.baud
+
+    @property
+    def found(self) -> bool:
+        """Whether the baud and the protocol are known to be right."""
+        return self._decoded or self.frames.other_version is not None
 
     def feed(self, data: bytes, now: float) -> list[Event]:
         if self._first_bytes:
             self.lines.mid_line, self._first_bytes = now - self._opened < JOINED_MID_LINE_S, False
-        self._heard = now
+        self._heard, readable = now, self.lines.readable
+        self.search.hear(b"" if self.found else data, now)
         events = [checked for event in self._decode(data) for checked in self._check(event)]
-        damaged = self.lines.damaged if self.protocol == "text" else self.frames.damaged
-        self.counters.damaged += damaged - self._damaged
+        if self.lines.readable > readable:
+            self._line_times.append(now)
+        damaged = self._decoders.get(self.protocol, self.frames).damaged
+        self.counters.damaged += max(0, damaged - self._damaged)
         self._damaged = damaged
         return events
 
+    def slow_pace(self, now: float) -> float | None:
+        """The seconds between a text sketch's lines, if they are still coming, and far too slowly."""
+        waits = [later - earlier for earlier, later in pairwise(self._line_times)]
+        slow = waits and min(waits) > SLOW_S and now - self._line_times[-1] < 2 * max(waits)
+        return sum(waits) / len(waits) if slow else None
+
     def to_send(self, now: float) -> bytes:
-        """What is due to the board: a heartbeat for our firmware, or START for a sketch that waits for it."""
-        if now - self._opened < BOOTLOADER_S and self._heard - self._opened < LEFT_OVER_S:
+        """What is due to the board: a heartbeat for our firmware, or a command for a sketch that waits for one."""
+        if self.search.booting(now):
             return b""
-        if self.protocol == "framed":
-            if now - self._spoke < HEARTBEAT_EVERY_S:
-                return b""
-            self._spoke = now
-            return _HEARTBEAT_FRAME
-        if not self.lines.stopped and now - max(self._heard, self._spoke) < START_EVERY_S:
-            return b""
-        self._spoke, self._asked_to_start, self.lines.stopped = now, True, False
-        return START
+        data = self._command(now) if self.found else self._searching(now)
+        if (
+            self.protocol == "framed"
+            and now - self._spoke >= HEARTBEAT_EVERY_S
+            and (self.found or not self.search.hunting)
+        ):
+            data = _HEARTBEAT_FRAME
+        self._spoke = now if data else self._spoke
+        return data
 
     def farewell(self) -> bytes:
-        return STOP if self.protocol == "text" and self._asked_to_start else b""
+        """Leaves a board that we started as we found it."""
+        return _COMMANDS[self.protocol][2] if self.asked_to_start and self.protocol in _COMMANDS else b""
+
+    def _searching(self, now: float) -> bytes:
+        baud, data = self.baud, self.search.step(now)
+        if self.baud != baud:
+            self._start_decoders(self.lines.limit)
+            self.lines.mid_line = now - self._heard < ANSWER_S
+        self.asked_to_start |= bool(data)
+        return data
+
+    def _command(self, now: float) -> bytes:
+        if self.protocol == "spikershield" and self.unfit and now - self._spoke >= SLOW_ANSWER_S:
+            most = max((key for key in self._wanted or () if isinstance(key, int)), default=0)
+            return spikershield.ask_for(most) if len(self.names) < most <= spikershield.MAX_CHANNELS else b""
+        start, wait_s, _ = _COMMANDS.get(self.protocol, (b"", math.inf, b""))
+        if not self.lines.stopped and now - max(self._heard, self._spoke) < wait_s:
+            return b""
+        self.asked_to_start, self.lines.stopped = True, False
+        return start
+
+    def _start_decoders(self, limit: float) -> None:
+        self.frames, self.lines, self._damaged = FrameDecoder(), LineDecoder(limit, self._wanted), 0
+        decoders: dict[str, Decoder] = {
+            "framed": self.frames,
+            "chords": packets.PacketDecoder(packets.CHORDS),
+            "p2": packets.PacketDecoder(packets.P2),
+            "cyton": packets.PacketDecoder(packets.CYTON),
+            "spikershield": spikershield.SpikerShieldDecoder(),
+            "text": self.lines,
+        }
+        self._decoders = {name: one for name, one in decoders.items() if self.protocol in ("auto", name)}
 
     def _decode(self, data: bytes) -> list[Event]:
-        if self.protocol != "text" and (events := self.frames.feed(data)):
-            self.protocol = "framed"
-            return events
-        if self.protocol != "framed" and (events := self.lines.feed(data)):
-            self.protocol = "text"
-            return events
+        """The first decoder that finds anything is the only one from then on."""
+        for name, decoder in self._decoders.items():
+            if events := decoder.feed(data):
+                if self.protocol == "auto":
+                    self.protocol, self._decoders = name, {name: decoder}
+                self._decoded = True
+                return events
         return []
 
     def _check(self, event: Event) -> Iterator[Event]:
         if isinstance(event, Hello):
-            self.hello = event
-            yield event
+            yield from self._greet(event)
         elif isinstance(event, Gap):
             self.counters.gaps += 1
+            self.counters.lost_samples += event.missing
             yield event
-        elif isinstance(event, Samples) and self.hello and event.values.shape[1] == self.hello.channels:
+        elif isinstance(event, Samples) and self.hello and event.values.shape[1] == len(self.names):
             if event.first is not None:
                 yield from self._follow_counter(event.first, len(event.values))
             self.counters.samples += len(event.values)
-            yield event
+            yield Samples(event.values[:, self._columns], event.first) if self._wanted else event
+
+    def _greet(self, hello: Hello) -> Iterator[Event]:
+        self.names = self.lines.names or [""] * hello.channels
+        self._columns = choose_columns(self._wanted, self.names) or []
+        self.unfit = None if self._columns else explain_missing(self._wanted, self.names)
+        self.hello = None if self.unfit else replace(hello, channels=len(self._columns))
+        yield from filter(None, [self.hello])
 
     def _follow_counter(self, first: int, count: int) -> Iterator[Event]:
         missing = 0 if self._expected is None else (first - self._expected) % COUNTER_RANGE

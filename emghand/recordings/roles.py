@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from emghand.printed_lines import DATE
 from emghand.recordings.behaviour import count_changes, counts_rows, holds_steps, keeps_time, takes_turns
 from emghand.recordings.limits import MAX_GESTURES, Unreadable
 from emghand.recordings.options import NO_COLUMN, ReadOptions
 from emghand.recordings.table import Column, Role, Table, listed
-from emghand.recordings.text.cells import DATE, is_missing, is_value
+from emghand.recordings.text.cells import is_missing, is_value
 from emghand.recordings.text.columns import as_numbers
 from emghand.recordings.vocabulary import CHANNEL_WORDS, GESTURE, is_gesture, plain, role_of, words
 

@@ -29,6 +29,7 @@ def make_app(desk: Desk, relay: Relay, token: str | None, host: str) -> web.Appl
         "resume": (requests.Empty, desk.resume),
         "cancel": (requests.Empty, desk.cancel),
         "redo": (requests.Empty, desk.redo),
+        "detect": (requests.Empty, desk.detect),
         "doctor": (requests.Doctor, desk.doctor),
         "record": (requests.Record, desk.record),
         "train": (requests.Train, desk.train),

@@ -10,6 +10,7 @@ from emghand.config.loading import SettingsSource
 from emghand.config.settings import require_poses
 from emghand.errors import InputError
 from emghand.fitting import not_meant
+from emghand.fitting.detect import detect
 from emghand.fitting.doctor import examine
 from emghand.fitting.editing import Changes, save_changes, source_in_use
 from emghand.fitting.jogging import Jogger
@@ -53,6 +54,7 @@ class Desk:
         return {
             "settings_file": source.path and str(source.path),
             "demo": [*self._wearer.grips, IGNORE] if self._wearer else None,
+            "board_known": settings.serial.channels is not None or settings.serial.sample_rate is not None,
             "trouble": self._trouble,
             "servos": {name: [servo.min_angle, servo.max_angle] for name, servo in settings.servos.items()},
             "poses": {gesture: settings.pose(gesture) for gesture in settings.poses},
@@ -84,6 +86,9 @@ class Desk:
 
     def redo(self, _: requests.Empty) -> None:
         self.jobs.redo()
+
+    def detect(self, _: requests.Empty) -> None:
+        self.jobs.start("detect", lambda: asdict(detect(self._source, self.jobs.show, save=True)))
 
     def doctor(self, request: requests.Doctor) -> None:
         findings = examine(self._source, self.jobs.show, servo_noise=request.servo_noise)

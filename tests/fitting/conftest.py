@@ -37,6 +37,10 @@ class SimulatedPort:
         self.board, self.now = board, 1.0
         self.plans = {}  # what to do, by the seconds after opening
         self._heard = self._data = b""
+        self._baud = None
+
+    def tune(self, baud):
+        self._baud = baud
 
     def wait(self, seconds):
         end = self.now + seconds
@@ -44,7 +48,7 @@ class SimulatedPort:
             self.now += self.board.frame_s
             for due in [due for due in self.plans if self.now - 1 >= due]:
                 self.plans.pop(due)()
-            self._data, self._heard = self.board.step(self._heard), b""
+            self._data, self._heard = self.board.step(self._heard, self._baud), b""
         return bool(self._data)
 
     def read(self):

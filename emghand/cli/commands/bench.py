@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from emghand.config.loading import SettingsSource
     from emghand.recordings.options import ReadOptions
 
+PROTOCOLS = ("framed", "text", "chords", "p2", "spikershield", "cyton")
 FOLDER = click.Path(file_okay=False, path_type=Path)
 build_option = click.option("--build", type=FOLDER, default="build", help="Where `make simulator` put its files.")
 
@@ -74,7 +75,7 @@ def run(
 @command.command()
 @click.argument("port", type=FILE)
 @click.option("--recording", "path", type=RECORDING, help="Play this in a loop, in place of the synthetic wearer.")
-@click.option("--protocol", type=click.Choice(["framed", "text"]), default="framed", show_default=True)
+@click.option("--protocol", type=click.Choice(PROTOCOLS), default="framed", show_default=True)
 @click.option("--board", type=click.Choice(["mock", "simavr"]), default="mock", show_default=True)
 @build_option
 @recording_options
@@ -83,10 +84,13 @@ def serve(port: Path, path: Path | None, protocol: str, board: str, build: Path,
     from emghand.bench import mock_arduino, simavr
     from emghand.bench.sketch import sketch_for
     from emghand.bench.wearer import Playback, Source, Wearer
+    from emghand.link.packets import CYTON
     from emghand.recordings.resampling import at_rate
 
-    fixed_rate = simavr.RATE if board == "simavr" else None
-    source: Source = Wearer(reading.signal or "envelope", fixed_rate or reading.rate or simavr.RATE)
+    fixed_rate = simavr.RATE if board == "simavr" else CYTON.states.rate if protocol == "cyton" else None
+    source: Source = Wearer(
+        reading.signal or ("raw" if protocol == "cyton" else "envelope"), fixed_rate or reading.rate or simavr.RATE
+    )
     if path:
         recording = open_recording(path, reading)
         source = Playback(at_rate(recording, fixed_rate or recording.known_rate), loop=True)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from emghand.config.service import SafetySettings
 from emghand.config.settings import Settings
 from emghand.control.manifest import SignalSpec
-from emghand.daemon.faults import Fault, fault
+from emghand.daemon.faults import Fault, fault, too_slow
 from emghand.daemon.health.stream_match import text_limit
 from emghand.link.events import Event, Gap, Hello, LinkCounters, Restart, Samples
 from emghand.link.lines import LINES_TO_AGREE
@@ -97,9 +97,9 @@ class Intake:
 
     @property
     def rate_checked(self) -> bool:
-        """Text is not taken at anyone's word: its rate is measured before the hand may move."""
-        framed = self.hello is not None and self.hello.rate is not None
-        return framed or self.watch.rate is not None or self._settings.safety.rate_tolerance is None
+        """A rate that the board does not state is measured before the hand may move."""
+        stated = self.hello is not None and self.hello.rate is not None
+        return stated or self.watch.rate is not None or self._settings.safety.rate_tolerance is None
 
     def configure(self, settings: Settings, signal: SignalSpec | None) -> None:
         self._settings, self._signal = settings, signal
@@ -108,7 +108,8 @@ class Intake:
             self.stream.lines.limit = self._limit
 
     def opened(self, now: float) -> None:
-        self.stream = Stream(self._settings.serial.protocol, now, self._limit, self.counters)
+        serial = self._settings.serial
+        self.stream = Stream(serial.protocol, now, self._limit, self.counters, baud=serial.baud, wanted=serial.channels)
         self.watch, self._port_fault = LinkWatch(now), None
 
     def closed(self, cause: Fault) -> None:
@@ -121,7 +122,11 @@ class Intake:
         self._polled_at = now
         if self.stream is None:
             return self._port_fault
+        if self.stream.unfit:
+            return Fault("wrong_stream", self.stream.unfit)
         problem = self.watch.problem(now, self.rate, self._settings.safety)
+        if problem and (pace_s := self.stream.slow_pace(now)):
+            return too_slow(pace_s)
         if problem and problem.code == "garbage" and self.stream.frames.other_version is not None:
             return fault("wrong_version", version=self.stream.frames.other_version)
         return problem

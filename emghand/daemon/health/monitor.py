@@ -189,9 +189,9 @@ class Monitor:
             self.rest_level.look_for_creep(self._reader.rest_threshold)
 
     def _configure_sensors(self) -> None:
-        reader, bits = self._reader, self._hello.adc_bits if self._hello else 0
-        adc_max = 2**bits - 1 if bits else self._settings.serial.adc_max
-        self.sensors.configure(reader.signal, adc_max, reader.channels_in_use, self._window / reader.signal.rate)
+        reader, hello = self._reader, self._hello or Hello(0)
+        adc_max, window_s = hello.adc_max or self._settings.serial.adc_max, self._window / reader.signal.rate
+        self.sensors.configure(reader.signal, adc_max, reader.channels_in_use, window_s, signed=hello.signed)
         self.rest_step.configure(reader, self.sensors.scale)
 
     def _starved(self, now: float) -> bool:

@@ -98,17 +98,20 @@ class SensorWatch:
         self.problem: Fault | None = None
         self.configure(signal, adc_max, range(signal.channels))
 
-    def configure(self, signal: SignalSpec, adc_max: float, in_use: Sequence[int], window_s: float = 0.3) -> None:
+    def configure(
+        self, signal: SignalSpec, adc_max: float, in_use: Sequence[int], window_s: float = 0.3, *, signed: bool = False
+    ) -> None:
         """Take a model's view of the same stream. What is known of each channel stays."""
         self._signal, self._in_use = signal, in_use
         self._window_s = max(window_s, RINGING_S) if signal.kind == "raw" else window_s
         self._baseline = signal.baseline or [0.0] * signal.channels
         self._lag = max(1, round(JUMP_S * signal.rate))
         self._sees_jumps = signal.rate >= 1 / JUMP_S
-        self._has_floor = signal.kind == "raw" and signal.baseline is not None and (signal.low or 0) >= 0
+        self._signed = signed  # the board says that its lower rail mirrors its upper one
+        self._has_floor = signed or (signal.kind == "raw" and signal.baseline is not None and (signal.low or 0) >= 0)
         learnt = self.scale if adc_max == self._stated_scale else 0.0
         self._stated_scale = adc_max
-        in_volts = signal.high is not None and signal.high <= 1.01 * VOLT_SCALES[-1] < adc_max
+        in_volts = not signed and signal.high is not None and signal.high <= 1.01 * VOLT_SCALES[-1] < adc_max
         self._set_scale(max(learnt, full_scale(VOLT_SCALES[0] if in_volts else adc_max, signal.high or 0)))
 
     @property
@@ -170,7 +173,7 @@ class SensorWatch:
         self._top = NEAR_RAIL * scale
         if scale != self._stated_scale:
             log.info("Going by the signal, its upper rail is at %g. Set serial.adc_max if that is wrong.", scale)
-        elif signal.kind != "force" and (signal.low or 0) < 0 and (signal.high or 0) < scale / 4:
+        elif signal.kind != "force" and not self._signed and (signal.low or 0) < 0 and (signal.high or 0) < scale / 4:
             log.warning("The rail check is off in effect: this signal is far below %g. Set serial.adc_max.", scale)
 
     @property
@@ -239,7 +242,7 @@ class SensorWatch:
         return "dead" if low == high and self._has(RAW_FLAT_S) and not np.ptp(self._last(RAW_FLAT_S)[n]) else "ok"
 
     def _floor(self, n: int) -> float:
-        return (1 - NEAR_RAIL) * self._baseline[n]
+        return -self._top if self._signed else (1 - NEAR_RAIL) * self._baseline[n]
 
     def _on_rail(self, n: int, runs: Floats) -> bool:
         """Whether any of these runs of samples lies wholly on a rail."""

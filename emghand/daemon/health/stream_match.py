@@ -6,13 +6,14 @@ from emghand.control.manifest import SignalSpec
 from emghand.dsp.signal import Floats, same_rate
 from emghand.link.events import Hello
 
+CHOOSE = "serial.channels picks some of its columns, and `emghand detect` finds them."
 RETRAIN = "Train a model on a recording from these sensors, or change the sketch."
 
 
 def hello_mismatch(hello: Hello, signal: SignalSpec, text_rate: float | None) -> str | None:
     rate = hello.rate or text_rate
     if hello.channels != signal.channels:
-        return f"The stream has {hello.channels} channels, but the model needs {signal.channels}. {RETRAIN}"
+        return f"The stream has {hello.channels} channels, but the model needs {signal.channels}. {CHOOSE} {RETRAIN}"
     if rate and not same_rate(rate, signal.rate):
         return f"The stream's sample rate is {rate:g} Hz, but the model needs {signal.rate:g} Hz. {RETRAIN}"
     if hello.kind and hello.kind != signal.kind:

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-CLOCK = r"\d{1,2}:\d\d(?::\d\d(?:[.:]\d+)?|\.\d+)"
-DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}"
+from emghand.printed_lines import DATE
+
 _CLOCK = re.compile(
     rf"\[?(?:{DATE}[T _,]+|\d+ days?,? )?(?:(\d{{1,3}}):)?(\d\d?):(\d\d)(?:[.,:](\d+))?"
     r" ?(?:([AP])M)? ?(?:Z|UTC|[-+]\d\d:?\d\d)?\]?",

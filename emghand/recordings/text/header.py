@@ -4,7 +4,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from emghand.recordings.text.cells import CLOCK, is_value
+from emghand.printed_lines import CLOCK
+from emghand.recordings.text.cells import is_value
 from emghand.recordings.text.delimited import Delimited
 from emghand.recordings.text.pattern import Pattern
 from emghand.recordings.vocabulary import role_of, time_unit

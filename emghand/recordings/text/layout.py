@@ -3,9 +3,10 @@
 import re
 from dataclasses import dataclass, field
 
+from emghand.printed_lines import DATE
 from emghand.recordings.limits import Unreadable, check_shape
 from emghand.recordings.options import ReadOptions
-from emghand.recordings.text.cells import DATE, Style, find_styles, is_missing, is_value
+from emghand.recordings.text.cells import Style, find_styles, is_missing, is_value
 from emghand.recordings.text.delimited import Delimited, find_separator, usual_rows
 from emghand.recordings.text.header import COMMENT, Header, find_header, names_in, numbers_the_columns
 from emghand.recordings.text.lines import Block
@@ -32,6 +33,9 @@ def find_way(head: Block) -> Delimited | Pattern:
     lines = _with_digits(head)
     if not lines:
         raise _no_samples()
+    plotted = [line for line in lines[-_SAMPLED_LINES:] if line.startswith(">")]
+    if len(plotted) >= len(lines[-_SAMPLED_LINES:]) / 4 and (pattern := find_pattern(plotted)) and pattern.plotted:
+        return pattern
     sample = _spread(lines)
     way = find_separator(sample)
     check_shape(0, len(way.split(sample[len(sample) // 2])))

@@ -8,6 +8,7 @@ from itertools import compress
 import numpy as np
 from numpy.typing import NDArray
 
+from emghand.printed_lines import plain_teleplot
 from emghand.recordings.limits import MAX_LINE, Unreadable, check_shape
 
 CHUNK = 2**18
@@ -51,6 +52,8 @@ class Lines:
         if "\r" in text:
             # Python's csv module writes \r\r\n on Windows.
             text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        if text.startswith(">") or "\n>" in text[:MAX_LINE]:
+            text = plain_teleplot(text)
         lines = text.removesuffix("\n").split("\n")
         numbers = np.arange(self._count + 1, self._count + 1 + len(lines), dtype=np.int32)
         self._count += len(lines)

@@ -1,37 +1,20 @@
 """Lines that a sketch or terminal printed: the same words and marks each time, around changing values."""
 
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from emghand.recordings.text.cells import CLOCK, DATE, is_value
+from emghand.printed_lines import DATE, SLOTS, Shape, find_cycle, parse
+from emghand.recordings.text.cells import is_value
 from emghand.recordings.text.lines import Block
 
-_SLOTS = {
-    "clock": rf"(?:{DATE}[T ])?{CLOCK}(?:,\d{{3}}(?= ))?",
-    "number": r"[-+]?\d++(?:\.\d++)?(?:[eE][-+]?\d++)?",
-    "word": r"[^\W\d][\w-]*+",
-}
-# A number or word before a colon or equals sign is part of a name, as in `Sensor 1: 512`.
-_VALUE = re.compile(
-    rf"(?P<clock>{_SLOTS['clock']})"
-    rf"|(?<![\w.])(?P<number>{_SLOTS['number']})(?!\s*[:=])"
-    rf"|(?:(?<=[:=])|(?<=[:=] ))(?P<word>{_SLOTS['word']})(?!\s*[:=])"
-    rf"|(?<=[,;\s])(?P<last>{_SLOTS['word']})(?=[\"'\])>]*$|\\[rn])"
-    rf"|(?:^|(?<=[,;\"'\[(])|(?<=[,;>] ))(?P<cell>{_SLOTS['word']})(?=[,;])"
-)
-_NAME = re.compile(r"([^\W\d][\w ()\[\]/.-]*?)\s*[:=]\s*$")
 _JOINER = re.compile(
     r"(^|\s)-?>(\s|$)|[:=]\s*$|^[\s>]*[^\W\d]\w*[:=]\s*-?[\d.]+\s*$|^b['\"]|\\[rn]|^[\[(<$@]-?\d|^\s*-?[\d.]+;\s*$"
 )
 _WRAPPING = re.compile(rf"^(?!\s*{DATE}\s*$).*(?<![\w.])\d")
 _SPACE = "[ \t\u00a0]"
-_MAX_LINES_A_SAMPLE = 32
-
-Shape = tuple[tuple[str, ...], tuple[str, ...]]  # the fixed texts, and the slots between them
 
 
 @dataclass(frozen=True)
@@ -39,6 +22,7 @@ class Pattern:
     whole: re.Pattern[str]
     names: list[str]
     opening: re.Pattern[str] | None  # a sample's first line, where it takes several
+    plotted: bool = False  # its samples are for Teleplot, to which any other line is log text
 
     def __str__(self) -> str:
         return "a serial log"
@@ -76,6 +60,8 @@ class Pattern:
         numbers: list[int] = []
         for block in blocks:
             for line, number in zip(block.lines, block.numbers.tolist(), strict=True):
+                if self.plotted and not line.startswith(">"):
+                    continue
                 if lines and not self.opening.fullmatch(line) and not self.split(lines[-1]):
                     lines[-1] = f"{lines[-1][:4096]} {line.strip()}"
                 else:
@@ -95,19 +81,12 @@ def needs_pattern(rows: Sequence[list[str]]) -> bool:
 
 def find_pattern(lines: Sequence[str]) -> Pattern | None:
     """From consecutive lines, or None if they have no shape in common."""
-    shapes = [_shape(line) for line in lines]
-    counts = Counter(shape for shape in shapes if "number" in shape[1])
-    most = max(counts.values(), default=0)
-    cycle = [shape for shape, count in counts.items() if count >= max(2, 0.8 * most)]
-    if not cycle or len(cycle) > _MAX_LINES_A_SAMPLE or 2 * sum(counts[shape] for shape in cycle) < len(lines):
+    cycle = find_cycle([parse(line)[0] for line in lines])
+    if not cycle:
         return None
-    if len(cycle) == 1 or not all(any(_names(shape)) for shape in cycle):
-        shape = counts.most_common(1)[0][0]
-        return Pattern(_compile([shape]), _names(shape), None)
-    # A log starts anywhere in a sample, so go by the names to give every log of a sketch the same order.
-    first = cycle.index(min(cycle, key=lambda shape: shape[0]))
-    cycle = cycle[first:] + cycle[:first]
-    return Pattern(_compile(cycle), [name for shape in cycle for name in _names(shape)], _compile(cycle[:1]))
+    plotted = cycle[0].texts[0].startswith(">") and any(cycle[0].names)
+    names = [name for shape in cycle for name in (shape.loose_names if len(cycle) > 1 else shape.names)]
+    return Pattern(_compile(cycle), names, _compile(cycle[:1]) if len(cycle) > 1 or plotted else None, plotted)
 
 
 def _is_wrapped(cells: Sequence[str]) -> bool:
@@ -128,16 +107,6 @@ def _is_packed(cells: Sequence[str], has_points: bool) -> bool:
     return has_points or wide or ragged or len(parts[0]) > 2
 
 
-def _shape(line: str) -> Shape:
-    line, texts, slots, at = line.strip(), [], [], 0
-    for match in _VALUE.finditer(line):
-        texts.append(re.sub(r"\s+", " ", line[at : match.start()]))
-        slots.append(str(match.lastgroup) if match.lastgroup in _SLOTS else "word")
-        at = match.end()
-    texts.append(line[at:])
-    return tuple(text.strip() or text for text in texts), tuple(slots)
-
-
 def _compile(shapes: list[Shape]) -> re.Pattern[str]:
     return re.compile(f"^{_SPACE}*+{' '.join(map(_regex, shapes))}{_SPACE}*+$", re.MULTILINE)
 
@@ -145,10 +114,6 @@ def _compile(shapes: list[Shape]) -> re.Pattern[str]:
 def _regex(shape: Shape) -> str:
     texts = [
         f"{_SPACE}++" if text == " " else f"{_SPACE}*+".join(["", *map(re.escape, text.split()), ""]) if text else ""
-        for text in shape[0]
+        for text in shape.texts
     ]
-    return texts[0] + "".join(f"({_SLOTS[slot]}){text}" for slot, text in zip(shape[1], texts[1:], strict=True))
-
-
-def _names(shape: Shape) -> list[str]:
-    return [match[1] if (match := _NAME.search(text.replace('"', "")[-80:])) else "" for text in shape[0][:-1]]
+    return texts[0] + "".join(f"({SLOTS[slot]}){text}" for slot, text in zip(shape.slots, texts[1:], strict=True))

@@ -2,7 +2,8 @@
 
 import { $, call, make, say, setText } from "./ui.js";
 
-const NEXT = { record: "record your grips", train: "train", use: "use the new model", refit: "refit" };
+const UNKNOWN_STREAM = ["silent", "garbage", "too_slow"];
+const NEXT = { detect: "find the board", record: "record your grips", train: "train", use: "use the new model", refit: "refit" };
 let pending = null; // the step that follows from what was last made on this page
 
 const ticked = (...ids) => ids.flatMap((id) => [...$(id).querySelectorAll(":checked")].map((box) => box.value));
@@ -34,7 +35,9 @@ export function showLibrary(overview, made = {}) {
 // One button at the top does whatever comes next, so that a phone never has to scroll to find it.
 export function showNextStep(overview, status, busy) {
   const first = overview.models.length ? "use" : overview.recordings.length ? "train" : "record";
-  const step = pending ?? (status?.fault_code === "no_model" ? first : status?.advice ? "refit" : null);
+  // Another maker's sketch does not say which of its columns have a sensor.
+  const foreign = status?.link ? status.link.protocol !== "framed" && !overview.has_model : UNKNOWN_STREAM.includes(status?.fault_code);
+  const step = pending ?? (foreign && !overview.board_known ? "detect" : status?.fault_code === "no_model" ? first : status?.advice ? "refit" : null);
   $("next").hidden = busy || !step;
   setText("next", step ? `Next: ${NEXT[step]}` : "");
   $("next").onclick = () => $(step).click();
@@ -65,5 +68,5 @@ export function wireFitting(refresh) {
   };
   $("motion-test").onclick = () => call("motion-test", { rounds: number("test-rounds") });
   $("doctor").onclick = () => call("doctor", { servo_noise: $("servo-noise").checked });
-  for (const name of ["refit", "not-meant", "redo", "cancel"]) $(name).onclick = () => call(name, {});
+  for (const name of ["detect", "refit", "not-meant", "redo", "cancel"]) $(name).onclick = () => call(name, {});
 }

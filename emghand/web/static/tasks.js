@@ -32,11 +32,16 @@ export function showTask(job, poses) {
 
 export function showResult(job) {
   const place = $(`${job.kind === "refit" ? "train" : job.kind}-result`);
-  const render = { record: recorded, train: trained, refit: trained, "motion-test": tested, "not-meant": ignored, doctor: examined }[job.kind];
+  const render = { detect: detected, record: recorded, train: trained, refit: trained, "motion-test": tested, "not-meant": ignored, doctor: examined }[job.kind];
   if (job.cancelled) say("Cancelled. Anything recorded so far is kept.");
   place.replaceChildren(...(job.cancelled ? [] : job.error ? [notice(job.error, "bad")] : render(job.result)));
   place.focus({ preventScroll: true });
   if (!job.cancelled) place.scrollIntoView({ block: "center" });
+}
+
+function detected({ protocol, baud, sample_rate, channels, columns, signal, notes }) {
+  const found = `Found ${protocol} at ${baud} baud and ${sample_rate} Hz, with ${signal} signal in column ${channels.join(", ")} of ${columns}. Saved.`;
+  return [notice(found, "good"), ...notes.map((note) => notice(note))];
 }
 
 function recorded({ recording, flaws }) {

@@ -1,0 +1,44 @@
+"""emghand detect"""
+
+import json
+from dataclasses import asdict
+from typing import TYPE_CHECKING
+
+import click
+
+from emghand.cli.output import print_table
+from emghand.cli.settings_options import settings_options
+from emghand.text import printable
+
+if TYPE_CHECKING:
+    from emghand.config.loading import SettingsSource
+
+
+@click.command()
+@click.option("--save", is_flag=True, help="Write what is found to the settings file, keeping its comments.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@settings_options
+def command(save: bool, as_json: bool, source: "SettingsSource") -> None:
+    """Find the board, how it talks, and which of its columns carry a muscle. It moves nothing."""
+    from emghand.cli.prompt_view import prompt_view
+    from emghand.fitting.detect import detect
+    from emghand.fitting.editing import source_in_use, with_a_file
+
+    source = source_in_use(with_a_file(source) if save else source)
+    with prompt_view(None) as show:
+        found = detect(source, show, save=save)
+    if as_json:
+        click.echo(json.dumps(asdict(found), indent=2))
+        return
+    channels = [f"{n} ({name})" if name else str(n) for n, name in zip(found.channels, found.names, strict=True)]
+    reduced = f", reduced to {found.working_rate:g} Hz" * (found.working_rate != found.sample_rate)
+    rows = {
+        "port": f"{found.port}, at {found.baud} baud",
+        "protocol": f"{found.protocol}, at {found.sample_rate:g} Hz{reduced}",
+        "channels": f"{', '.join(channels)}, of {found.columns}",
+        "signal": f"{found.signal}, up to {found.adc_max:.10g}",
+    }
+    print_table(list(rows.items()), left=2)
+    last = f"Saved in {source.path}. Next: emghand record" if save else "To use it, run: emghand detect --save"
+    for line in (*found.notes, last):
+        click.echo(printable(line))
