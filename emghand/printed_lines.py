@@ -16,7 +16,7 @@ SLOTS = {
     "number": r"[-+]?\d++(?:\.\d++)?(?:[eE][-+]?\d++)?",
     "word": r"[^\W\d][\w-]*+",
 }
-MAX_LINES_A_SAMPLE = 32
+MAX_LINES_A_SAMPLE = 32  # 16 channels, and as many other values
 USUAL = 0.8  # of the commonest line's count. A line that is rarer than this is a log message, and no channel
 
 # A number or word before a colon or equals sign is part of a name, as in `Sensor 1: 512`.

@@ -12,7 +12,7 @@ from emghand.bench.sketch import FramedSketch
 from emghand.bench.wearer import Wearer
 from emghand.control.model import save_model
 from emghand.recordings.writing import write_recording
-from emghand.training.fit import fit_model
+from emghand.training.default_model import fit_model
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)

@@ -20,7 +20,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from emghand.bench.corpus import find_data
-from emghand.cli.output import figure, print_table
+from emghand.cli.printing import figure, print_table
 from emghand.config.control import ControlSettings
 from emghand.control.factory import controller_for
 from emghand.control.model import Model
@@ -30,11 +30,11 @@ from emghand.dsp.signal import Floats
 from emghand.errors import InputError
 from emghand.recordings.reading import read_recording
 from emghand.text import REST
+from emghand.training.default_model import fit_model
 from emghand.training.evaluation import Evaluation
-from emghand.training.fit import fit_model
-from emghand.training.not_meant import teach_to_ignore
 from emghand.training.refit import refit
 from emghand.training.repetitions import cut_out, find_repetitions
+from emghand.training.teach_to_ignore import teach_to_ignore
 
 UNTOUCHED = ("user7-", "45677-", "91827-", "rr_s1-")  # the people whose recordings chose no constant
 FIGURES = ("clean", "accuracy", "wrong", "unwanted", "a_minute")

@@ -24,7 +24,7 @@ from emghand.bench.wearer import GRIPS, Wearer
 from emghand.control.model import Model, load_model, save_model
 from emghand.dsp.signal import Floats
 from emghand.recordings.writing import write_recording
-from emghand.training.fit import fit_model
+from emghand.training.default_model import fit_model
 
 CONTRACTIONS = 15
 

@@ -26,7 +26,7 @@ from emghand.dsp.features.classic import CLASSIC
 from emghand.dsp.signal import Floats
 from emghand.dsp.windows import all_windows
 from emghand.recordings.recording import Recording
-from emghand.training.fit import fit_model
+from emghand.training.default_model import fit_model
 
 ROUNDS = 15
 TARGETS = {"nine": 10, "lightest": 5}

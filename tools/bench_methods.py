@@ -19,10 +19,10 @@ import numpy as np
 from emghand.bench.corpus import find_data
 from emghand.config.control import ControlSettings
 from emghand.recordings.reading import read_recordings
-from emghand.study.data import NEVER_TESTED, gather
-from emghand.study.grid import Candidate, candidates
-from emghand.study.results import Result
-from emghand.study.scoring import Trial, score
+from emghand.study.comparing.candidates import Candidate, candidates
+from emghand.study.comparing.results import Result
+from emghand.study.comparing.score_candidate import Trial, score
+from emghand.study.data.folds import NEVER_TESTED, gather
 
 GRID_BUDGET_S = 180
 GRID_SIZE = 12 * 10

@@ -29,8 +29,8 @@ import numpy as np
 
 from emghand.config.loading import load_settings
 from emghand.recordings.reading import read_recording
-from emghand.training.fit import fit_model
 from emghand.training.refit import refit
+from emghand.training.train import train
 
 ROOT = Path(__file__).resolve().parents[1]
 troubles = runpy.run_path(str(ROOT / "emghand/bench/troubles.py"))  # by its path, since another commit lacks it
@@ -88,7 +88,7 @@ class Case:
     def __init__(self, corpus: Path, files: dict[str, str]) -> None:
         fit, self.test = (read_recording(corpus / files[role]) for role in ("fit", "test"))
         fit, self.test = (replace(r, gestures=tuple(POSES.get(g, g) for g in r.gestures)) for r in (fit, self.test))
-        self.model, self.rate = fit_model([fit]), round(self.test.known_rate)
+        self.model, self.rate = train([fit]).model, round(self.test.known_rate)
         self.whole = Piece(self.test.samples, np.array(self.test.gestures)[self.test.labels])
         runs = list(stretches(self.whole.meant))
         self._grips = [(start, end) for name, start, end in runs if name != "rest"]

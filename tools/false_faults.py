@@ -18,7 +18,7 @@ from emghand.control.model import Model
 from emghand.daemon.core import Listener
 from emghand.daemon.faults import Fault
 from emghand.recordings.reading import read_recording
-from emghand.training.fit import fit_model
+from emghand.training.default_model import fit_model
 
 
 class Tally(Listener):

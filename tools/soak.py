@@ -15,7 +15,7 @@ from pathlib import Path
 
 from emghand.bench.random_trials import MODES, Trials
 from emghand.bench.wearer import Wearer
-from emghand.training.fit import fit_model
+from emghand.training.default_model import fit_model
 
 MOST_GROWTH = 1.02
 

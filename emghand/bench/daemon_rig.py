@@ -10,7 +10,7 @@ import yaml
 
 from emghand.config.hand import REFERENCE_POSES
 from emghand.config.loading import SettingsSource
-from emghand.config.service import SafetySettings
+from emghand.config.service_settings import SafetySettings
 from emghand.config.settings import Settings
 from emghand.hand.emulator import EmulatedChip
 from emghand.ipc.child_daemon import PATIENCE_S, DaemonProcess, arguments_for

@@ -10,7 +10,7 @@ from emghand.bench.sensor_board import INJECTABLE
 from emghand.bench.wearer import GRIPS
 from emghand.config.document import read_document
 from emghand.config.section import Section
-from emghand.config.service import WireProtocol
+from emghand.config.service_settings import WireProtocol
 from emghand.config.validation import validate
 from emghand.dsp.signal import MAX_CHANNELS
 from emghand.errors import InputError

@@ -23,7 +23,7 @@ from emghand.bench.sketch import sketch_for
 from emghand.bench.stock_sketches import as_cyton_counts
 from emghand.bench.wearer import Playback, Wearer
 from emghand.config.loading import SettingsSource
-from emghand.config.service import SafetySettings
+from emghand.config.service_settings import SafetySettings
 from emghand.control.model import Model, load_model, save_model
 from emghand.errors import EmghandError
 from emghand.ipc.child_daemon import DaemonProcess
@@ -32,7 +32,7 @@ from emghand.recordings.reading import read_recording
 from emghand.recordings.recording import Recording
 from emghand.recordings.resampling import at_rate
 from emghand.text import printable
-from emghand.training.fit import fit_model
+from emghand.training.default_model import fit_model
 
 POLL_S = 0.02  # between checks: one tick of the daemon
 ON_REAL_HARDWARE = {"at", "wait", "do", "expect", "within", "keep", "lasting"}

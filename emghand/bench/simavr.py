@@ -9,7 +9,7 @@ import numpy as np
 from emghand.dsp.signal import Floats
 from emghand.errors import EmghandError, InputError
 
-RATE = 1000
+RATE = 1000  # this and the next two are as in firmware/emghand/settings.h
 CHANNELS = 3
 DEADMAN_PIN = 7
 RESET_PIN = 0x02  # in MCUSR

@@ -15,7 +15,7 @@ from emghand.recordings.recording import Recording
 from emghand.text import IGNORE, REST
 
 GRIPS = ("fist", "paper", "okay")
-ADC_MAX = 1023
+ADC_MAX = 1023  # an Uno's
 RESTING = {"envelope": 10, "force": 10, "raw": 512}  # counts
 MOVEMENT = (0.3, 0.75, 0.6)  # a wrist movement's activity, repeated over the channels: like no grip, and as strong
 SWAY, SWAY_HZ = 0.2, 0.5  # how its balance shifts as the wrist goes to and fro

@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from rich.live import Live
 from rich.text import Text
 
-from emghand.cli.output import bar
+from emghand.cli.printing import bar
 from emghand.errors import InputError
 from emghand.fitting.calibration import Calibration
 from emghand.fitting.jogging import Jogger

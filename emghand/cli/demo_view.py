@@ -8,7 +8,7 @@ from rich.live import Live
 from rich.text import Text
 
 from emghand.bench.demo import Frame
-from emghand.cli.output import bar
+from emghand.cli.printing import bar
 from emghand.text import IGNORE, REST, printable
 
 

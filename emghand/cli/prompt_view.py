@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from emghand.cli.output import bar
+from emghand.cli.printing import bar
 from emghand.config.settings import Settings
 from emghand.fitting.prompt import Prompt, Show
 from emghand.text import REST, printable

@@ -14,9 +14,9 @@ import yaml
 
 from emghand.errors import InputError
 
-MAX_BYTES = 256 * 1024
-MAX_VALUES = 20_000
-MAX_DEPTH = 12
+MAX_BYTES = 256 * 1024  # over thirty times the shipped settings
+MAX_VALUES = 20_000  # past any real file, and still refused at once
+MAX_DEPTH = 12  # our deepest key is at 4
 
 Key = tuple[str | int, ...]
 

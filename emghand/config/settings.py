@@ -8,7 +8,7 @@ from pydantic import Field
 from emghand.config.control import ControlSettings
 from emghand.config.hand import HandSettings, Pose, ServoSettings
 from emghand.config.section import Section
-from emghand.config.service import DaemonSettings, GpioSettings, SafetySettings, SerialSettings
+from emghand.config.service_settings import DaemonSettings, GpioSettings, SafetySettings, SerialSettings
 from emghand.errors import InputError
 from emghand.text import IGNORE, REST
 

@@ -11,7 +11,7 @@ from emghand.errors import InputError
 from emghand.text import nearest
 
 SectionT = TypeVar("SectionT", bound=BaseModel)
-MAX_REPORTED = 10
+MAX_REPORTED = 10  # more problems than this would scroll the first away
 
 
 def validate(kind: type[SectionT], document: Document) -> SectionT:

@@ -9,7 +9,8 @@ from emghand.dsp.filters import Biquad, is_stable
 from emghand.dsp.signal import MAX_CHANNELS, MAX_RATE, SignalKind
 
 MODEL_VERSION = 2
-MAX_WINDOW = 50_000
+MAX_GESTURES = 64  # room for Ninapro's 53
+MAX_WINDOW = 50_000  # samples: 2.5 s at the highest rate
 
 
 class Part(BaseModel):
@@ -59,7 +60,7 @@ class Manifest(Part):
     scaler: Scaler
     classifier: Literal["tflite", "onnx"] = "tflite"
     logits: bool = False  # the classifier ends without a softmax, so one is applied to its outputs
-    gestures: list[str] = Field(min_length=1, max_length=64)  # the classifier's outputs, in order
+    gestures: list[str] = Field(min_length=1, max_length=MAX_GESTURES)  # the classifier's outputs, in order
     rest_threshold: float = Field(ge=0)
     event_history: int | None = Field(None, ge=2, le=10_000)  # steps in the rolling threshold of an event model
     rejection: Rejection | None = None  # since version 2

@@ -15,9 +15,9 @@ from emghand.errors import InputError
 from emghand.files import atomic_write, keep_backup
 
 MANIFEST = "manifest.json"
-MAX_BYTES = 64 * 2**20
-MAX_MANIFEST_BYTES = 4 * 2**20
-MAX_MEMBERS = 32
+MAX_BYTES = 64 * 2**20  # room for a large forest, and little enough for a Pi to unpack
+MAX_MANIFEST_BYTES = 4 * 2**20  # room for a scaler of tens of thousands of features
+MAX_MEMBERS = 32  # we write at most 5
 _PLAIN_NAME = re.compile(r"\w[\w.-]*")
 _ZIP_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, ValueError, OverflowError)
 

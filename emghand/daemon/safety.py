@@ -7,7 +7,7 @@ starting --a fault--> fault       any --stop--> stopped --resume--> starting
 from enum import Enum, StrEnum
 from typing import NamedTuple
 
-from emghand.config.service import SafetySettings
+from emghand.config.service_settings import SafetySettings
 from emghand.daemon.faults import Fault, fault
 
 # A fault that has ended keeps its hold for `resume_s` and this much more, in which the checks clear and a window fills.

@@ -41,7 +41,7 @@ log = logging.getLogger(__name__)
 
 STILL_TICK_S = 0.07  # at most, while no servo is moving: so a tick rides on every second decision
 BUTTON_TICK_S = 0.04  # the same with a stop button, whose press takes two ticks to count: on every decision
-BLINK_HZ = {State.STARTING: 1, State.FAULT: 4}
+BLINK_HZ = {State.STARTING: 1, State.FAULT: 4}  # far enough apart to tell at a glance
 REPORT_EVERY_S = 0.1  # as often as a page needs the status
 
 

@@ -9,11 +9,11 @@ from emghand.dsp.signal import Floats, SignalKind
 
 Biquad = tuple[float, float, float, float, float, float]
 
-HIGH_PASS_HZ = 20.0
-LOW_PASS_HZ = 450.0
+HIGH_PASS_HZ = 20.0  # the usual lower edge of surface EMG; movement of the skin lies below
+LOW_PASS_HZ = 450.0  # the usual upper edge, and just under half of 1 kHz
 MAINS_HZ = (50.0, 60.0)
-NOTCH_WIDTH_HZ = 4.0
-MAX_BLOCK = 64
+NOTCH_WIDTH_HZ = 4.0  # mains wanders by under 0.5 Hz, but a narrower notch rings for longer
+MAX_BLOCK = 64  # samples. A block's matrix grows with the square of this
 
 
 def default_filters(kind: SignalKind, rate: float) -> list[Biquad]:

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 SignalKind = Literal["envelope", "raw", "force"]
 
-MAX_CHANNELS = 16
-MAX_RATE = 20_000.0
+MAX_CHANNELS = 16  # an Arduino Mega's analog inputs
+MAX_RATE = 20_000.0  # twice a SpikerShield's
 # Two rates this close count as one: a ceramic resonator is within 0.5 %, and a sketch's loop within 2 %.
 SAME_RATE = 0.02
 

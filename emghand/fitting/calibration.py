@@ -3,7 +3,7 @@
 from emghand.config.loading import SettingsSource
 from emghand.config.settings import Settings
 from emghand.errors import InputError
-from emghand.fitting.editing import save_changes
+from emghand.fitting.settings_editor import save_changes
 from emghand.text import REST
 
 LEAST_TRAVEL = 5  # degrees: about ten of the chip's steps

@@ -10,14 +10,14 @@ from pathlib import Path
 from emghand.config.loading import SettingsSource
 from emghand.config.settings import require_poses
 from emghand.errors import EmghandError, InputError
-from emghand.fitting.editing import source_in_use
+from emghand.fitting.settings_editor import source_in_use
 from emghand.ipc.child_daemon import DaemonProcess
 from emghand.ipc.client import Client, NotRunning, ask
 from emghand.ipc.paths import socket_path
 from emghand.text import REST
 
 RENEW_S = 0.2  # the daemon ends a jog after a second without one
-POLL_S = 0.01
+POLL_S = 0.01  # half a tick of the daemon
 STANDSTILL_S = 5.0  # longer than all the servos take to start, one by one, at the longest stagger
 ARRIVED_DEGREES = 0.1  # the status rounds to this
 

@@ -12,9 +12,9 @@ from emghand.fitting.prompt import Prompt, Show
 from emghand.ipc.client import Client
 from emghand.text import REST
 
-HOLD_S, LIMIT_S = 1.0, 5.0
-REST_S = 1.5
-GIVE_UP_S = 15.0
+HOLD_S, LIMIT_S = 1.0, 5.0  # the published test's own
+REST_S = 1.5  # long enough for the hand to open and the vote to settle
+GIVE_UP_S = 15.0  # an arm that has not relaxed by now will not
 
 
 @dataclass

@@ -10,7 +10,7 @@ from emghand.config.settings import Settings
 from emghand.control.model import load_model, save_model
 from emghand.errors import InputError
 from emghand.files import backups, keep_backup
-from emghand.fitting.library import Library
+from emghand.fitting.data_folder import Library
 from emghand.ipc.client import ask
 from emghand.ipc.paths import socket_path
 
@@ -22,7 +22,7 @@ def ignore_last_grip(settings: Settings) -> str:
     if not settings.control.needs_model:
         raise InputError("Direct control has no model to teach. Raise its thresholds, or set control.caution to high.")
     last = ask(socket_path(settings.daemon), "last_grip")["last_grip"]
-    from emghand.training.not_meant import teach_to_ignore  # after asking, since importing takes a Pi seconds
+    from emghand.training.teach_to_ignore import teach_to_ignore  # after asking, since importing takes a Pi seconds
 
     library = Library(settings)
     model = teach_to_ignore(load_model(library.current), np.array(last["values"], float), last["gesture"])

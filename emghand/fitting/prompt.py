@@ -7,7 +7,7 @@ import numpy as np
 
 from emghand.dsp.quality import NEAR_RAIL, full_scale, sustained_peak
 from emghand.dsp.signal import Floats
-from emghand.fitting.feed import Shape
+from emghand.fitting.live_samples import Shape
 
 
 @dataclass(frozen=True)

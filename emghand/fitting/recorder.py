@@ -13,9 +13,9 @@ from emghand.config.settings import Settings
 from emghand.dsp.muscle import behaviours, guess_kind
 from emghand.dsp.signal import Floats, SignalKind
 from emghand.errors import InputError
-from emghand.fitting.feed import Block, Feed, Shape, SignalLost, join, open_feed
+from emghand.fitting.live_samples import Block, Feed, Shape, SignalLost, join, open_feed
 from emghand.fitting.prompt import Prompt, Show, activity, clipped_share, levels
-from emghand.fitting.protocols import Cue
+from emghand.fitting.recording_plans import Cue
 from emghand.recordings.recording import Recording
 from emghand.recordings.writing import format_header, format_rows
 from emghand.text import REST

@@ -5,7 +5,7 @@ import os
 import tempfile
 from typing import Any
 
-from emghand.config.service import GpioSettings
+from emghand.config.service_settings import GpioSettings
 from emghand.errors import EmghandError
 
 

@@ -4,7 +4,7 @@ import os
 import tempfile
 from pathlib import Path
 
-from emghand.config.service import DaemonSettings
+from emghand.config.service_settings import DaemonSettings
 from emghand.errors import InputError
 
 SERVICE_RUN = Path("/run/emghand")

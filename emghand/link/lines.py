@@ -15,7 +15,7 @@ from emghand.link.events import Event, Gap, Hello, Samples
 from emghand.printed_lines import Shape, find_cycle, numbered_turns, parse, plain_teleplot
 
 START, STOP = b"START\n", b"STOP\n"
-MAX_LINE = 512
+MAX_LINE = 512  # 16 named channels fit with room to spare
 LINES_TO_AGREE = 5  # samples, of the same shape
 LINES_TO_SHOW_TURNS = 24  # two resting sensors can print 1, 2, 1, 2 by chance, but not for this long
 # One bad line costs a millisecond or two, less than a sketch's own jitter. More in a row is a gap.

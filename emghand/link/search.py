@@ -10,7 +10,7 @@ from emghand.link.lines import START
 
 Baud = int | Literal["auto"]
 
-OUR_BAUD, CYTON_BAUD = 500_000, 115_200
+OUR_BAUD, CYTON_BAUD = 500_000, 115_200  # each fixed by its firmware
 # The likeliest first. 222222 is what an AVR makes of 230400. 1200 would send some boards to their bootloader.
 BAUDS = (
     OUR_BAUD, 115_200, 9600, 57_600, 230_400, 222_222, 38_400, 19_200, 250_000, 1_000_000, 2_000_000, 921_600, 460_800,

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from emghand.dsp.signal import Floats
 from emghand.link.events import Event, Gap, Hello, Samples
 
-SHARED_RATE, WANTED_RATE = 10_000, 1000
-MAX_CHANNELS = 6
+SHARED_RATE, WANTED_RATE = 10_000, 1000  # the sketch's timer, and enough for all of EMG's band
+MAX_CHANNELS = 6  # an Uno's analog inputs
 BITS = 10
 TO_AGREE = 48  # whole frames of one length in a row, which set the number of channels. Noise never gets near
 FILLED = 2  # reduced samples' worth of damage is bridged with the value before it, which the filter all but hides

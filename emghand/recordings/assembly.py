@@ -5,18 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from emghand.dsp.signal import Floats
-from emghand.recordings.behaviour import count_changes
-from emghand.recordings.damage import drop_damaged
-from emghand.recordings.labels import name_gestures, people_in, recode, repetition_numbers
+from emghand.recordings.checks.damaged_rows import drop_damaged
 from emghand.recordings.limits import Unreadable
 from emghand.recordings.options import ReadOptions
 from emghand.recordings.recording import Recording
-from emghand.recordings.roles import assign_roles
+from emghand.recordings.roles.assign_roles import assign_roles
+from emghand.recordings.roles.column_behaviour import count_changes
+from emghand.recordings.roles.label_columns import name_gestures, people_in, recode, repetition_numbers
+from emghand.recordings.roles.time_column import find_timing, report_lost_rows
 from emghand.recordings.table import Column, Table, listed
-from emghand.recordings.timing import find_timing, report_lost_rows
 from emghand.recordings.vocabulary import FORCE, role_of, words
 
-_ROWS_AT_ONCE = 2**15
+_ROWS_AT_ONCE = 2**15  # so that a block stays in the processor's cache
 
 
 def assemble(name: str, table: Table, options: ReadOptions) -> Recording:

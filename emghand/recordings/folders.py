@@ -7,9 +7,9 @@ from itertools import islice
 from pathlib import Path
 
 from emghand.errors import InputError
-from emghand.recordings.detection import SUFFIXES
+from emghand.recordings.formats.by_content import SUFFIXES
+from emghand.recordings.formats.file_bytes import suffix_of
 from emghand.recordings.limits import MAX_FILES
-from emghand.recordings.source import suffix_of
 
 # Hidden files, Excel's lock files, what macOS adds to a zip, and a data set's own description.
 _NOT_DATA = re.compile(r"\.|~\$|__MACOSX|(readme|licen[cs]e|notes|requirements)\b", re.IGNORECASE)

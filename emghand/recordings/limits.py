@@ -3,13 +3,13 @@
 from emghand.errors import InputError
 
 MAX_BYTES = 2**30  # after unpacking
-MAX_WORKBOOK_BYTES = 2**28
-MAX_ROWS = 20_000_000
-MAX_COLUMNS = 512
-MAX_VALUES = 100_000_000
-MAX_LINE = 65_536
-MAX_FILES = 10_000
-MAX_GESTURES = 256
+MAX_WORKBOOK_BYTES = 2**28  # unpacked. A workbook is read far more slowly than text
+MAX_ROWS = 20_000_000  # over five hours at 1 kHz
+MAX_COLUMNS = 512  # twice a large grid of electrodes
+MAX_VALUES = 100_000_000  # 800 MB as floats, which a Pi 4's memory can hold
+MAX_LINE = 65_536  # characters: over 100 for each column
+MAX_FILES = 10_000  # a folder with more is probably the wrong folder
+MAX_GESTURES = 256  # a column with more different values is a measurement
 # Recorded signal packs about 5 to 1. Only a file that is both large and absurdly packed is taken for a bomb.
 MAX_PACKING = 200
 ANY_PACKING_BYTES = 2**25

@@ -14,14 +14,14 @@ from matplotlib.patches import Patch
 from emghand.dsp.signal import MAX_CHANNELS, Floats
 from emghand.errors import InputError
 from emghand.files import atomic_write
-from emghand.recordings.gaps import find_gaps
 from emghand.recordings.recording import Recording
+from emghand.recordings.resampling import find_gaps
 from emghand.text import REST, printable
 
 FORMATS = ("png", "svg", "pdf")
-_POINTS = 6000
-_MOST_SHADED = 2000
-_MOST_IN_LEGEND = 24
+_POINTS = 6000  # several for each pixel across
+_MOST_SHADED = 2000  # stretches; more would each be under a pixel wide
+_MOST_IN_LEGEND = 24  # as many as fit beside the plot
 
 
 def plot_recordings(recordings: Sequence[Recording], path: Path) -> None:

@@ -11,15 +11,15 @@ import numpy as np
 
 from emghand.errors import InputError
 from emghand.recordings.assembly import assemble
-from emghand.recordings.behaviour import count_changes
-from emghand.recordings.detection import read_table
 from emghand.recordings.folders import list_files
-from emghand.recordings.labels import settle_rest
+from emghand.recordings.formats.by_content import read_table
+from emghand.recordings.formats.file_bytes import open_source
 from emghand.recordings.limits import MAX_VALUES, Unreadable
-from emghand.recordings.naming import Named, read_names
 from emghand.recordings.options import ReadOptions
 from emghand.recordings.recording import Recording
-from emghand.recordings.source import open_source
+from emghand.recordings.roles.column_behaviour import count_changes
+from emghand.recordings.roles.label_columns import settle_rest
+from emghand.recordings.roles.path_names import Named, read_names
 from emghand.recordings.vocabulary import plain
 from emghand.text import REST
 

@@ -1,18 +1,19 @@
-"""Puts a recording on the even grid that a model needs."""
+"""Finds the gaps and uneven steps in time stamps, and puts a recording on the even grid that a model needs."""
 
 from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emghand.dsp.signal import Floats, same_rate
 from emghand.errors import InputError
-from emghand.recordings.gaps import find_gaps, is_even
 from emghand.recordings.limits import MAX_VALUES
 from emghand.recordings.recording import Recording
 
-_FEWEST_TO_FILTER = 8
+_FEWEST_TO_FILTER = 8  # samples; a filter needs some signal to work on
+_STRIDE = 20  # steps, over which the rounding of stamps averages out
 
 
 def at_rate(recording: Recording, rate: float) -> Recording:
@@ -82,3 +83,21 @@ def _resample_raw(times: Floats, samples: Floats, grid: Floats, rate: float) -> 
     nearest = np.rint((grid - grid[0]) / period * float(ratio)).astype(np.intp)
     picked: Floats = filtered[nearest.clip(max=len(filtered) - 1)]
     return picked
+
+
+def find_gaps(steps: Floats) -> NDArray[np.intp]:
+    """The indexes of the steps that are too long to be jitter."""
+    if not len(steps):
+        return np.empty(0, np.intp)
+    low, usual, high = np.percentile(steps[:: max(1, len(steps) // 100_000) | 1], [2, 50, 98])
+    steady = high - low < 0.1 * usual
+    return np.flatnonzero(steps > (2.5 * usual if steady else max(5 * usual, 0.05)))
+
+
+def is_even(times: Floats) -> bool:
+    """Rounded stamps and slight jitter count as even, but a pace that changes does not."""
+    if len(times) < 3:
+        return True
+    period = (times[-1] - times[0]) / (len(times) - 1)
+    strides = np.diff(times[::_STRIDE]) / (_STRIDE * period)
+    return bool(np.diff(times).max() < 2.1 * period and (np.abs(strides - 1) < 0.1).all())

@@ -14,7 +14,7 @@ RECORDING_VERSION = 1
 MARK = "# emghand recording "
 TIME_COLUMN = "time_s"
 TEXT_COLUMNS = ("gesture", "repetition", "person")
-_ROWS_AT_ONCE = 2000
+_ROWS_AT_ONCE = 2000  # keeps the text in memory small
 
 
 def write_recording(recording: Recording, path: Path | str, *, overwrite: bool = True) -> None:

@@ -9,9 +9,8 @@ from scipy.optimize import linear_sum_assignment
 
 from emghand.dsp.features import Extractor
 from emghand.dsp.signal import Floats
-from emghand.training.examples import Examples
+from emghand.training.examples import Examples, typical_levels
 from emghand.training.feature_plan import noise_floor
-from emghand.training.profile import typical_levels
 
 Order = Sequence[int]  # for each of today's channels, the one that it was in training
 

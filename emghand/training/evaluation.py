@@ -1,4 +1,4 @@
-"""Scores what the hand did against the labels, as its wearer would feel it."""
+"""Replays a recording through a controller, and scores what the hand did as its wearer would feel it."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from emghand.control.controller import Controller
+from emghand.control.controller import Controller, Decision
 from emghand.recordings.recording import Recording
 from emghand.text import IGNORE, REST
-from emghand.training.repetitions import stretches
-from emghand.training.replay import replay
+from emghand.training.repetitions import attempt_bounds, stretches
+from emghand.training.shared_signal import conform
 
-SETTLE_S = 0.5
-HOLD_S = 1.0
+SETTLE_S = 0.5  # after each change of label, for reacting and voting. As in docs/performance.md
+HOLD_S = 1.0  # the least that counts as holding a grip, as in the Motion Test
 
 
 @dataclass(frozen=True)
@@ -90,10 +90,9 @@ def evaluate(recordings: Sequence[Recording], make_controller: Callable[[], Cont
 
 
 def _attempts(labels: NDArray[Any], hand: NDArray[Any], names: list[str], step_s: float) -> list[Attempt]:
-    """An attempt runs from the middle of the rest before a grip to the middle of the rest after it."""
     rest = names.index(REST)
     grips = [(start, end) for start, end in stretches(labels) if labels[start] != rest]
-    bounds = [0, *((one[1] + other[0]) // 2 for one, other in pairwise(grips)), len(labels)]
+    bounds = attempt_bounds(grips, len(labels))
     attempts = []
     for (cue, end), (first, last) in zip(grips, pairwise(bounds), strict=False):
         taken = [(first + a, first + b) for a, b in stretches(hand[first:last]) if hand[first + a] != rest]
@@ -109,3 +108,10 @@ def _attempts(labels: NDArray[Any], hand: NDArray[Any], names: list[str], step_s
 
 def _mean(values: Sequence[float]) -> float | None:
     return round(float(np.mean(values)), 2) if values else None
+
+
+def replay(recording: Recording, controller: Controller) -> list[tuple[float, Decision]]:
+    """Each decision of a fresh controller, with the time of the newest sample that it used."""
+    recording = conform(recording, controller.signal)
+    times = recording.times
+    return [(float(times[decision.sample]), decision) for decision in controller.push(recording.samples)]

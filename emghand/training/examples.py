@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from emghand.control.grip_profile import Profile
 from emghand.control.manifest import SignalSpec
 from emghand.dsp.features import Extractor, FeatureSpec
 from emghand.dsp.features.levels import CUTS, amplitudes
@@ -15,11 +16,11 @@ from emghand.dsp.signal import Floats
 from emghand.dsp.windows import all_windows
 from emghand.errors import InputError
 from emghand.recordings.recording import Recording
-from emghand.training.labels import trust
-from emghand.training.tuning import tuning_for
+from emghand.training.constants_by_kind import tuning_for
+from emghand.training.label_trust import trust
 
-MIN_WINDOWS = 10
-_BATCH_VALUES = 250_000
+MIN_WINDOWS = 10  # about one whole window of fresh signal
+_BATCH_VALUES = 250_000  # so that a batch stays in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -120,3 +121,16 @@ def _check_enough(labels: NDArray[np.intp], gestures: Sequence[str], least: int)
     for gesture, count in zip(gestures, np.bincount(labels, minlength=len(gestures)), strict=False):
         if count < least:
             raise InputError(f"There is too little of '{gesture}' to learn from. Record a few seconds of it.")
+
+
+def profile_of(examples: Examples, gestures: Sequence[str], floor: float, offset: float) -> Profile:
+    grips = dict(zip(gestures[1:], typical_levels(examples)[1:].tolist(), strict=True))
+    return Profile(floor=floor, offset=offset, grips=grips)
+
+
+def typical_levels(examples: Examples) -> Floats:
+    """The weighted median level while each gesture is held: gesture x channel."""
+    held = (examples.held(label) for label in range(examples.labels.max() + 1))
+    return np.array(
+        [np.quantile(one.channel_levels, 0.5, axis=0, weights=one.weights, method="inverted_cdf") for one in held]
+    )

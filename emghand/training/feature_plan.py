@@ -8,10 +8,10 @@ import numpy as np
 from emghand.dsp.features import FeatureSpec
 from emghand.dsp.features.levels import level_row
 from emghand.dsp.signal import Floats, SignalKind
+from emghand.training.blended_classifier import Batch
+from emghand.training.constants_by_kind import SMOOTH, Tuning, tuning_for
 from emghand.training.examples import Examples
-from emghand.training.network import Batch
-from emghand.training.tuning import SMOOTH, Tuning, tuning_for
-from emghand.training.variation import varied
+from emghand.training.vary_examples import varied
 
 FLOOR = 0.015  # of a strong window's level
 JITTER = 0.6  # of its own spread, added to each feature that goes beside `levels`

@@ -13,15 +13,14 @@ from emghand.dsp.signal import Floats, SignalKind
 from emghand.errors import InputError
 from emghand.recordings.recording import Recording
 from emghand.text import IGNORE, REST
-from emghand.training import memory
+from emghand.training import stored_examples
 from emghand.training.channel_order import Order, describe_order, likely_orders, reordered
+from emghand.training.default_model import Progress, kept_examples, model_from
 from emghand.training.evaluation import evaluate
-from emghand.training.examples import Examples, Framing, examples_from, joined
+from emghand.training.examples import Examples, Framing, examples_from, joined, typical_levels
 from emghand.training.feature_plan import FeaturePlan, noise_floor
-from emghand.training.fit import Progress, kept_examples, model_from
-from emghand.training.profile import typical_levels
-from emghand.training.rejection import with_rejection
-from emghand.training.signal_spec import conform, describe_signal
+from emghand.training.rejection_network import with_rejection
+from emghand.training.shared_signal import conform, describe_signal
 
 # Each pair is for old training that no longer fits, and for training that still does. Most refits lie between.
 NEW_SHARE = (0.5, 0.15)  # of the weight: half however short today's recording is, or about one repetition's worth
@@ -44,7 +43,7 @@ def refit(model: Model, recordings: Sequence[Recording], progress: Progress = la
     today = describe_signal(recordings).model_copy(update={"rate": signal.rate})
     framing = Framing(today, manifest.filters, manifest.window, manifest.step)
     new, newly_ignored = examples_from(recordings, framing, manifest.gestures, plan.others)
-    taught = memory.unpack_ignored(model, old)
+    taught = stored_examples.unpack_ignored(model, old)
     order, accuracy = _best_order(model, recordings, likely_orders(old, new))
     if order:
         others = Extractor(plan.others, signal.rate) if plan.others else None

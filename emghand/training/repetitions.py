@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import groupby, pairwise
+from itertools import compress, groupby, pairwise
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from emghand.recordings.recording import Recording
 from emghand.text import REST
+
+HELD_OUT_SHARE = 0.25  # one or two of the quick protocol's repetitions, which leaves enough to learn from
 
 
 @dataclass(frozen=True)
@@ -39,17 +41,26 @@ def find_repetitions(recordings: Sequence[Recording]) -> list[Repetition]:
     return found
 
 
-def hold_out_later(recordings: Sequence[Recording], share: float) -> tuple[list[Recording], list[Recording]]:
-    """The earlier repetitions, and the last `share` of each gesture's. A lone repetition is never held out."""
-    repetitions = find_repetitions(recordings)
+def attempt_bounds(grips: Sequence[tuple[int, int]], length: int) -> list[int]:
+    """An attempt runs from the middle of the rest before a grip to the middle of the rest after it."""
+    return [0, *((one[1] + other[0]) // 2 for one, other in pairwise(grips)), length]
+
+
+def are_held_out(repetitions: Sequence[Repetition], share: float = HELD_OUT_SHARE) -> NDArray[np.bool_]:
+    """True for the last `share` of each gesture's repetitions. A lone repetition is never held out."""
     totals = Counter(repetition.gesture for repetition in repetitions)
+    firsts = {gesture: max(1, total - max(1, round(share * total))) for gesture, total in totals.items()}
+    return np.array([repetition.number >= firsts[repetition.gesture] for repetition in repetitions], bool)
 
-    def is_later(repetition: Repetition) -> bool:
-        total = totals[repetition.gesture]
-        return repetition.number >= max(1, total - max(1, round(share * total)))
 
-    earlier = [repetition for repetition in repetitions if not is_later(repetition)]
-    return cut_out(recordings, earlier), cut_out(recordings, list(filter(is_later, repetitions)))
+def hold_out_later(
+    recordings: Sequence[Recording], share: float = HELD_OUT_SHARE
+) -> tuple[list[Recording], list[Recording]]:
+    """The earlier repetitions, and those that are held out."""
+    repetitions = find_repetitions(recordings)
+    later = are_held_out(repetitions, share)
+    earlier, held_out = (list(compress(repetitions, chosen)) for chosen in (~later, later))
+    return cut_out(recordings, earlier), cut_out(recordings, held_out)
 
 
 def cut_out(recordings: Sequence[Recording], repetitions: Sequence[Repetition]) -> list[Recording]:
@@ -68,7 +79,7 @@ def _attempts(recording: Recording) -> list[tuple[str, int, int]]:
     grips = [(a, b) for a, b in stretches(_runs_key(recording)) if recording.gestures[labels[a]] != REST]
     if not grips:
         return [(REST, a, b) for a, b in stretches(_runs_key(recording))]
-    bounds = [0, *((one[1] + other[0]) // 2 for one, other in pairwise(grips)), len(labels)]
+    bounds = attempt_bounds(grips, len(labels))
     attempts = []
     # Grips in a row that the file gives one repetition number are one repetition.
     for _, group in groupby(range(len(grips)), key=lambda n: _identity(recording, grips[n][0])):

@@ -9,13 +9,10 @@ from emghand.dsp.features import FeatureSpec
 from emghand.errors import InputError
 from emghand.recordings.recording import Recording
 from emghand.text import IGNORE
-from emghand.training.advice import confusable_gestures, useless_channels
-from emghand.training.evaluation import Evaluation
-from emghand.training.fit import Progress, fit_model, kept_examples
+from emghand.training.default_model import Progress, fit_model, kept_examples
+from emghand.training.evaluation import Evaluation, replay
 from emghand.training.repetitions import hold_out_later
-from emghand.training.replay import replay
-
-HELD_OUT_SHARE = 0.25
+from emghand.training.wearer_advice import confusable_gestures, useless_channels
 
 
 @dataclass(frozen=True)
@@ -32,7 +29,7 @@ def train(
     ignore: str | None = IGNORE,
 ) -> Trained:
     model = fit_model(recordings, features, lambda done: progress(done / 2), ignore)
-    earlier, later = hold_out_later(recordings, HELD_OUT_SHARE)
+    earlier, later = hold_out_later(recordings)
     try:
         trial = fit_model(earlier, features, lambda done: progress((1 + done) / 2), ignore) if later else None
     except InputError:

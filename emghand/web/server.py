@@ -18,13 +18,13 @@ from emghand.bench.sketch import FramedSketch
 from emghand.bench.wearer import Wearer
 from emghand.config.loading import SettingsSource
 from emghand.errors import EmghandError
-from emghand.fitting.editing import with_a_file
 from emghand.fitting.jogging import some_daemon
+from emghand.fitting.settings_editor import with_a_file
 from emghand.ipc.paths import socket_path
-from emghand.web.app import make_app
-from emghand.web.desk import Desk
-from emghand.web.guard import is_loopback
-from emghand.web.relay import Relay
+from emghand.web.access_rules import is_loopback
+from emghand.web.live_relay import Relay
+from emghand.web.page_actions import PageActions
+from emghand.web.routes import make_app
 
 log = logging.getLogger(__name__)
 
@@ -50,10 +50,10 @@ def serve(
             stack.enter_context(some_daemon(source))
         except EmghandError as error:  # recording and training need no servos
             log.warning("%s", trouble := str(error))
-        desk = stack.enter_context(contextlib.closing(Desk(source, path, wearer, trouble)))
+        actions = stack.enter_context(contextlib.closing(PageActions(source, path, wearer, trouble)))
         relay = stack.enter_context(contextlib.closing(Relay(path)))
         token = token_for(host, token)
-        asyncio.run(_listen(make_app(desk, relay, token, host), host, port, token, announce))
+        asyncio.run(_listen(make_app(actions, relay, token, host), host, port, token, announce))
 
 
 async def _listen(

@@ -11,7 +11,7 @@ from emghand.bench.wearer import Playback, Wearer
 from emghand.control.model import save_model
 from emghand.recordings.reading import read_recording
 from emghand.recordings.writing import write_recording
-from emghand.training.fit import fit_model
+from emghand.training.default_model import fit_model
 
 FIST_US = pytest.approx([2500] * 5 + [1450] + [0] * 10, abs=5)
 

@@ -11,7 +11,7 @@ from emghand.bench.sketch import TextSketch
 from emghand.bench.wearer import Wearer
 from emghand.config.loading import load_settings
 from emghand.errors import InputError
-from emghand.training.fit import fit_model
+from emghand.training.default_model import fit_model
 from tests.daemon.rigs import in_a_fist, running
 
 DIRECT = "control.mode=direct"

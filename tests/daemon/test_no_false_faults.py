@@ -10,7 +10,7 @@ from emghand.dsp.filters import default_filters
 from emghand.dsp.ring import RingBuffer
 from emghand.dsp.windows import all_windows
 from emghand.recordings.reading import read_recording
-from emghand.training.signal_spec import describe_signal
+from emghand.training.shared_signal import describe_signal
 
 
 def false_faults(recording, signal):

@@ -12,7 +12,7 @@ from emghand.bench.stock_sketches import ChordsSketch, SpikerShieldSketch, as_cy
 from emghand.bench.wearer import Wearer
 from emghand.config.loading import load_settings
 from emghand.link.stream import Stream
-from emghand.training.fit import fit_model
+from emghand.training.default_model import fit_model
 
 STOCK = ["chords", "p2", "spikershield", "cyton"]
 THREE = "serial.channels=[1, 2, 3]"

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from emghand.config.service import SafetySettings
+from emghand.config.service_settings import SafetySettings
 from emghand.daemon.faults import fault
 from emghand.daemon.safety import Order, Safety, Situation, State
 

@@ -5,7 +5,7 @@ import pytest
 from emghand.control.model import save_model
 from emghand.recordings.reading import read_recording
 from emghand.recordings.resampling import at_rate
-from emghand.training.fit import fit_model
+from emghand.training.default_model import fit_model
 
 pytestmark = pytest.mark.firmware
 

@@ -6,8 +6,9 @@ import pytest
 
 from emghand.bench.sensor_board import Board
 from emghand.bench.sketch import FramedSketch
-from emghand.fitting import doctor, recorder
-from emghand.fitting.feed import PortFeed
+from emghand.fitting import recorder
+from emghand.fitting.doctor import examine as doctor
+from emghand.fitting.live_samples import PortFeed
 
 
 @pytest.fixture

@@ -12,8 +12,8 @@ from emghand.config.loading import template
 from emghand.control.model import load_model, save_model
 from emghand.daemon.reload import prepare_reload
 from emghand.errors import InputError
-from emghand.fitting.editing import edited
-from emghand.fitting.library import Library
+from emghand.fitting.data_folder import Library
+from emghand.fitting.settings_editor import edited
 
 DOWN = "\x1b[B"
 

@@ -13,8 +13,9 @@ from emghand.bench.sketch import TextSketch, sketch_for
 from emghand.bench.wearer import Wearer
 from emghand.config.loading import SettingsSource, load_settings
 from emghand.errors import EmghandError
-from emghand.fitting import detect, recorder
-from emghand.fitting.protocols import plan
+from emghand.fitting import detect_board as detect
+from emghand.fitting import recorder
+from emghand.fitting.recording_plans import plan
 from emghand.ipc.client import ask
 from emghand.recordings.reading import read_recording
 from tests.fitting.conftest import SimulatedPort
@@ -125,7 +126,8 @@ def test_a_failure_says_what_was_seen(find, sketch, fault, said):
 
 def test_saving_keeps_the_comments_and_readies_direct_control(find, tmp_path):
     (path := tmp_path / "e.yaml").write_text(
-        f"# mine\nserial:\n  baud: 9600  # the old board\ncontrol:\n  direct: {{open_channel: 3}}\ndaemon: {{socket: {tmp_path}/s}}\n"
+        "# mine\nserial:\n  baud: 9600  # the old board\n"
+        f"control:\n  direct: {{open_channel: 3}}\ndaemon: {{socket: {tmp_path}/s}}\n"
     )
     find(Wearer(rate=250, channels=1), sketch_for("p2", Wearer()), 57_600, SettingsSource(path), save=True)
     saved, text = load_settings(path), path.read_text()

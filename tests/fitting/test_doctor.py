@@ -10,9 +10,9 @@ from emghand.bench.sensor_board import FAULTS
 from emghand.bench.troubles import Motion
 from emghand.bench.wearer import Wearer
 from emghand.control.model import save_model
-from emghand.fitting.doctor import examine
-from emghand.fitting.machine_checks import check_port_thieves, check_service
-from emghand.fitting.servo_noise_check import check_servo_noise
+from emghand.fitting.doctor.examine import examine
+from emghand.fitting.doctor.machine_checks import check_port_thieves, check_service
+from emghand.fitting.doctor.servo_noise_check import check_servo_noise
 
 NAMED = {
     "railed": "sensor_railed",

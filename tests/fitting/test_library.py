@@ -12,7 +12,7 @@ from emghand.config.loading import load_settings
 from emghand.control.model import load_model, replace_model, save_model
 from emghand.daemon.storage import Disk, capture_fault
 from emghand.dsp.ring import RingBuffer
-from emghand.fitting.library import Library
+from emghand.fitting.data_folder import Library
 
 
 def library_in(folder):

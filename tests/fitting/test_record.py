@@ -6,8 +6,8 @@ from emghand.bench.sketch import TextSketch
 from emghand.bench.wearer import Wearer
 from emghand.config.loading import load_settings
 from emghand.errors import InputError
-from emghand.fitting.protocols import duration_s, plan
 from emghand.fitting.recorder import record
+from emghand.fitting.recording_plans import duration_s, plan
 from emghand.recordings.reading import read_recording
 from emghand.training.repetitions import find_repetitions
 

@@ -2,6 +2,7 @@
 
 import random
 import struct
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -12,12 +13,22 @@ from emghand.link import packets, spikershield
 from emghand.link.events import Gap, Hello, Samples
 from emghand.link.stream import Stream
 
+
+def cyton(n, row):
+    return bytes([0xA0, n % 256, *b"".join(value.to_bytes(3, signed=True) for value in row), *bytes(6), 0xC0 + n % 7])
+
+
+def spiker(n, row):
+    first, *rest = (byte for value in row for byte in divmod(value, 128))
+    return bytes([first | 0x80, *rest])
+
+
 WIRES = {
     "chords": lambda n, row: struct.pack(f">3B{len(row)}HB", 0xC7, 0x7C, n % 256, *row, 1),
     "p2": lambda n, row: struct.pack(f">4B{len(row)}HB", 0xA5, 0x5A, 2, n % 256, *row, n % 16),
-    "cyton": lambda n, row: bytes([0xA0, n % 256, *b"".join(v.to_bytes(3, signed=True) for v in row), *bytes(6), 0xC0 + n % 7]),
-    "spikershield": lambda n, row: bytes(b | 0x80 * (not at) for at, b in enumerate(b for v in row for b in divmod(v, 128))),
-}  # fmt: skip
+    "cyton": cyton,
+    "spikershield": spiker,
+}
 SHAPES = [("chords", 1), ("chords", 6), ("chords", 16), ("p2", 6), ("p2", 2), ("cyton", 8)]
 SHAPES += [("spikershield", 1), ("spikershield", 3), ("spikershield", 6)]
 # Values whose bytes are the protocol's own sync and end bytes.
@@ -44,7 +55,7 @@ def decode(protocol, data, cuts=()):
     decoder, places = decoder_for(protocol), [0, *sorted(cut % (len(data) + 1) for cut in cuts), len(data)]
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(spikershield.Reducer, "__call__", lambda self, values: values)
-        events = [event for at, end in zip(places, places[1:], strict=False) for event in decoder.feed(data[at:end])]
+        events = [event for at, end in pairwise(places) for event in decoder.feed(data[at:end])]
     return [row for event in events if isinstance(event, Samples) for row in event.values.tolist()], decoder
 
 
@@ -77,7 +88,7 @@ def test_damage_costs_a_few_samples_and_never_gives_a_misframed_one(protocol, wi
 
 @shapes
 def test_endless_noise_gives_nothing_in_bounded_memory_and_the_stream_is_found_again(protocol, width):
-    (rows, wire), chance, decoder = sent(protocol, width, 1), random.Random(2), decoder_for(protocol)
+    (_, wire), chance, decoder = sent(protocol, width, 1), random.Random(2), decoder_for(protocol)
     for _ in range(150):
         noise = chance.choice([chance.randbytes(700), bytes(700), (wire[0][:2] + b"\0") * 200, b"\xff" * 700])
         assert not decoder.feed(noise)

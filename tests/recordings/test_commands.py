@@ -59,5 +59,5 @@ def test_reading_text_loads_no_heavy_library(recording_file):
         f"import sys, emghand.recordings.reading as r; r.read_recording({str(recording_file)!r}); print(*sys.modules)"
     )
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
-    assert "emghand.recordings.text.reader" in loaded
+    assert "emghand.recordings.formats.text.read_text" in loaded
     assert not {"scipy", "matplotlib", "openpyxl", "edfio", "h5py", "pandas"} & loaded

@@ -9,7 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from emghand.errors import InputError
-from emghand.recordings.text import lines, reader
+from emghand.recordings.formats.text import line_blocks as lines
+from emghand.recordings.formats.text import read_text as reader
 
 HEADER = "time_s,flexor,extensor,thumb,gesture"
 LABELS = {"fist": 100, "paper": 100, "rest": 100}

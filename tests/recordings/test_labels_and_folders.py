@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from emghand.errors import InputError
-from emghand.recordings.naming import Named, read_names
 from emghand.recordings.options import ReadOptions
 from emghand.recordings.reading import read_recordings
+from emghand.recordings.roles.path_names import Named, read_names
 
 
 @pytest.mark.parametrize("rest", ["REST", " Relax ", "idle", "No Motion", "none", "Neutral.", "repos", "Ruhe"])

@@ -12,7 +12,7 @@ from emghand.config.loading import load_settings
 from emghand.control.factory import controller_for
 from emghand.control.model import load_model
 from emghand.recordings.reading import read_recording
-from emghand.study.library import load_recipe
+from emghand.study.method.recipe_files import load_recipe
 from emghand.training.refit import refit
 
 V1 = Path(__file__).with_name("v1")

@@ -5,7 +5,7 @@ import pytest
 from emghand.bench.wearer import Wearer
 from emghand.extras import MODULES
 from emghand.recordings.reading import read_recording
-from emghand.study.recipe import Recipe
+from emghand.study.method.recipe import Recipe
 from emghand.training.repetitions import cut_out, find_repetitions
 
 

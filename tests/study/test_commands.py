@@ -13,10 +13,10 @@ import pytest
 from emghand.bench.wearer import Wearer
 from emghand.errors import InputError
 from emghand.recordings.writing import write_recording
-from emghand.study import comparison
-from emghand.study.feature_table import parse_features, table_text
-from emghand.study.grid import Candidate, candidates
-from emghand.study.outputs import check_outputs
+from emghand.study.comparing import rank_candidates as comparison
+from emghand.study.comparing.candidates import Candidate, candidates
+from emghand.study.comparing.output_files import check_outputs
+from emghand.study.data.feature_table import parse_features, table_text
 
 HOSTILE = ("<script>x</script>", "=1+1", "$\\nope$")
 

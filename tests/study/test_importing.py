@@ -16,12 +16,12 @@ from emghand.dsp.windows import all_windows
 from emghand.errors import InputError
 from emghand.recordings.options import ReadOptions
 from emghand.recordings.writing import write_recording
-from emghand.study.importing import import_model
-from emghand.study.library import load_recipe
-from emghand.study.scaler_file import read_scaler
-from emghand.study.scaling import scaled
+from emghand.study.importing.scaler_file import read_scaler
+from emghand.study.importing.wrap_network import import_model
+from emghand.study.method.recipe_files import load_recipe
+from emghand.study.method.scaling import scaled
 from emghand.training.evaluation import evaluate
-from emghand.training.export import Dense, to_tflite
+from emghand.training.tflite_writer import Dense, to_tflite
 
 GRIPS = ["fist", "okay", "paper"]
 ROWS = np.column_stack([np.random.default_rng(0).gamma(2, 5, (20, 2)), np.full(20, 7)])

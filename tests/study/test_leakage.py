@@ -8,11 +8,12 @@ import pytest
 from emghand.bench.wearer import Wearer
 from emghand.errors import InputError
 from emghand.recordings.reading import read_recording
-from emghand.study import fitting, scoring
-from emghand.study.comparison import compare
-from emghand.study.data import assign_folds, gather
-from emghand.study.grid import Candidate
-from emghand.study.segments import segment
+from emghand.study.comparing import score_candidate as scoring
+from emghand.study.comparing.candidates import Candidate
+from emghand.study.comparing.rank_candidates import compare
+from emghand.study.data.folds import assign_folds, gather
+from emghand.study.data.segments import segment
+from emghand.study.models import fit_recipe as fitting
 from emghand.training.repetitions import stretches
 
 

@@ -15,18 +15,17 @@ from emghand.control.classifier import open_classifier
 from emghand.control.factory import controller_for
 from emghand.control.model import Model, load_model, save_model
 from emghand.errors import InputError
-from emghand.study import speed
-from emghand.study.classifiers import CLASSIFIERS, DENSE, Shape
-from emghand.study.data import gather
-from emghand.study.export import check_export, export, manifest_for
-from emghand.study.fitting import fit, quietly
-from emghand.study.live import try_on
-from emghand.study.networks import Network, fold_keras
-from emghand.study.segments import segment
-from emghand.study.training import train_recipe
-from emghand.training.evaluation import evaluate
-from emghand.training.export import Dense, to_tflite
-from emghand.training.replay import replay
+from emghand.study.data.folds import gather
+from emghand.study.data.segments import segment
+from emghand.study.method.classifiers import CLASSIFIERS, DENSE, Shape
+from emghand.study.method.dense_networks import Network, fold_keras
+from emghand.study.models import decision_speed as speed
+from emghand.study.models.fit_recipe import fit, quietly
+from emghand.study.models.live_trial import try_on
+from emghand.study.models.recipe_to_model import check_export, export, manifest_for
+from emghand.study.models.train_recipe import train_recipe
+from emghand.training.evaluation import evaluate, replay
+from emghand.training.tflite_writer import Dense, to_tflite
 
 QUICK = {"forest": ":trees=5", "boosting": ":trees=5", "catboost": ":trees=10", "mlp": ":epochs=30"}
 STORED = [name + QUICK.get(name, "") for name in CLASSIFIERS if name != "keras"] + ["knn:weights=distance"]

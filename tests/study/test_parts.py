@@ -7,16 +7,16 @@ import pytest
 from scipy.signal import sosfreqz
 
 from emghand.bench.wearer import Wearer
-from emghand.study.comparison import compare
-from emghand.study.data import gather
-from emghand.study.events import rolling_threshold, teager_energy
-from emghand.study.filters import design_filters
-from emghand.study.fitting import fit, quietly
-from emghand.study.grid import Candidate
-from emghand.study.library import load_recipe
-from emghand.study.recipe import Envelope
-from emghand.study.scaling import fit_conditioning
-from emghand.study.segments import segment
+from emghand.study.comparing.candidates import Candidate
+from emghand.study.comparing.rank_candidates import compare
+from emghand.study.data.bursts import rolling_threshold, teager_energy
+from emghand.study.data.folds import gather
+from emghand.study.data.segments import segment
+from emghand.study.method.causal_filters import design_filters
+from emghand.study.method.recipe import Envelope
+from emghand.study.method.recipe_files import load_recipe
+from emghand.study.method.scaling import fit_conditioning
+from emghand.study.models.fit_recipe import fit, quietly
 from emghand.training.repetitions import stretches
 
 

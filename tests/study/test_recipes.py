@@ -12,13 +12,12 @@ from emghand.control.factory import controller_for
 from emghand.control.model import load_model, save_model
 from emghand.errors import InputError
 from emghand.recordings.writing import write_recording
-from emghand.study.comparison import compare
-from emghand.study.data import assign_folds, gather
-from emghand.study.grid import Candidate, candidates
-from emghand.study.library import load_recipe, recipe_text
-from emghand.study.presets import PRESETS, preset_text
-from emghand.study.scoring import Trial, score
-from emghand.study.training import train_recipe
+from emghand.study.comparing.candidates import Candidate, candidates
+from emghand.study.comparing.rank_candidates import compare
+from emghand.study.comparing.score_candidate import Trial, score
+from emghand.study.data.folds import assign_folds, gather
+from emghand.study.method.recipe_files import PRESETS, load_recipe, preset_text, recipe_text
+from emghand.study.models.train_recipe import train_recipe
 from emghand.training.evaluation import evaluate
 
 

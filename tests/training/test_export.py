@@ -3,7 +3,7 @@ import pytest
 from sklearn.neural_network import MLPClassifier
 
 from emghand.control.tflite import TfliteNetwork
-from emghand.training.export import Dense, layers_of, to_tflite
+from emghand.training.tflite_writer import Dense, layers_of, to_tflite
 
 
 @pytest.mark.parametrize("classes", [2, 5])

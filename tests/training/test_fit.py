@@ -9,11 +9,12 @@ from emghand.control.factory import controller_for
 from emghand.control.tflite import TfliteNetwork
 from emghand.dsp.features.classic import CLASSIC
 from emghand.errors import InputError
-from emghand.training import fit, memory
+from emghand.training import default_model as fit
+from emghand.training import stored_examples
+from emghand.training.default_model import FeaturePlan, fit_classifier, fit_model
 from emghand.training.evaluation import evaluate
-from emghand.training.fit import FeaturePlan, fit_classifier, fit_model
-from emghand.training.labels import trust
-from emghand.training.threshold import rest_gate, youden_threshold
+from emghand.training.label_trust import trust
+from emghand.training.rest_threshold import rest_gate, youden_threshold
 
 
 def clean(model, recording):
@@ -65,7 +66,9 @@ def test_the_shipped_tflite_agrees_with_the_fitted_blend(grips, monkeypatch):
     monkeypatch.setattr(fit, "fit_classifier", lambda *given: fitted.append(fit_classifier(*given)) or fitted[0])
     model = fit_model([Wearer(grips=grips).practise(rounds=2)])
     ((scaler, blend),) = fitted
-    rows, _ = FeaturePlan.of(model.manifest.features).draw(memory.unpack(model, 0), 2000, np.random.default_rng(1))
+    rows, _ = FeaturePlan.of(model.manifest.features).draw(
+        stored_examples.unpack(model, 0), 2000, np.random.default_rng(1)
+    )
     rows = (rows - scaler.offset) / scaler.scale
     lda = blend.lda.decision_function(rows)  # its probabilities round to 0, which a power would magnify
     lda = np.column_stack([0 * lda, lda]) if lda.ndim == 1 else lda

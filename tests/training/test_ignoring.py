@@ -14,10 +14,10 @@ from emghand.control.model import load_model, save_model
 from emghand.errors import InputError
 from emghand.recordings.reading import read_recording
 from emghand.recordings.writing import write_recording
+from emghand.training.default_model import fit_model
 from emghand.training.evaluation import evaluate
-from emghand.training.fit import fit_model
-from emghand.training.not_meant import teach_to_ignore
 from emghand.training.refit import refit
+from emghand.training.teach_to_ignore import teach_to_ignore
 
 
 @pytest.fixture(scope="module")

@@ -9,9 +9,9 @@ from emghand.control.model import load_model
 from emghand.errors import InputError
 from emghand.recordings.reading import read_recording
 from emghand.recordings.writing import write_recording
-from emghand.training import memory
+from emghand.training import stored_examples
+from emghand.training.default_model import fit_model
 from emghand.training.evaluation import evaluate
-from emghand.training.fit import fit_model
 from emghand.training.refit import refit, refit_findings
 from emghand.training.repetitions import cut_out, find_repetitions
 
@@ -45,10 +45,10 @@ def test_the_warning_ignores_rest_and_one_odd_hold_and_clears_by_itself(model):
 
 
 def test_what_is_kept_stays_bounded_over_many_refits(model, monkeypatch):
-    monkeypatch.setattr(memory, "MAX_EXAMPLES", 400)
+    monkeypatch.setattr(stored_examples, "MAX_EXAMPLES", 400)
     for seed in range(3):
         model = refit(model, [moved(seed, 1)])
-        assert 200 < len(memory.unpack(model, 0)) <= 400
+        assert 200 < len(stored_examples.unpack(model, 0)) <= 400
     assert evaluate([moved(9, 2)], lambda: controller_for(model)).summary()["clean"] == 100
 
 
@@ -63,12 +63,12 @@ def test_a_model_that_keeps_nothing_runs_but_is_not_refitted(model):
 
 @pytest.mark.parametrize(("column", "value"), [(0, 9), (0, 0.5), (1, 0), (3, -1), (4, np.nan), (None, None)])
 def test_damaged_examples_are_refused(model, column, value):
-    values = np.frombuffer(model.attachments[memory.ATTACHMENT], "<f4").copy()
+    values = np.frombuffer(model.attachments[stored_examples.ATTACHMENT], "<f4").copy()
     if column is not None:
         values[column] = value
     data = values.tobytes()[: -1 if column is None else None]
-    with pytest.raises(InputError, match=memory.ATTACHMENT):
-        refit(replace(model, attachments={memory.ATTACHMENT: data}), [moved(5, 1)])
+    with pytest.raises(InputError, match=stored_examples.ATTACHMENT):
+        refit(replace(model, attachments={stored_examples.ATTACHMENT: data}), [moved(5, 1)])
 
 
 @pytest.mark.parametrize("profile", [3, {"floor": 0, "grips": {}}, {"floor": 1, "grips": {"fist": [1]}}])

@@ -6,11 +6,10 @@ import pytest
 from emghand.bench.wearer import Wearer
 from emghand.control.factory import controller_for
 from emghand.recordings.reading import read_recording
-from emghand.training.evaluation import Evaluation
-from emghand.training.fit import fit_model
+from emghand.training.default_model import fit_model
+from emghand.training.evaluation import Evaluation, replay
 from emghand.training.repetitions import find_repetitions, hold_out_later
-from emghand.training.replay import replay
-from emghand.training.threshold import youden_threshold
+from emghand.training.rest_threshold import youden_threshold
 
 
 def test_youden_picks_the_best_parting_level():

@@ -19,8 +19,8 @@ def command(source: "SettingsSource") -> None:
     """Jog each servo slowly to find its limits and shape poses. Take the hand off its wearer first."""
     from emghand.cli.calibrate_view import calibrate
     from emghand.fitting.calibration import Calibration
-    from emghand.fitting.editing import source_in_use, with_a_file
     from emghand.fitting.jogging import Jogger, some_daemon
+    from emghand.fitting.settings_editor import source_in_use, with_a_file
     from emghand.ipc.client import Client
 
     source = source_in_use(with_a_file(source))

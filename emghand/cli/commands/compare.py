@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from emghand.cli.output import print_table, progress_bar
+from emghand.cli.printing import print_table, progress_bar
 from emghand.cli.recording_options import RECORDING, open_recordings, recording_options
 from emghand.cli.settings_options import FILE, settings_options
 from emghand.text import printable
@@ -13,9 +13,9 @@ from emghand.text import printable
 if TYPE_CHECKING:
     from emghand.config.loading import SettingsSource
     from emghand.recordings.options import ReadOptions
-    from emghand.study.results import Comparison
+    from emghand.study.comparing.results import Comparison
 
-SHOWN_ROWS = 30
+SHOWN_ROWS = 30  # about one screen
 
 
 @click.command()
@@ -60,10 +60,10 @@ def command(
     **axes: str | None,
 ) -> None:
     """Rank recipes, or a grid of their parts, on repetitions that they were not fitted to."""
-    from emghand.study import results
-    from emghand.study.comparison import compare
-    from emghand.study.grid import candidates
-    from emghand.study.outputs import check_outputs, write_output
+    from emghand.study.comparing import results
+    from emghand.study.comparing.candidates import candidates
+    from emghand.study.comparing.output_files import check_outputs, write_output
+    from emghand.study.comparing.rank_candidates import compare
 
     settings = source.load()
     names = [name.strip() for typed in recipes for name in ([typed] if Path(typed).is_file() else typed.split(","))]
@@ -92,7 +92,7 @@ def command(
 
 
 def _show(comparison: "Comparison") -> None:
-    from emghand.study.results import LEAK_WARNING, ranking_table, some_of
+    from emghand.study.comparing.results import LEAK_WARNING, ranking_table, some_of
 
     click.echo(comparison.headline + "\n")
     print_table(ranking_table(comparison)[: 1 + SHOWN_ROWS], left=2)

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 @recording_options
 def command(path: Path, output: Path, reading: "ReadOptions") -> None:
     """Write a recording in emghand's own format, which then opens with no options."""
-    from emghand.recordings.source import suffix_of
+    from emghand.recordings.formats.file_bytes import suffix_of
     from emghand.recordings.writing import write_recording
 
     refuse_overwriting(output, path)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from emghand.cli.output import progress_bar
+from emghand.cli.printing import progress_bar
 from emghand.cli.recording_options import RECORDING, open_recording, recording_options
 from emghand.text import printable
 
@@ -21,7 +21,7 @@ def command(seconds: float | None, path: Path | None, reading: "ReadOptions") ->
     """Run the whole chain with no hardware."""
     from emghand.bench.demo import demo_material, play
     from emghand.cli.demo_view import show
-    from emghand.training.fit import fit_model
+    from emghand.training.default_model import fit_model
 
     earlier, later = demo_material(open_recording(path, reading) if path else None)
     if path:

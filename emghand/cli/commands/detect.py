@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from emghand.cli.output import print_table
+from emghand.cli.printing import print_table
 from emghand.cli.settings_options import settings_options
 from emghand.text import printable
 
@@ -21,8 +21,8 @@ if TYPE_CHECKING:
 def command(save: bool, as_json: bool, source: "SettingsSource") -> None:
     """Find the board, how it talks, and which of its columns carry a muscle. It moves nothing."""
     from emghand.cli.prompt_view import prompt_view
-    from emghand.fitting.detect import detect
-    from emghand.fitting.editing import source_in_use, with_a_file
+    from emghand.fitting.detect_board import detect
+    from emghand.fitting.settings_editor import source_in_use, with_a_file
 
     source = source_in_use(with_a_file(source) if save else source)
     with prompt_view(None) as show:

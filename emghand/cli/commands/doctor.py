@@ -26,8 +26,8 @@ COLOURS = {"ok": "green", "warn": "yellow", "FAIL": "red"}
 def command(seconds: float, no_flex: bool, servo_noise: bool, as_json: bool, source: "SettingsSource") -> None:
     """Check the port, the sensors, the servo board, the model and the service. It moves nothing unless asked."""
     from emghand.cli.prompt_view import prompt_view
-    from emghand.fitting.doctor import examine
-    from emghand.fitting.editing import source_in_use
+    from emghand.fitting.doctor.examine import examine
+    from emghand.fitting.settings_editor import source_in_use
 
     with prompt_view(None) as show:
         findings = list(examine(source_in_use(source), show, seconds, flex=not no_flex, servo_noise=servo_noise))

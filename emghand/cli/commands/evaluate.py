@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from emghand.cli.output import figure, print_table, score_line
+from emghand.cli.printing import figure, print_table, score_line
 from emghand.cli.recording_options import RECORDING, open_recordings, recording_options
 from emghand.cli.settings_options import model_option, settings_options
 

@@ -37,7 +37,7 @@ def command(
     reading: "ReadOptions",
 ) -> None:
     """Export a recording's unfiltered features, a row for each window."""
-    from emghand.study.feature_table import parse_features, table_text
+    from emghand.study.data.feature_table import parse_features, table_text
 
     steps = parse_features(features)
     if output:

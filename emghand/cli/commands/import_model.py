@@ -43,8 +43,8 @@ def command(
     """Make a model from a .tflite network that was trained elsewhere."""
     from emghand.control.model import replace_model
     from emghand.recordings.folders import list_files
-    from emghand.study.importing import import_model
-    from emghand.study.library import load_recipe
+    from emghand.study.importing.wrap_network import import_model
+    from emghand.study.method.recipe_files import load_recipe
 
     if scaler and paths:
         raise InputError("--scaler and --fit-scaler both give the scaler. Use one of them.")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from emghand.cli.output import figure, print_table
+from emghand.cli.printing import figure, print_table
 from emghand.cli.recording_options import RECORDING, recording_options
 from emghand.cli.settings_options import FILE
 from emghand.extras import import_extra

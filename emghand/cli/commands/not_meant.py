@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 def command(undo: bool, source: "SettingsSource") -> None:
     """Teach the running hand to ignore the contraction that last moved it."""
     from emghand.fitting import not_meant
-    from emghand.fitting.editing import source_in_use
+    from emghand.fitting.settings_editor import source_in_use
 
     settings = source_in_use(source).load()
     if undo:

@@ -36,10 +36,10 @@ def command(
 ) -> None:
     """Record labelled EMG, with prompts. The hand stays still meanwhile."""
     from emghand.cli.prompt_view import prompt_view
-    from emghand.fitting.editing import source_in_use
-    from emghand.fitting.library import Library
-    from emghand.fitting.protocols import choose_grips, duration_s, plan
+    from emghand.fitting.data_folder import Library
     from emghand.fitting.recorder import record
+    from emghand.fitting.recording_plans import choose_grips, duration_s, plan
+    from emghand.fitting.settings_editor import source_in_use
 
     settings = source_in_use(source).load()
     grips = choose_grips(settings, [name.strip() for name in gestures.split(",") if name])

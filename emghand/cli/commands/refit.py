@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from emghand.cli.output import progress_bar
+from emghand.cli.printing import progress_bar
 from emghand.cli.recording_options import RECORDING, open_recordings, recording_options
 from emghand.cli.settings_options import FILE, model_option, settings_options
 from emghand.files import refuse_overwriting

@@ -28,7 +28,7 @@ def command(path: Path, decisions: Path | None, play: bool, reading: "ReadOption
     """Run the controller over a recording, and list what the hand would do."""
     from emghand.control.controller import DECISIONS_HEADER, decision_rows
     from emghand.control.factory import load_controller
-    from emghand.training.replay import replay
+    from emghand.training.evaluation import replay
 
     control = source.load().control
     controller = load_controller(control)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from emghand.cli.output import figure, print_table
+from emghand.cli.printing import figure, print_table
 from emghand.cli.settings_options import settings_options
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from emghand.cli.model_summary import print_model
-from emghand.cli.output import progress_bar, score_line
+from emghand.cli.printing import progress_bar, score_line
 from emghand.cli.recording_options import RECORDING, open_recordings, recording_options
 from emghand.cli.settings_options import FILE, settings_options
 from emghand.files import refuse_overwriting
@@ -35,8 +35,8 @@ def command(
     """Fit a model to labelled recordings."""
     from emghand.control.model import replace_model
     from emghand.recordings.folders import list_files
-    from emghand.study.feature_table import parse_features
-    from emghand.study.scaling import feature_specs
+    from emghand.study.data.feature_table import parse_features
+    from emghand.study.method.scaling import feature_specs
 
     settings = source.load()
     refuse_overwriting(output, *list_files(paths), *([Path(recipe)] if recipe else []))
@@ -48,8 +48,8 @@ def command(
         with progress_bar("Training") as progress:
             trained = train(recordings, feature_specs(steps) if steps else None, progress, settings.ignore_label)
     else:
-        from emghand.study.library import load_recipe
-        from emghand.study.training import train_recipe
+        from emghand.study.method.recipe_files import load_recipe
+        from emghand.study.models.train_recipe import train_recipe
 
         method, recordings = load_recipe(str(recipe)), open_recordings(paths, reading)
         with progress_bar("Training") as progress:

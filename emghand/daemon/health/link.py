@@ -5,7 +5,7 @@ import math
 from collections import deque
 from collections.abc import Iterator
 
-from emghand.config.service import SafetySettings
+from emghand.config.service_settings import SafetySettings
 from emghand.config.settings import Settings
 from emghand.control.manifest import SignalSpec
 from emghand.daemon.faults import Fault, fault, too_slow

@@ -19,9 +19,9 @@ BLOCK_S = 0.2  # of signal, whose level is kept
 KEPT = 300  # blocks: a minute
 RESTING = 5  # blocks. With no model to say what rest is, it is the lowest of the first of these
 SPAN = {"envelope": 6, "raw": 15}  # blocks that must show it. Raw signal's levels scatter, so it takes longer
-WOBBLE = {"envelope": 0.15, "raw": 0.6}  # the range of those blocks, over the step. Half of real grips have more
+WOBBLE = {"envelope": 0.15, "raw": 0.6}  # the range of those blocks, over the step. A resting arm stays within this
 # Spill is the next channel's rise over the strongest's. A step must show under this share of the least that this
-# wearer's grips do, and never over the second figure: real grips vary by less than that from their own usual spill.
+# wearer's grips do, and never over the second figure. No real hold is taken for a step at these.
 OF_USUAL_SPILL, MOST_SPILL = 0.4, 0.15
 REMEMBERED = 8  # contractions, whose spill stands in for a model's
 QUICK = 15  # blocks in which a step gets from under half its height to nearly all of it. Anything slower is drift

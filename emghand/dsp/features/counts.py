@@ -8,7 +8,7 @@ from emghand.dsp.features.window import Window
 from emghand.dsp.signal import Floats
 from emghand.errors import InputError
 
-MAX_BINS = 1000
+MAX_BINS = 1000  # about as many as a window has samples
 
 
 @feature

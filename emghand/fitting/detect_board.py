@@ -1,0 +1,241 @@
+"""Finds what is plugged in: its port, baud and protocol, and which of its columns carry a muscle. It moves nothing."""
+
+import contextlib
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from emghand.config.control import DirectSettings
+from emghand.config.loading import SettingsSource
+from emghand.config.service_settings import SerialSettings
+from emghand.config.settings import Settings
+from emghand.daemon.faults import too_slow
+from emghand.dsp.muscle import LEAST_RAW_RATE, Behaviour, behaviours, distinct_sensors
+from emghand.dsp.quality import USUAL_SCALES, VOLT_SCALES, full_scale, sustained_peak
+from emghand.dsp.signal import Floats, SignalKind
+from emghand.errors import EmghandError
+from emghand.fitting.doctor.signal_checks import LEAST_RATE
+from emghand.fitting.live_samples import Block, Clock, PortFeed, SignalLost, join, measured_rate, tidy_rate
+from emghand.fitting.prompt import Prompt, Show
+from emghand.fitting.settings_editor import Changes, save_changes
+from emghand.ipc.client import Client, NotRunning
+from emghand.ipc.paths import socket_path
+from emghand.link import spikershield
+from emghand.link.events import Hello
+from emghand.link.lines import STOP
+from emghand.link.port import Port, PortError, find_ports
+from emghand.link.search import OUR_BAUD, SLOW_ANSWER_S
+from emghand.text import REST, printable
+
+# With the prompts and a Chords board's name, these add up to under 30 s.
+SEARCH_S = 15.0  # shared among the ports, if there are several
+PROMPTS = (
+    (REST, "Relax your arm.", 1.6),
+    ("fist", "Make a firm fist.", 1.3),
+    (REST, "Relax.", 1.3),
+    ("paper", "Spread your fingers wide.", 1.3),
+    (REST, "Relax.", 1.3),
+    ("fist", "Make a firm fist again.", 1.3),
+    (REST, "Relax.", 0.9),
+)
+SLOWISH_RATE = 100.0  # under this, knocks cannot be seen and the vote waits for samples
+RAW_RATE = 400.0  # raw EMG is strongest up to about 200 Hz
+THRESHOLD = 1 / 3  # of the way from rest to a firm contraction, as the manual advises for direct control
+RAW_LEVEL = 0.8  # the mean absolute value of noise, over its deviation
+CHORDS_BITS = {"UNO-R4": 14, "PICO": 12, "STM32": 12, "NPG": 12, "GIGA": 16, "UNO": 10, "NANO": 10, "MEGA": 10}
+NO_GUARDS = (
+    "This sketch has no checksum, so a value that is changed on the wire cannot always be seen. It has no dead-man "
+    "either: if the Pi freezes, the servos keep pulling. The emghand firmware has both."
+)
+
+
+@dataclass(frozen=True)
+class Detected:
+    port: str
+    baud: int
+    protocol: str
+    sample_rate: float  # as sent
+    columns: int
+    channels: list[int]  # those that carry a muscle, from 1
+    signal: SignalKind
+    adc_max: float
+    working_rate: float  # as the controller gets it
+    names: list[str]  # of the channels, where the sketch prints them
+    threshold: float  # for direct control on the first channel
+    notes: list[str]
+
+
+def detect(source: SettingsSource, show: Show, *, save: bool = False, clock: Clock = time.monotonic) -> Detected:
+    settings = source.load()
+    with _port_to_ourselves(settings):
+        ports = find_ports(settings.serial.port)
+        found = _first_board(settings, ports, show, clock)
+        if save:
+            named = settings.serial.port != "auto" and found.port == settings.serial.port
+            save_changes(source, _changes(found, settings, with_port=named or len(ports) > 1))
+    return found
+
+
+@contextlib.contextmanager
+def _port_to_ourselves(settings: Settings) -> Iterator[None]:
+    """A running daemon lends it, and keeps the pulses off meanwhile."""
+    try:
+        client = Client(socket_path(settings.daemon))
+    except NotRunning:
+        yield
+        return
+    with client:
+        client.ask("lend_port")
+        deadline = time.monotonic() + SEARCH_S
+        while client.ask("status")["port"] and time.monotonic() < deadline:
+            time.sleep(0.05)
+        yield
+
+
+def _first_board(settings: Settings, ports: list[str], show: Show, clock: Clock) -> Detected:
+    """The settings may be for another board, so only their baud is used, as the first to try."""
+    fresh = settings.model_copy(update={"serial": SerialSettings()})
+    hint, failures = None if settings.serial.baud == "auto" else settings.serial.baud, []
+    for path in ports:
+        try:
+            with contextlib.closing(feed := PortFeed(fresh, port := Port(path, hint or OUR_BAUD), clock, hint)):
+                _search(feed, path, SEARCH_S / len(ports), show)
+                return _examine(feed, port, _listen(feed, show))
+        except (PortError, SignalLost) as error:
+            failures.append(str(error))
+    raise EmghandError("\n".join(failures))
+
+
+def _search(feed: PortFeed, path: str, seconds: float, show: Show) -> None:
+    stream, end = feed.stream, feed.clock() + seconds
+
+    def waiting() -> None:
+        left = end - feed.clock()
+        show(Prompt(REST, f"Listening to {path} at {stream.baud} baud.", left, (1 - left / seconds) / 4))
+        if pace_s := stream.slow_pace(feed.clock()) if stream.lines.readable > 2 else None:
+            raise SignalLost("too_slow", too_slow(pace_s).message)
+
+    try:
+        feed.read(seconds, waiting)
+    except SignalLost as error:
+        seen = str(error) if error.code in ("too_slow", "wrong_version") else _what_was_seen(stream.search.heard)
+        raise SignalLost(error.code, f"{path}: {seen}") from error
+
+
+def _what_was_seen(heard: dict[int, bytes]) -> str:
+    if not heard:
+        return (
+            "it is silent, and answers neither START nor a Cyton's command. Check that the board has a sketch that "
+            "prints, and that a Cyton is switched on."
+        )
+    baud, data = max(heard.items(), key=lambda item: sum(32 <= byte < 127 for byte in item[1]) / (len(item[1]) + 4))
+    if data.isascii() and data.strip():
+        text = printable(" | ".join(data.decode().split("\n")).replace("\r", ""))
+        return f"at {baud} baud it prints `{text}`, which is no run of samples. Print each sample as a line of numbers."
+    return (
+        f"bytes arrive, but are no known protocol at any of {len(heard)} baud rates. At {baud}, they end with "
+        f"{data[-16:].hex(' ')}. For an unusual baud, add --set serial.baud=N. Or flash the emghand firmware."
+    )
+
+
+def _listen(feed: PortFeed, show: Show) -> list[Block]:
+    blocks, start, whole = [feed.read()], 0.0, sum(seconds for _, _, seconds in PROMPTS)
+    for gesture, text, seconds in PROMPTS:
+        start += seconds
+        while (left := blocks[0].arrived + start - blocks[-1].arrived) > 0:
+            show(Prompt(gesture, text, left, 1 / 4 + 3 / 4 * (start - left) / whole))
+            blocks += feed.listen(0.1)
+    return blocks
+
+
+def _examine(feed: PortFeed, port: Port, blocks: list[Block]) -> Detected:
+    stream, samples, hello = feed.stream, join(blocks), feed.hello or Hello(0)
+    rate = hello.rate or tidy_rate(measured_rate(blocks))
+    if rate < LEAST_RATE:
+        raise SignalLost("too_slow", f"{port.path}: {too_slow(1 / rate).message}")
+    found = behaviours(samples, rate)
+    kept, repeats = distinct_sensors(found, rate)
+    _refuse_the_unusable(f"{port.path} sends {stream.protocol} at {stream.baud} baud", samples, found, kept, rate)
+    kind = hello.kind or found[kept[0]].kind or "envelope"
+    rest, firm = np.percentile(found[kept[0]].strength, [10, 95]) * (RAW_LEVEL if kind == "raw" else 1)
+    return Detected(
+        port=port.path,
+        baud=stream.baud,
+        protocol=stream.protocol,
+        sample_rate=rate * (spikershield.reduction(hello.channels) if stream.protocol == "spikershield" else 1),
+        columns=hello.channels,
+        channels=[n + 1 for n in kept],
+        signal=kind,
+        adc_max=hello.adc_max or _chords_range(feed, port) or _range_of(samples[:, kept], kind),
+        working_rate=rate,
+        names=[stream.names[n] for n in kept],
+        threshold=float(f"{rest + THRESHOLD * (firm - rest):.3g}"),
+        notes=list(_notes(stream.protocol, found, kept, repeats, rate)),
+    )
+
+
+def _refuse_the_unusable(what: str, samples: Floats, found: list[Behaviour], kept: list[int], rate: float) -> None:
+    steps = [float(np.median(np.abs(samples[lag:] - samples[:-lag]))) for lag in (1, 2)]
+    if " cyton " in what and steps[0] > 10 * steps[1] > 0:  # its packets then take turns between two sets of electrodes
+        raise SignalLost("wrong_stream", f"{what}, from a Cyton with a Daisy, which is not supported. Take that off.")
+    if not kept:
+        spans = ", ".join(f"{low:g} to {high:g}" for low, high in zip(samples.min(0), samples.max(0), strict=True))
+        advice = "Check the sensor's power, electrodes and signal wire, and contract firmly when asked."
+        raise SignalLost(
+            "no_muscle", f"{what} and {rate:g} Hz, but no column follows a muscle. They ran from {spans}. {advice}"
+        )
+    if found[kept[0]].kind == "raw" and rate < LEAST_RAW_RATE:
+        advice = (
+            "Remove the `delay` from its loop() and use `Serial.begin(115200)`, or wire the sensor's envelope output."
+        )
+        raise SignalLost("too_slow", f"{what}, but {rate:g} Hz is too slow for raw signal. {advice}")
+
+
+def _chords_range(feed: PortFeed, port: Port) -> float | None:
+    """By the board's name. Only one that we started is stopped to be asked."""
+    if feed.protocol != "chords" or not feed.stream.asked_to_start:
+        return None
+    for command in (STOP, b"WHORU\n"):
+        port.write(command)
+        answer, end = b"", feed.clock() + SLOW_ANSWER_S
+        while (left := end - feed.clock()) > 0 and not (command != STOP and answer.endswith(b"\n")):
+            answer = (answer + (port.read() if port.wait(left) else b""))[-200:]
+    return next((2**bits - 1 for name, bits in CHORDS_BITS.items() if name.encode() in answer), None)
+
+
+def _range_of(samples: Floats, kind: SignalKind) -> float:
+    """The least usual one that holds the signal. Signal about zero has had half of its range taken off."""
+    peak = sustained_peak(np.abs(samples).T) * (2 if kind == "raw" and samples.min() < 0 else 1)
+    if peak <= 1.01 * VOLT_SCALES[-1] and not np.array_equal(samples, np.rint(samples)):
+        return VOLT_SCALES[-1]
+    return int(full_scale(USUAL_SCALES[0], peak))
+
+
+def _notes(
+    protocol: str, found: list[Behaviour], kept: list[int], repeats: dict[int, int], rate: float
+) -> Iterator[str]:
+    for n in (n for n in range(len(found)) if n not in kept):
+        why = "it does not follow a muscle" if not found[n].kind else "it is another kind of signal than the rest"
+        yield f"Column {n + 1} is left out: {f'it repeats column {repeats[n] + 1}' if n in repeats else why}."
+    if rate < (RAW_RATE if found[kept[0]].kind == "raw" else SLOWISH_RATE) and protocol == "text":
+        yield f"{rate:g} Hz works, but is slow. Shorten the `delay` in the sketch's loop(), and use 115200 baud."
+    if protocol != "framed":
+        yield NO_GUARDS
+
+
+def _changes(found: Detected, settings: Settings, *, with_port: bool) -> Changes:
+    """Direct control has no model to describe the stream, so it is told too. A threshold that was tuned stays."""
+    serial: dict[str, Any] = {"port": found.port} if with_port else {}
+    serial |= {"baud": found.baud, "protocol": found.protocol, "channels": found.channels, "adc_max": found.adc_max}
+    serial["sample_rate"] = None if found.protocol in ("framed", "cyton") else found.working_rate
+    old, count = settings.control.direct, len(found.channels)
+    direct: dict[str, Any] = {"sample_rate": found.working_rate, "channels": count, "signal": found.signal}
+    if max(old.close_channel, old.open_channel or 1) > count:
+        direct |= {"close_channel": 1, "open_channel": None}
+    if old.close_threshold == DirectSettings().close_threshold and direct.get("close_channel", old.close_channel) == 1:
+        direct["close_threshold"] = found.threshold
+    changes: dict[tuple[str, ...], Any] = {("serial", key): value for key, value in serial.items()}
+    return changes | {("control", "direct", key): value for key, value in direct.items()}

@@ -1,0 +1,1 @@
+"""The third step of reading: the result is checked."""

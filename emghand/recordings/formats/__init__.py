@@ -1,0 +1,1 @@
+"""The first step of reading: a format gives a table."""

@@ -1,0 +1,1 @@
+"""The second step of reading: the table's columns get roles."""

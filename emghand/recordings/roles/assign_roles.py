@@ -1,0 +1,237 @@
+"""Decides which columns are channels, and which hold the time, label, repetition and person."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from emghand.printed_lines import DATE
+from emghand.recordings.formats.text.cells import is_missing, is_value
+from emghand.recordings.formats.text.column_builder import as_numbers
+from emghand.recordings.limits import MAX_GESTURES, Unreadable
+from emghand.recordings.options import NO_COLUMN, ReadOptions
+from emghand.recordings.roles.column_behaviour import count_changes, counts_rows, holds_steps, keeps_time, takes_turns
+from emghand.recordings.table import Column, Role, Table, listed
+from emghand.recordings.vocabulary import CHANNEL_WORDS, GESTURE, is_gesture, plain, role_of, words
+
+
+@dataclass(frozen=True)
+class Roles:
+    channels: list[Column]
+    time: Column | None
+    label: Column | None
+    repetition: Column | None
+    person: Column | None
+    counter: Column | None
+
+
+def assign_roles(table: Table, options: ReadOptions) -> Roles:
+    label = _chosen(table, options.label_column, "--label-column", "label")
+    time = _chosen(table, options.time_column, "--time-column", "time")
+    asked = [column for name in options.channels if not _is_numbers(name) if (column := _named(table, name))]
+    for column in asked:
+        _make_numeric(column, table).role = "channel"
+    if time:
+        _make_numeric(time, table)
+    for column in table.columns:
+        column.role = column.role or _guess(column, table)
+    _refuse_channels_in_turn(table)
+    _keep_one_channel(table)
+    if options.time_column is None:
+        time = max(_having(table, "time"), key=_fineness, default=None)
+    if options.label_column is None:
+        label = max(_having(table, "label"), key=_fitness_as_label, default=None) or _unnamed_label(table)
+    _take_rate(table)
+    roles = Roles(
+        _choose_channels(table, options.channels),
+        time,
+        label,
+        *(next(iter(_having(table, role)), None) for role in ("repetition", "person", "counter")),
+    )
+    _explain(table, roles)
+    return roles
+
+
+def _having(table: Table, role: Role) -> list[Column]:
+    return [column for column in table.columns if column.role == role]
+
+
+def _named(table: Table, name: str) -> Column | None:
+    for spelling in (str.strip, lambda text: words(text) or plain(text)):
+        for number, column in enumerate(table.columns, 1):
+            if spelling(name) in (spelling(table.title(column)), spelling(f"col{number}")):
+                return column
+    return None
+
+
+def _chosen(table: Table, name: str | None, flag: str, role: Role) -> Column | None:
+    if name is None or name.lower() == NO_COLUMN:
+        return None
+    column = _named(table, name) or _named(table, f"col{name}")
+    if column is None:
+        raise Unreadable(f"it has no column '{name}'. Give {flag} one of: {_titles(table, table.columns)}.")
+    column.role = role
+    return column
+
+
+def _make_numeric(column: Column, table: Table) -> Column:
+    if column.texts is not None:
+        numbers = as_numbers(column)
+        if numbers is None:
+            raise Unreadable(f"{table.title(column)} holds text, not numbers. Choose another column.")
+        column.values, column.texts, column.unit = numbers.values, None, numbers.unit
+    return column
+
+
+def _guess(column: Column, table: Table) -> Role:
+    named = role_of(column.name)
+    if column.texts is not None:
+        if named in ("label", "repetition", "person", "other"):
+            return named if any(column.texts) else "other"
+        if as_numbers(column) is None:
+            _warn_of_lost_numbers(column, table, named)
+            return "other"
+        _make_numeric(column, table)
+    if column.unit == "clock":
+        return "time"
+    if (missing := np.mean(~np.isfinite(column.values))) > 0.5 and named != "other":
+        table.warnings.append(f"{table.title(column)} is left out: {missing:.0%} of its cells have no number.")
+        return "other"
+    if named == "label" and len(np.unique(column.values[:100_000])) > MAX_GESTURES:
+        table.warnings.append(f"{table.title(column)} is left out: it has too many different values for a label.")
+        return "other"
+    return named or _guess_from_values(column, table)
+
+
+def _guess_from_values(column: Column, table: Table) -> Role:
+    if counts_rows(column.values):
+        # A counter starts near 0. With no name, one that starts late and never wraps is millis() at 1 kHz.
+        late = not column.name and np.nanmin(column.values) > 100
+        return "time" if late and column is table.columns[0] else "counter"
+    if keeps_time(column.values):
+        return "time"
+    if holds_steps(column.values, [c.values for c in table.columns if c is not column and _may_be_signal(c)]):
+        return _stepped(column, table)
+    is_plotter_limit = plain(column.name) in ("min", "max") and not count_changes(column.values)
+    return "other" if is_plotter_limit else "channel"
+
+
+def _refuse_channels_in_turn(table: Table) -> None:
+    """With a row for each channel, the one column of values would be all the channels shuffled together."""
+    for column in table.columns:
+        may_name = column.texts is not None or "".join(words(column.name)).removesuffix("id") in CHANNEL_WORDS
+        if may_name and len(_having(table, "channel")) <= 2 and takes_turns(column.values):
+            raise Unreadable(
+                f"its rows take turns between the channels that {table.title(column)} names. Save it with a "
+                "column for each channel, as a pivot table does."
+            )
+
+
+def _may_be_signal(column: Column) -> bool:
+    unknown = column.role is None and role_of(column.name) in (None, "channel")
+    return column.texts is None and (column.role == "channel" or unknown)
+
+
+def _has_named_label(table: Table) -> bool:
+    return any((column.role or role_of(column.name)) == "label" or _names_gestures(column) for column in table.columns)
+
+
+def _stepped(column: Column, table: Table) -> Role:
+    is_label = column is table.columns[-1] and not _has_named_label(table)
+    table.warnings.append(
+        f"{table.title(column)} is {'taken for the label' if is_label else 'left out'}: it holds a few whole values "
+        "for long stretches. Name it in --label-column or --channels to settle what it is."
+    )
+    return "label" if is_label else "other"
+
+
+def _warn_of_lost_numbers(column: Column, table: Table, named: Role | None) -> None:
+    texts = [text for text in column.texts or [] if text and not re.fullmatch(DATE, text)]
+    numeric = len(texts) > 20 and all(re.search(r"\d", text) for text in texts[:20])
+    if named in ("channel", "time") or (numeric and not re.search(r"[^\W\d]{3}", texts[0])):
+        example = f"'{texts[0][:40]}' is not a number or time" if texts else "it has no values"
+        table.warnings.append(f"{table.title(column)} is left out: {example}.")
+
+
+def _keep_one_channel(table: Table) -> None:
+    """A lone column that climbs is more likely a signal than the clock of a recording with no signal."""
+    unnamed = [c for c in table.columns if c.role in ("time", "counter") and not c.unit and not role_of(c.name)]
+    if unnamed and not _having(table, "channel"):
+        unnamed[-1].role = "channel"
+        table.warnings.append(f"{table.title(unnamed[-1])} rises like a time or a counter. Check that it is signal.")
+
+
+def _fineness(column: Column) -> tuple[float, bool]:
+    """Of several clocks, the one that ticks on the most rows is nearest to the samples."""
+    start = column.values[:100_000]
+    return round(float(np.mean(start[1:] > start[:-1])), 1) if len(start) > 1 else 0, column.unit != "clock"
+
+
+def _fitness_as_label(column: Column) -> tuple[bool, bool]:
+    has_words = any(text and not is_value(text) for text in column.texts or [])
+    return bool(GESTURE & set(words(column.name))) and (has_words or column.texts is None), has_words
+
+
+def _names_gestures(column: Column) -> bool:
+    return column.texts is not None and any(map(is_gesture, filter(None, column.texts[:MAX_GESTURES])))
+
+
+def _unnamed_label(table: Table) -> Column | None:
+    """A text column, under a name that we do not know, that names a gesture or changes seldom."""
+    texts = [c for c in table.columns if c.texts is not None and c.role == "other" and role_of(c.name) is None]
+    steady = [c for c in texts if len(c.texts or []) <= MAX_GESTURES and 5 * count_changes(c.values) <= len(table)]
+    known = [column for column in steady if _names_gestures(column)]
+    varied = [column for column in steady if len(_held_names(column)) > 1]
+    if known:
+        return max(known, key=lambda column: len(column.texts or []))
+    return varied[0] if len(varied) == 1 else None
+
+
+def _held_names(column: Column) -> list[str]:
+    counts = zip(column.texts or [], np.bincount(column.values).tolist(), strict=False)
+    return [text for text, count in counts if count > 2 and not is_missing(text) and not re.match(DATE, text)]
+
+
+def _take_rate(table: Table) -> None:
+    for column in _having(table, "rate"):
+        if table.rate is None and column.texts is None and not count_changes(column.values):
+            table.rate = float(column.values[0])
+
+
+def _is_numbers(name: str) -> bool:
+    return bool(re.fullmatch(r"\d{1,4}(-\d{1,4})?", name))
+
+
+def _choose_channels(table: Table, asked: tuple[str, ...]) -> list[Column]:
+    found, chosen = _having(table, "channel"), list[Column]()
+    if not found and not asked:
+        raise Unreadable(f"none of its columns looks like signal: {_titles(table, table.columns)}. Use --channels.")
+    for name in asked:
+        if _is_numbers(name):
+            first, last = int(name.partition("-")[0]), int(name.rpartition("-")[2])
+            if not 1 <= first <= last <= len(found):
+                raise Unreadable(f"it has no channel {name}. Its {len(found)} are: {_titles(table, found)}.")
+            chosen += found[first - 1 : last]
+        elif column := _named(table, name):
+            chosen.append(column)
+        else:
+            raise Unreadable(f"it has no column '{name}'. Give --channels from: {_titles(table, table.columns)}.")
+    if len(set(chosen)) < len(chosen):
+        raise Unreadable("--channels names a channel twice. Name each once.")
+    return chosen or found
+
+
+def _explain(table: Table, roles: Roles) -> None:
+    jobs = {"time": roles.time, "label": roles.label, "repetition": roles.repetition, "person": roles.person}
+    for job, column in jobs.items():
+        if column:
+            reason = "its name" if role_of(column.name) == job else "its values, the format or an option"
+            table.notes.append(f"The {job} is in {table.title(column)}, going by {reason}.")
+    if counters := _having(table, "counter"):
+        table.notes.append(f"Counters, not channels: {_titles(table, counters)}.")
+    if unused := [c for c in table.columns if c not in (*roles.channels, *jobs.values(), *counters)]:
+        table.notes.append(f"Not used: {_titles(table, unused)}.")
+
+
+def _titles(table: Table, columns: list[Column]) -> str:
+    return listed([table.title(column) for column in columns], 24)

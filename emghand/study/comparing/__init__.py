@@ -1,0 +1,1 @@
+"""Scoring recipes side by side, and reporting the results."""

@@ -1,0 +1,1 @@
+"""Recordings as folds, segments and tables of features."""
