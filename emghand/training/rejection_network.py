@@ -63,7 +63,7 @@ def _fit(model: Model, examples: Examples, ignored: Examples) -> list[Dense]:
     manifest, random = model.manifest, np.random.default_rng(0)
     boundary = CLOSE if manifest.signal.channels >= MANY_CHANNELS else WIDE_AND_TAUGHT if len(ignored) else WIDE
     plan = FeaturePlan.of(manifest.features).suited_to(examples, manifest.signal.kind)
-    plan = replace(plan, tuning=replace(plan.tuning, effort=EFFORT))
+    plan = replace(plan, tuning=replace(plan.tuning, effort=EFFORT, gentle=0))
     # Without `levels` a row cannot be made from a pattern, so only taught movements can be learnt.
     made_up = examples[examples.labels < 0] if plan.floor is None else _made_up(examples, boundary, random)
     sources = [

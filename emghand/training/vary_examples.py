@@ -10,6 +10,7 @@ CHANNEL_GAIN = 0.16
 PACE = 0.3  # a quicker or slower rise and fall
 TREND = 0.08
 NOISE = 0.5  # in noise floors
+GENTLEST = 1.1  # not a deviation but a limit, of a third of the trained effort
 CLOSEST = 8  # channels; more than these go in a second row, and lie no closer
 
 
@@ -24,6 +25,8 @@ def varied(parts: Floats, floor: float, tuning: Tuning, placement: float, random
     paced = parts[:, :1] * (lifted / lifted[:, :1]) ** np.exp(PACE * normal(1))
     slipped = _slipped(paced, placement * tuning.slip * (np.clip(channels, 2, CLOSEST) - 2) * normal(1))
     gain = tuning.effort * normal(1) + placement * CHANNEL_GAIN * np.exp(tuning.severity * normal(1)) * normal(channels)
+    if tuning.gentle:
+        gain -= GENTLEST * (random.random((count, 1, 1)) < tuning.gentle) * random.random((count, 1, 1))
     trend = TREND * normal(channels) * np.linspace(0, 1, depth)[:, None]
     noise = NOISE * floor * random.random((count, 1, 1)) * np.abs(normal(channels))
     result: Floats = slipped * np.exp(gain + trend) + noise

@@ -1,1 +1,0 @@
-"""The third step of reading: the result is checked."""
