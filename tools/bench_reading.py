@@ -1,9 +1,10 @@
 #!/usr/bin/env python3
 """Times the reading of large recordings and the refusal of oversized ones, each in a fresh process.
 
-    tools/bench_reading.py [--rows 5000000] [--check] [CASE ...]
+    tools/bench_reading.py [--rows 5000000] [--check] [--against COMMIT] [CASE ...]
 
-Each reading is set against numpy.loadtxt on the numbers of the plain file, measured in the same run.
+Each reading is set against numpy.loadtxt on the numbers of the plain file, measured in the same run. With --against,
+that commit reads each file too, by turns with this checkout, and the better of each one's times is compared.
 """
 
 import argparse
@@ -21,6 +22,8 @@ import numpy as np
 
 TARGET_SECONDS, TARGET_BYTES, TARGET_REFUSAL_SECONDS = 10, 10**9, 3
 BLOCK = 10_000
+ROOT = Path(__file__).resolve().parents[1]
+TURNS = 3
 READ = """
 import sys
 from emghand.cli.main import main
@@ -70,10 +73,10 @@ REFUSALS: dict[str, Callable[[int], Iterator[bytes]]] = {
 }
 
 
-def measure(code: str, path: Path) -> Cost:
+def measure(code: str, path: Path, checkout: Path = ROOT) -> Cost:
     started = time.perf_counter()
     command = [sys.executable, "-c", code, str(path)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as child:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, cwd=checkout) as child:
         assert child.stdout
         output = child.stdout.read()
         _, status, usage = os.wait4(child.pid, 0)
@@ -81,12 +84,16 @@ def measure(code: str, path: Path) -> Cost:
     return Cost(seconds, cpu_seconds, usage.ru_maxrss * 1024, os.waitstatus_to_exitcode(status), output)
 
 
-def run_case(name: str, code: str, rows: int) -> Cost:
+def run_case(name: str, code: str, rows: int, other: Path | None = None) -> list[Cost]:
+    """This checkout's cost, and then the other's."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "large.csv")
         with path.open("wb") as file:
             file.writelines((READINGS | REFUSALS)[name](rows))
-        return measure(code, path)
+        turns = [
+            [measure(code, path, one) for one in filter(None, (ROOT, other))] for _ in range(TURNS if other else 1)
+        ]
+        return [min(costs, key=lambda cost: cost.cpu_seconds) for costs in zip(*turns, strict=True)]
 
 
 def misses_target(name: str, cost: Cost, rows: int) -> bool:
@@ -97,9 +104,10 @@ def misses_target(name: str, cost: Cost, rows: int) -> bool:
     return cost.seconds > limit or cost.peak_bytes > TARGET_BYTES
 
 
-def show(name: str, cost: Cost, reference: Cost) -> None:
+def show(name: str, cost: Cost, reference: Cost, other: Cost | None = None) -> None:
     ratio = cost.cpu_seconds / reference.cpu_seconds
-    print(f"{name:16}{cost.seconds:8.1f}{cost.cpu_seconds:8.1f}{ratio:14.1f}{cost.peak_bytes / 1e6:9.0f}", flush=True)
+    row = f"{name:16}{cost.seconds:8.1f}{cost.cpu_seconds:8.1f}{ratio:14.1f}{cost.peak_bytes / 1e6:9.0f}"
+    print(row + (f"{cost.cpu_seconds / other.cpu_seconds:12.2f}" if other else ""), flush=True)
 
 
 def main() -> None:
@@ -107,16 +115,21 @@ def main() -> None:
     parser.add_argument("cases", nargs="*", help=f"default: {' '.join(READINGS | REFUSALS)}")
     parser.add_argument("--rows", type=int, default=5_000_000)
     parser.add_argument("--check", action="store_true", help="exit 1 if a case takes over 10 s or 1 GB")
+    parser.add_argument("--against", metavar="COMMIT")
     arguments = parser.parse_args()
     if unknown := set(arguments.cases) - set(READINGS | REFUSALS):
         parser.error(f"no such case: {', '.join(sorted(unknown))}")
-    print(f"{'case':16}{'wall s':>8}{'CPU s':>8}{'CPU/loadtxt':>14}{'peak MB':>9}")
-    reference, missed = run_case("plain", LOADTXT, arguments.rows), []
+    print(f"{'case':16}{'wall s':>8}{'CPU s':>8}{'CPU/loadtxt':>14}{'peak MB':>9}{arguments.against or '':>12}")
+    (reference,), missed = run_case("plain", LOADTXT, arguments.rows), []
     show("numpy.loadtxt", reference, reference)
-    for name in arguments.cases or READINGS | REFUSALS:
-        cost = run_case(name, READ, arguments.rows)
-        show(name, cost, reference)
-        missed += [name] * misses_target(name, cost, arguments.rows)
+    with tempfile.TemporaryDirectory() as folder:
+        if arguments.against:
+            archive = subprocess.check_output(["git", "-C", ROOT, "archive", arguments.against])
+            subprocess.run(["tar", "-xC", folder], input=archive, check=True)
+        for name in arguments.cases or READINGS | REFUSALS:
+            cost, *other = run_case(name, READ, arguments.rows, Path(folder) if arguments.against else None)
+            show(name, cost, reference, *other)
+            missed += [name] * misses_target(name, cost, arguments.rows)
     if arguments.check and missed:
         sys.exit(f"Over the target: {', '.join(missed)}")
 

@@ -36,10 +36,15 @@ _OPTIONS = (
     click.option("--time-column", metavar="NAME", help="The column of times: its name, its number or `none`."),
     click.option("--time-unit", type=click.Choice(["s", "ms", "us", "ns"]), help="The unit of the times."),
     click.option("--encoding", metavar="NAME", help="A text file's encoding, such as cp1251."),
-    click.option("--table", metavar="NAME", help="The sheet of a workbook, or the array of a .mat or .npz."),
+    click.option("--table", metavar="NAME", help="The sheet of a workbook, or the array of a .mat, .npz or .json."),
     click.option(
-        "--interleaved", type=click.IntRange(1), default=1, metavar="N", help="The channels in headerless int16."
+        "--interleaved",
+        type=click.IntRange(1),
+        metavar="N",
+        help="How many channels take turns, down one column or along each row.",
     ),
+    click.option("--layout", type=click.Choice(["plain", "gestures"]), help="A column for each channel, or gesture."),
+    click.option("--labels", type=RECORDING, metavar="FILE", help="A legend, or prompts as start, end and gesture."),
 )
 
 

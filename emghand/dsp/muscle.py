@@ -27,6 +27,7 @@ QUIET, LOUD = 15, 95  # percentiles of the blocks
 BURST = 2.2  # a contraction swings at least this many times as far as rest does
 ONSET_S = 0.5  # a contraction gets most of the way up in this time. A floating input wanders far more slowly
 BRISK = 0.35  # of the level's whole range
+UNEVEN = 15.0  # times its calmest moves. A muscle rests between contractions, but a random walk gives about 9
 CLEAR = 6.0  # times the scatter of the levels at rest
 LIFT = 0.25  # of the resting level: even a high one rises by this much
 FOLLOWS, FOLLOWS_BY = 0.45, 0.6  # the correlation and slope from which the level is said to rise with the swing
@@ -41,17 +42,26 @@ SAME_COURSE = 0.7  # the correlation of a raw signal's swing with its own envelo
 class Behaviour:
     kind: SignalKind | None  # as its contractions show it, or None if it shows none
     resting_kind: SignalKind  # the best guess without any
-    strength: Floats  # for each block: raw signal's swing, and anything else's level
+    level: Floats  # for each block, like the swing
+    swing: Floats
     detail: Floats  # what is left of each block without its trend and mains
     roughness: float
     flat: bool
 
+    @property
+    def strength(self) -> Floats:
+        return self.swing if self.kind == "raw" else self.level
+
 
 def guess_kind(samples: Floats, rate: float | None, adc_max: float | None = None) -> SignalKind:
+    return kind_of(behaviours(samples, rate, adc_max), rate)
+
+
+def kind_of(columns: list[Behaviour], rate: float | None) -> SignalKind:
     """Channels that show contractions decide. Only if none does, all vote on how they rest."""
     if rate is not None and rate < LEAST_RAW_RATE:
         return "envelope"
-    found = [one for one in behaviours(samples, rate, adc_max) if not one.flat]
+    found = [one for one in columns if not one.flat]
     votes = [one.kind for one in found if one.kind] or [one.resting_kind for one in found]
     return "raw" if votes and 2 * votes.count("raw") >= len(votes) else "envelope"
 
@@ -80,20 +90,20 @@ def distinct_sensors(found: list[Behaviour], rate: float | None) -> tuple[list[i
     raws, envelopes = ([n for n in live if found[n].kind == kind and n not in repeats] for kind in ("raw", "envelope"))
     if not raws or not envelopes:
         return raws or envelopes, repeats
-    sources = {n: max(raws, key=lambda raw: _correlation(found[raw].strength, found[n].strength)) for n in envelopes}
+    sources = {n: max(raws, key=lambda raw: correlation(found[raw].strength, found[n].strength)) for n in envelopes}
     if (rate or ASSUMED_RATE) >= LEAST_RAW_RATE and (len(raws) > 1 or len(envelopes) <= 2):
         kept, others = raws, sources
     else:  # a rectified form is no envelope to choose while there is a smoother one
         smoothest = sorted(envelopes, key=lambda n: found[n].roughness)
         kept = sorted(smoothest[: len(raws) if len(envelopes) <= 2 * len(raws) else None])
         others = {n: kept[0] for n in (*raws, *envelopes) if n not in kept}
-    same = {n: m for n, m in others.items() if _correlation(found[n].strength, found[m].strength) > SAME_COURSE}
+    same = {n: m for n, m in others.items() if correlation(found[n].strength, found[m].strength) > SAME_COURSE}
     return kept, {n: same.get(source, source) for n, source in repeats.items()} | same
 
 
 def _behaviour(blocks: Floats, rate: float, adc_max: float | None) -> Behaviour:
     level = blocks.mean(axis=1)
-    detail = _without_trend_and_mains(blocks - level[:, None], rate)
+    detail = without_trend_and_mains(blocks - level[:, None], rate)
     swing = np.sqrt(np.vecdot(detail, detail) / blocks.shape[1])
     step, apart = _resolution(blocks), max(1, round(ONSET_S * rate / blocks.shape[1]))
     quiet, loud = np.percentile(swing, [QUIET, LOUD])
@@ -102,14 +112,15 @@ def _behaviour(blocks: Floats, rate: float, adc_max: float | None) -> Behaviour:
     slow = rate < LEAST_RAW_RATE  # a block is then too short to say much by itself
     roughness = _roughness((blocks - blocks.mean()).reshape(1, -1) if slow else detail[busy], rate)
     two_sided = blocks.min() < 0 or np.median(level) > 2 * loud
-    swings = roughness > ROUGH and two_sided and (slow or _keeps_its_level(level, swing, busy))
+    offset = not 0 <= np.median(level) <= USUAL_SCALES[-2]  # as only a DC-coupled amplifier gives, which may drift fast
+    swings = roughness > ROUGH and two_sided and (slow or offset or _keeps_its_level(level, swing, busy))
     kind: SignalKind | None = None
     if swings and bursts and not _follows(level, swing, apart):
         kind = "raw"
     elif _rises_and_falls(level, max(quiet, step / 3) / np.sqrt(blocks.shape[1]), step, apart):
         kind = "envelope"
     resting: SignalKind = "raw" if swings and _lies_as_raw_does(blocks, adc_max) else "envelope"
-    return Behaviour(kind, resting, swing if kind == "raw" else level, detail, roughness, not np.ptp(blocks))
+    return Behaviour(kind, resting, level, swing, detail, roughness, not np.ptp(blocks))
 
 
 def _roughness(runs: Floats, rate: float) -> float:
@@ -123,7 +134,7 @@ def _keeps_its_level(level: Floats, swing: Floats, busy: NDArray[np.bool_]) -> b
     return not inner.any() or bool(np.median(np.abs(np.diff(level, 2))[inner] / (swing[1:-1][inner] + 1e-30)) < BEND)
 
 
-def _without_trend_and_mains(centred: Floats, rate: float) -> Floats:
+def without_trend_and_mains(centred: Floats, rate: float) -> Floats:
     time = (np.arange(centred.shape[1]) - (centred.shape[1] - 1) / 2) / rate
     shapes = [np.ones(len(time)), time]
     if rate >= 2 * LEAST_RAW_RATE:  # with fewer samples, too little else would be left
@@ -144,7 +155,7 @@ def _follows(level: Floats, swing: Floats, apart: int) -> bool:
     if len(level) < apart + 3:
         return False
     lifts, swells = level[apart:] - level[:-apart], swing[apart:] - swing[:-apart]
-    together = _correlation(lifts, swells)
+    together = correlation(lifts, swells)
     return together > FOLLOWS and bool(together * lifts.std() > FOLLOWS_BY * swells.std())
 
 
@@ -152,7 +163,8 @@ def _rises_and_falls(level: Floats, scatter: float, step: float, apart: int) -> 
     if len(level) <= apart:
         return False
     floor, top = np.percentile(level, [5, 99])
-    brisk = np.abs(level[apart:] - level[:-apart]).max() > BRISK * (top - floor)
+    moves = np.abs(level[apart:] - level[:-apart])
+    brisk = moves.max() > max(BRISK * (top - floor), UNEVEN * np.percentile(moves, 25))
     return bool(brisk and top - floor > max(2 * CLEAR * scatter, CLEAR * step, LIFT * abs(floor)) and floor > -top / 4)
 
 
@@ -169,13 +181,13 @@ def _lies_as_raw_does(blocks: Floats, adc_max: float | None) -> bool:
 
 def _same_detail(one: Behaviour, other: Behaviour) -> bool:
     if one.kind == "raw":
-        return abs(_correlation(one.detail.ravel(), other.detail.ravel())) > SAME_DETAIL["raw"]
+        return abs(correlation(one.detail.ravel(), other.detail.ravel())) > SAME_DETAIL["raw"]
     # The corners of a contraction are shared by every muscle that takes part, so only the calm blocks can tell.
     calm = np.argsort(np.abs(one.detail).sum(axis=1))[: max(1, 2 * len(one.detail) // 3)]
     bends = (np.diff(each.detail[calm], 2).ravel() for each in (one, other))
-    return _correlation(*bends) > SAME_DETAIL["envelope"]
+    return correlation(*bends) > SAME_DETAIL["envelope"]
 
 
-def _correlation(one: Floats, other: Floats) -> float:
+def correlation(one: Floats, other: Floats) -> float:
     spread = one.std() * other.std()
     return float(((one - one.mean()) * (other - other.mean())).mean() / spread) if spread else 0.0

@@ -71,8 +71,9 @@ def _train(
     else:
         trained = train(recordings, None, progress, ignore)
     save_model(trained.model, output)
+    warnings = [warning for recording in recordings for warning in recording.warnings]
     score = trained.held_out.summary() if trained.held_out else None
-    return {"model": output.name, "score": score, "advice": list(trained.advice)}
+    return {"model": output.name, "score": score, "advice": [*warnings, *trained.advice]}
 
 
 def _ignore_last_grip(progress: Progress, settings: Settings) -> dict[str, Any]:

@@ -22,20 +22,23 @@ def list_files(paths: Sequence[Path]) -> list[Path]:
         if not os.path.isdir(path):  # noqa: PTH112 (Path's version can raise)
             files.append(path)
             continue
-        found = list(islice(_walk(path), MAX_FILES + 1))
+        # Beside other recordings, JSON is only their description.
+        found = list(islice(_walk(path, SUFFIXES), MAX_FILES + 1)) or list(
+            islice(_walk(path, [".json"]), MAX_FILES + 1)
+        )
         if not found:
-            raise InputError(f"{path} holds no recordings. Their names end in {', '.join(SUFFIXES)}.")
+            raise InputError(f"{path} holds no recordings. Their names end in {', '.join(SUFFIXES)} or .json.")
         if len(found) > MAX_FILES:
             raise InputError(f"{path} is over the limit of {MAX_FILES:,} files. Choose a folder inside it.")
         files += sorted(found, key=_natural)
     return files
 
 
-def _walk(folder: Path) -> Iterator[Path]:
+def _walk(folder: Path, suffixes: Sequence[str]) -> Iterator[Path]:
     for parent, folders, names in os.walk(folder, onerror=_refuse):
         folders[:] = [name for name in folders if not _NOT_DATA.match(name)]
         paths = (Path(parent, name) for name in names if not _NOT_DATA.match(name))
-        yield from (path for path in paths if suffix_of(path) in SUFFIXES)
+        yield from (path for path in paths if suffix_of(path) in suffixes)
 
 
 def _refuse(error: OSError) -> None:

@@ -4,10 +4,13 @@ from emghand.errors import InputError
 
 MAX_BYTES = 2**30  # after unpacking
 MAX_WORKBOOK_BYTES = 2**28  # unpacked. A workbook is read far more slowly than text
+MAX_JSON_BYTES = 2**26  # JSON is parsed whole, into about ten times its size
+MAX_JSON_DEPTH = 16  # a recording inside a person inside a data set needs under half of this
 MAX_ROWS = 20_000_000  # over five hours at 1 kHz
 MAX_COLUMNS = 512  # twice a large grid of electrodes
 MAX_VALUES = 100_000_000  # 800 MB as floats, which a Pi 4's memory can hold
 MAX_LINE = 65_536  # characters: over 100 for each column
+MAX_LABEL_FILE_BYTES = 2**18  # thousands of prompts
 MAX_FILES = 10_000  # a folder with more is probably the wrong folder
 MAX_GESTURES = 256  # a column with more different values is a measurement
 # Recorded signal packs about 5 to 1. Only a file that is both large and absurdly packed is taken for a bomb.

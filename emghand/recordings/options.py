@@ -1,10 +1,13 @@
 """What a user can say to settle what a file leaves open."""
 
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
 
 from emghand.dsp.signal import SignalKind
 
 NO_COLUMN = "none"
+Layout = Literal["plain", "gestures"]  # each column is a channel, or is one sensor's recording of a gesture
 
 
 @dataclass(frozen=True)
@@ -17,5 +20,7 @@ class ReadOptions:
     time_column: str | None = None
     time_unit: str | None = None  # s, ms, us or ns
     encoding: str | None = None
-    table: str | None = None  # a sheet of a workbook, or a variable of a MATLAB or .npz file
-    interleaved: int = 1  # how many channels take turns in a headerless int16 file
+    table: str | None = None  # a sheet of a workbook, or an array of a MATLAB, .npz or JSON file
+    interleaved: int | None = None  # how many channels take turns, down one column or along each row
+    layout: Layout | None = None
+    labels: Path | None = None  # a legend, or a file of prompts

@@ -1,4 +1,9 @@
-"""The one way in for recordings. docs/formats.md says what is read, and how each guess is made."""
+"""The one way in for recordings. docs/formats.md says what is read, and how each guess is made.
+
+1. A format gives a table: `formats/`.
+2. The table's columns get roles, and with any labels kept beside it that makes a recording: `roles/`.
+3. The result is checked: `muscle_check.py`.
+"""
 
 import gzip
 import os
@@ -10,16 +15,27 @@ from pathlib import Path
 import numpy as np
 
 from emghand.errors import InputError
-from emghand.recordings.assembly import assemble
 from emghand.recordings.folders import list_files
 from emghand.recordings.formats.by_content import read_table
 from emghand.recordings.formats.file_bytes import open_source
 from emghand.recordings.limits import MAX_VALUES, Unreadable
+from emghand.recordings.muscle_check import muscle_warnings
 from emghand.recordings.options import ReadOptions
 from emghand.recordings.recording import Recording
 from emghand.recordings.roles.column_behaviour import count_changes
 from emghand.recordings.roles.label_columns import settle_rest
+from emghand.recordings.roles.label_files import (
+    SUFFIXES,
+    Legend,
+    Prompts,
+    prompts_beside,
+    read_label_file,
+    stem_of,
+    with_legend,
+    with_prompts,
+)
 from emghand.recordings.roles.path_names import Named, read_names
+from emghand.recordings.roles.table_to_recording import to_recording
 from emghand.recordings.vocabulary import plain
 from emghand.text import REST
 
@@ -33,14 +49,46 @@ def read_recording(path: Path | str, options: ReadOptions | None = None) -> Reco
     return _read_set([Path(path)], options or ReadOptions())[0]
 
 
-def _read_set(files: list[Path], options: ReadOptions) -> list[Recording]:
-    recordings, values = [], 0
+def _read_set(paths: list[Path], options: ReadOptions) -> list[Recording]:
+    files, beside = _apart_from_label_files(paths, options)
+    recordings, values = list[Recording](), 0
     for path, named in zip(files, read_names(files, options.rest_label), strict=True):
-        recordings.append(_with_names(_read_file(path, options), named))
-        values += recordings[-1].samples.size
+        recording = _with_labels_beside(_read_file(path, options), path, named, beside, options)
+        recordings.append(_in_order_of(recordings[0] if recordings else recording, _with_names(recording, named)))
+        values += recording.samples.size
         if values > MAX_VALUES:
             raise InputError(f"Together, the recordings are over the limit of {MAX_VALUES:,} values. Use fewer.")
-    return settle_rest([_in_order_of(recordings[0], recording) for recording in recordings], options)
+    first, *others = settle_rest(recordings, options)
+    with np.errstate(all="ignore"):
+        doubts = muscle_warnings([first, *others])
+    return [replace(first, warnings=(*first.warnings, *doubts)) if doubts else first, *others]
+
+
+def _apart_from_label_files(paths: list[Path], options: ReadOptions) -> tuple[list[Path], list[Legend | Prompts]]:
+    given = [read_label_file(options.labels, sure=True)] if options.labels else []
+    found = {path: read_label_file(path) for path in paths if len(paths) > 1 and path.suffix.lower() in SUFFIXES}
+    files = [path for path in paths if not found.get(path) and not (options.labels and path == options.labels)]
+    if not files:
+        raise InputError(f"{paths[0]} holds labels, and there is no recording with it. Name the recording too.")
+    if given and isinstance(given[0], Prompts) and len(files) > 1:
+        raise InputError("--labels gives the prompts of one recording. For several, name each one's NAME_labels.csv.")
+    return files, list(filter(None, [*given, *found.values()]))
+
+
+def _with_labels_beside(
+    recording: Recording, path: Path, named: Named, beside: list[Legend | Prompts], options: ReadOptions
+) -> Recording:
+    """--labels comes first. Other prompts count only where the file has no labels, and the nearest legend wins."""
+    given = [one for one in beside if one.path == options.labels]
+    own = [one for one in beside if one.path.parent == path.parent and stem_of(one.path) in ((), stem_of(path))]
+    prompts = [one for one in (*given, *(own if recording.labels is None else ())) if isinstance(one, Prompts)]
+    if chosen := prompts[0] if prompts else prompts_beside(path) if recording.labels is None else None:
+        recording = with_prompts(recording, chosen, options.rest_label)
+    above = sorted((one for one in beside if one.path.parent in path.parents), key=lambda one: -len(one.path.parts))
+    legend = next((one for one in (*given, *above) if isinstance(one, Legend)), None)
+    if legend and named.gesture in legend.names:
+        recording = _with_names(recording, named)
+    return with_legend(recording, path, legend) if legend else recording
 
 
 def _read_file(path: Path, options: ReadOptions) -> Recording:
@@ -48,7 +96,7 @@ def _read_file(path: Path, options: ReadOptions) -> Recording:
     try:
         # Absurd values overflow on their way to being refused or left out.
         with open_source(path) as source, np.errstate(all="ignore"):
-            return assemble(name, read_table(source, options), options)
+            return to_recording(name, read_table(source, options), options)
     except Unreadable as error:
         raise InputError(f"Cannot read {name}: {error}") from error
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from emghand.dsp.muscle import guess_kind
+from emghand.dsp.muscle import Behaviour, behaviours, kind_of
 from emghand.dsp.signal import Floats, SignalKind
 from emghand.errors import InputError
 
@@ -26,6 +26,7 @@ class Recording:
     people: tuple[str, ...] = ()  # the names that `person` indexes
     person: Codes | None = None
     stated_kind: SignalKind | None = None
+    start_s: float | None = None  # what the file's own clock read at the first sample
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()  # what the reader decided, and why
 
@@ -38,7 +39,11 @@ class Recording:
 
     @cached_property
     def kind(self) -> SignalKind:
-        return self.stated_kind or guess_kind(self.samples, self.rate)
+        return self.stated_kind or kind_of(self.behaviours, self.rate)
+
+    @cached_property
+    def behaviours(self) -> list[Behaviour]:
+        return behaviours(self.samples, self.rate)
 
     @property
     def known_rate(self) -> float:

@@ -19,6 +19,11 @@ class Column:
     role: Role | None = None  # set where the format leaves no doubt
     unit: str | None = None  # "clock" for the seconds of a time of day
 
+    @property
+    def is_open(self) -> bool:
+        """Whether it holds plain numbers, and so could be a channel."""
+        return self.texts is None and self.unit != "clock" and self.role in (None, "channel")
+
     def as_text(self) -> tuple[list[str], NDArray[np.int32]]:
         if self.texts is not None:
             return self.texts, self.values
@@ -36,6 +41,7 @@ class Table:
     rest_label: str | None = None
     own_format: bool = False  # its names are already as they should be
     may_lose_bytes: bool = False  # it may be a copy of a serial stream, which has no checksum
+    shape_known: bool = False  # its rows are samples, and nothing need be rearranged
     ended: bool = True  # whether its last line has a line end
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -46,7 +52,8 @@ class Table:
     def title(self, column: Column) -> str:
         return column.name or f"col{self.columns.index(column) + 1}"
 
-    def keep_rows(self, kept: NDArray[np.bool_]) -> None:
+    def keep_rows(self, kept: NDArray[Any]) -> None:
+        """By a mask, or by their numbers."""
         for column in self.columns:
             column.values = column.values[kept]
         if self.lines is not None:

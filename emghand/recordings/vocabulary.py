@@ -70,6 +70,12 @@ _OTHER = _set(
     "alter sexe sexo edad"
 )
 _RATE = _set("fs sr srate sfreq rate samplerate samplingrate frequency freq samplingfrequency samplingfreq")
+EMG = _set("emg semg exg muscle myoware")
+# What a sketch does to a sensor's signal before it prints it again.
+FORMS = _set(
+    "raw filtered filt filter bandpass bandpassed notch envelope env rectified rect abs rms mav smoothed smooth "
+    "averaged average avg mean processed normalized normalised norm scaled voltage volts volt mv"
+)
 FORCE = _set("fsr fmg")
 _REST = _set(
     "rest resting rested relax relaxed relaxing relaxation idle neutral none nothing baseline nomotion nomovement "
@@ -82,10 +88,19 @@ KNOWN_GESTURES = _set(
     "pinch point grip grasp power tripod lateral hook spread flex flexion extend extension pronation supination "
     "wave_in wave_out thumbs_up thumb_up peace wrist_flexion wrist_extension"
 )
+# The others are also what people call a sensor, after the finger or muscle that it is on.
+WHOLE_HAND = KNOWN_GESTURES - _set(
+    "thumb index middle ring pinky flex flexion extend extension lateral power point grip"
+)
 
 
 def is_rest(name: str) -> bool:
     return "".join(words(name)) in _REST
+
+
+def sensor_of(name: str) -> tuple[str, ...]:
+    """What is left of a column's name without the words that any sensor's might have."""
+    return tuple(word for word in words(name) if word not in FORMS | _CHANNEL | {"value", "data"})
 
 
 def is_gesture(name: str) -> bool:
@@ -100,7 +115,7 @@ def role_of(name: str) -> Role | None:
     """What a column's name says that it is. None leaves it to the values."""
     found = words(name)
     every = set(found)
-    if "".join(word for word in found if word != "hz") in _RATE:
+    if "".join(word for word in found if word not in ("hz", "in", "hertz")) in _RATE:
         return "rate"
     if every & _TIME:
         return "other" if every & {"delta", "diff"} else None if every & _CHANNEL else "time"

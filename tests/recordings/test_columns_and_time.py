@@ -128,6 +128,6 @@ def test_r_leaves_its_row_numbers_unnamed(read, rows):
 
 
 @pytest.mark.parametrize("lines", ["{t},1,{a}\n{t},2,{b}", "{t},left,{a}\n{t},right,{b}"])
-def test_a_row_for_each_channel_is_not_read_as_one_channel(read, rows, lines):
-    with pytest.raises(InputError, match="take turns"):
-        read(["time,channel,value", *rows(lines)])
+def test_a_row_for_each_channel_is_not_read_as_one_channel(read, rows, counts, lines):
+    recording = read(["time,channel,value", *rows(lines)])
+    assert (recording.samples.tolist(), recording.rate, recording.warnings) == (counts[:, :2].tolist(), 500, ())

@@ -143,7 +143,8 @@ def test_a_pickle_is_never_loaded(read, tmp_path):
 def test_headerless_int16(read, level, swing):
     values = np.rint(level + swing * np.sin(np.arange(2000) / 9)).astype("<i2")
     recording = read(values.tobytes(), "a.dat")
-    assert (np.array_equal(recording.samples[:, 0], values), recording.warnings) == (True, ())
+    assert np.array_equal(recording.samples[:, 0], values)
+    assert ["slowly below zero" in warning for warning in recording.warnings] == [True] * (level <= 0)
 
 
 def test_int16_mistakes_are_noticed(read, rows):

@@ -9,6 +9,7 @@ from emghand.errors import InputError
 from emghand.extras import import_extra
 from emghand.recordings.formats import int16
 from emghand.recordings.formats.file_bytes import Source, check_archive
+from emghand.recordings.formats.json_files import is_json, read_json
 from emghand.recordings.formats.numpy_files import read_npy, read_npz
 from emghand.recordings.formats.text.encoding import checked_encoding, find_encoding
 from emghand.recordings.formats.text.read_text import read_text
@@ -64,6 +65,8 @@ def read_table(source: Source, options: ReadOptions) -> Table:
             "it is neither text nor a format that emghand knows. If it is a serial log, check the baud rate. "
             "If it is headerless int16, name it .dat."
         )
+    if is_json(head.decode(encoding, "replace"), source.suffix):
+        return read_json(source, encoding, options)
     return read_text(source, encoding, options)
 
 

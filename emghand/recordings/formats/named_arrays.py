@@ -1,4 +1,4 @@
-"""Makes a table of named arrays, as MATLAB and numpy files hold them."""
+"""Makes a table of named arrays, as MATLAB, numpy and JSON files hold them."""
 
 from collections import Counter
 from typing import Any
@@ -20,16 +20,21 @@ _KNOWN_ROLES: dict[str, Role] = {"y": "label", "gesturecounter": "repetition"}
 _SUPERSEDED = {"stimulus": "restimulus", "repetition": "rerepetition"}
 
 
-def table_of_arrays(arrays: Arrays, options: ReadOptions) -> Table:
+def table_of_arrays(arrays: Arrays, options: ReadOptions, *, columns_by_name: bool = False) -> Table:
+    """With `columns_by_name`, equally long vectors are the columns of one table, whatever they are called."""
     arrays = {name: _upright(array) for name, array in arrays.items() if array.dtype.kind in "biufUS" and array.size}
-    chosen = _choose_signal(arrays, options.table)
+    arrays = _inside(arrays, options.table)
+    chosen = _choose_signal(arrays, None if _is_group(arrays, options.table) else options.table, columns_by_name)
     rows = len(arrays[chosen[0]])
     table = Table(notes=[f"The signal is in {listed(chosen)}."] if any(chosen) else [])
     for name in chosen:
-        table.columns += _signal_columns(name, arrays[name])
-    for name, array in arrays.items():
+        vector = columns_by_name and arrays[name].ndim == 1 and "emg" not in words(name)
+        short = name.rpartition(".")[2] if columns_by_name and len(chosen) > 1 else name
+        table.columns += [column_of(short, arrays[name])] if vector else _signal_columns(short, arrays[name])
+    # Of several rates, the one whose name shares most with the signal's comes last, and stands.
+    for name in sorted(arrays, key=lambda name: _role(name) == "rate" and len({*words(name)} & {*words(chosen[0])})):
         if name not in chosen:
-            _add_beside(table, name, array, rows)
+            _add_beside(table, name, arrays[name], rows)
     _trim(table)
     _apply_known_layouts(table, {_last(name): array for name, array in arrays.items()})
     if FORCE & set(words(chosen[0])):
@@ -39,6 +44,17 @@ def table_of_arrays(arrays: Arrays, options: ReadOptions) -> Table:
 
 def _last(name: str) -> str:
     return name.rpartition(".")[2].lower()
+
+
+def _is_group(arrays: Arrays, wanted: str | None) -> bool:
+    return wanted is not None and any(f".{wanted.lower()}." in f".{name.lower()}" for name in arrays)
+
+
+def _inside(arrays: Arrays, wanted: str | None) -> Arrays:
+    """`--table` may name a struct or an object. Then only its arrays count, and any rate beside it."""
+    if not _is_group(arrays, wanted):
+        return arrays
+    return {name: array for name, array in arrays.items() if _is_group({name: array}, wanted) or _role(name) == "rate"}
 
 
 def _upright(array: NDArray[Any]) -> NDArray[Any]:
@@ -51,11 +67,14 @@ def _role(name: str) -> Role | None:
     return _KNOWN_ROLES.get(_last(name)) or role_of(name.rpartition(".")[2])
 
 
-def _choose_signal(arrays: Arrays, wanted: str | None) -> list[str]:
+def _choose_signal(arrays: Arrays, wanted: str | None, columns_by_name: bool) -> list[str]:
     numeric = {name: array for name, array in arrays.items() if array.dtype.kind in "biuf" and len(array) > 1}
     named = [name for name in numeric if (wanted or "emg").lower() in (name.lower(), _last(name))]
     if wanted and not named:
         raise Unreadable(f"it has no array '{wanted}'. Give --table one of: {listed(list(numeric))}.")
+    named = named or [
+        name for name in numeric if _is_group({name: numeric[name]}, "emg") and _role(name) in ("channel", None)
+    ]
     likely = named or [name for name in numeric if _role(name) in ("channel", None)]
     if not likely:
         raise Unreadable("it has no array of numbers that could be the signal. Save it as a matrix named `emg`.")
@@ -64,7 +83,11 @@ def _choose_signal(arrays: Arrays, wanted: str | None) -> list[str]:
     matrices = [name for name in likely if numeric[name].ndim > 1]
     if len(likely) == 1 or (len(matrices) == 1 and len(numeric[matrices[0]]) == longest):
         return matrices or likely
-    if not matrices and all(len(numeric[name]) == longest and _role(name) == "channel" for name in likely):
+    siblings = len({name.rpartition(".")[0] for name in likely}) == 1 or len({_last(name) for name in likely}) == len(
+        likely
+    )
+    alike = all(len(numeric[name]) == longest and (columns_by_name or _role(name) == "channel") for name in likely)
+    if not matrices and alike and siblings:
         return likely
     raise Unreadable(f"several arrays could be the signal: {listed(likely)}. Choose with --table.")
 

@@ -1,7 +1,7 @@
 """Decides which columns are channels, and which hold the time, label, repetition and person."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,9 +10,13 @@ from emghand.recordings.formats.text.cells import is_missing, is_value
 from emghand.recordings.formats.text.column_builder import as_numbers
 from emghand.recordings.limits import MAX_GESTURES, Unreadable
 from emghand.recordings.options import NO_COLUMN, ReadOptions
-from emghand.recordings.roles.column_behaviour import count_changes, counts_rows, holds_steps, keeps_time, takes_turns
+from emghand.recordings.roles.column_behaviour import count_changes, counts_rows, counts_slowly, holds_steps, keeps_time
+from emghand.recordings.roles.muscle_columns import set_aside
+from emghand.recordings.roles.time_column import find_timing
 from emghand.recordings.table import Column, Role, Table, listed
-from emghand.recordings.vocabulary import CHANNEL_WORDS, GESTURE, is_gesture, plain, role_of, words
+from emghand.recordings.vocabulary import GESTURE, is_gesture, plain, role_of, words
+
+_ROWS_FOR_A_RATE = 5000  # several seconds, even where the stamps come in bursts
 
 
 @dataclass(frozen=True)
@@ -33,17 +37,19 @@ def assign_roles(table: Table, options: ReadOptions) -> Roles:
         _make_numeric(column, table).role = "channel"
     if time:
         _make_numeric(time, table)
-    for column in table.columns:
-        column.role = column.role or _guess(column, table)
-    _refuse_channels_in_turn(table)
+    guessed = [column for column in table.columns if column.role is None]
+    for column in guessed:
+        column.role = _guess(column, table)
     _keep_one_channel(table)
     if options.time_column is None:
         time = max(_having(table, "time"), key=_fineness, default=None)
     if options.label_column is None:
         label = max(_having(table, "label"), key=_fitness_as_label, default=None) or _unnamed_label(table)
     _take_rate(table)
+    unsure = [] if asked else [column for column in guessed if column.role == "channel"]
+    aside = set_aside(table, unsure, _rough_rate(table, time, options) if len(unsure) > 1 else None)
     roles = Roles(
-        _choose_channels(table, options.channels),
+        _choose_channels(table, options.channels, aside),
         time,
         label,
         *(next(iter(_having(table, role)), None) for role in ("repetition", "person", "counter")),
@@ -108,6 +114,8 @@ def _guess_from_values(column: Column, table: Table) -> Role:
         # A counter starts near 0. With no name, one that starts late and never wraps is millis() at 1 kHz.
         late = not column.name and np.nanmin(column.values) > 100
         return "time" if late and column is table.columns[0] else "counter"
+    if counts_slowly(column.values) and (column.name or not keeps_time(column.values)):
+        return "counter"
     if keeps_time(column.values):
         return "time"
     if holds_steps(column.values, [c.values for c in table.columns if c is not column and _may_be_signal(c)]):
@@ -116,15 +124,16 @@ def _guess_from_values(column: Column, table: Table) -> Role:
     return "other" if is_plotter_limit else "channel"
 
 
-def _refuse_channels_in_turn(table: Table) -> None:
-    """With a row for each channel, the one column of values would be all the channels shuffled together."""
-    for column in table.columns:
-        may_name = column.texts is not None or "".join(words(column.name)).removesuffix("id") in CHANNEL_WORDS
-        if may_name and len(_having(table, "channel")) <= 2 and takes_turns(column.values):
-            raise Unreadable(
-                f"its rows take turns between the channels that {table.title(column)} names. Save it with a "
-                "column for each channel, as a pivot table does."
-            )
+def _rough_rate(table: Table, time: Column | None, options: ReadOptions) -> float | None:
+    """Enough to judge the columns' behaviour by. The true one comes once the damaged rows are out."""
+    start = None if time is None else time.values[:_ROWS_FOR_A_RATE]
+    if time is None or start is None or options.rate or table.rate or np.isfinite(start).sum() < 2:
+        return options.rate or table.rate
+    sample = replace(time, values=start[np.isfinite(start)])
+    try:
+        return find_timing(Table([sample]), sample, options).rate
+    except Unreadable:
+        return None
 
 
 def _may_be_signal(column: Column) -> bool:
@@ -202,8 +211,10 @@ def _is_numbers(name: str) -> bool:
     return bool(re.fullmatch(r"\d{1,4}(-\d{1,4})?", name))
 
 
-def _choose_channels(table: Table, asked: tuple[str, ...]) -> list[Column]:
-    found, chosen = _having(table, "channel"), list[Column]()
+def _choose_channels(table: Table, asked: tuple[str, ...], aside: list[Column]) -> list[Column]:
+    """Numbers count the channels, and then the columns that were set aside."""
+    kept, chosen = [column for column in _having(table, "channel") if column not in aside], list[Column]()
+    found = kept + aside
     if not found and not asked:
         raise Unreadable(f"none of its columns looks like signal: {_titles(table, table.columns)}. Use --channels.")
     for name in asked:
@@ -218,7 +229,7 @@ def _choose_channels(table: Table, asked: tuple[str, ...]) -> list[Column]:
             raise Unreadable(f"it has no column '{name}'. Give --channels from: {_titles(table, table.columns)}.")
     if len(set(chosen)) < len(chosen):
         raise Unreadable("--channels names a channel twice. Name each once.")
-    return chosen or found
+    return chosen or kept
 
 
 def _explain(table: Table, roles: Roles) -> None:

@@ -1,12 +1,21 @@
 """Tells from its values what a column is, where its name does not."""
 
+from collections import Counter
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from emghand.dsp.signal import MAX_CHANNELS, Floats
+
 _ROWS_TO_JUDGE = 200_000  # minutes of signal, judged in milliseconds
-_SHORTEST_HOLD = 40  # samples
+_SHORTEST_HOLD = 40  # samples: a label lasts far longer at any rate, and a moving signal's values far less
+_ROWS_FOR_TURNS, _FEWEST_FOR_TURNS = 1000, 600  # the first is plenty for a round; with under the second, chance decides
+# Raw signal is like itself by its own rhythm for a few samples, so the likeness is judged from halfway through these.
+_ROUNDS = 16
+_PEAK = 0.025  # single public channels stay under this unless they hum, and their channels in turn mostly pass it
+_FEWEST_COUNTS = 16  # a quiet envelope can climb by fewer single counts than this
 
 
 def _start(values: NDArray[Any]) -> NDArray[np.float64]:
@@ -21,6 +30,18 @@ def counts_rows(values: NDArray[Any]) -> bool:
     if len(start) < 3 or not np.array_equal(start, np.rint(start)):
         return False
     return bool(np.mean(steps == 1) >= 0.85 and np.mean((steps == 0) | (steps == 2)) < 0.02)
+
+
+def counts_slowly(values: NDArray[Any]) -> bool:
+    """Rises by one every few rows, at an even pace, and falls only to wrap round. An envelope creeps both ways."""
+    steps = np.diff(start := _start(values))
+    rises, falls = np.flatnonzero(steps > 0), steps[steps < 0]
+    if len(rises) < _FEWEST_COUNTS or np.mean(steps[rises] == 1) < 0.9 or (-falls < np.ptp(start) / 2).any():
+        return False
+    waits = np.diff(rises)
+    return bool(
+        len(falls) < len(rises) / 2 and max(waits.std(), 0.95) < waits.mean() / 2 and np.ptp(rises) > 0.8 * len(steps)
+    )
 
 
 def keeps_time(values: NDArray[Any]) -> bool:
@@ -43,13 +64,41 @@ def keeps_time(values: NDArray[Any]) -> bool:
     return bool(min(paces) >= 0.5 * max(paces))
 
 
-def takes_turns(values: NDArray[Any]) -> bool:
-    """Goes round the same few values, a row each."""
-    start = values[:1000]
-    period = len(np.unique(start))
-    if not 2 <= period <= len(start) / 4 or count_changes(start) < 0.9 * len(start):
-        return False
-    return bool(np.mean(start[period:] == start[:-period]) > 0.9)
+def round_of(values: NDArray[Any]) -> list[float]:
+    """If it goes round the same few values, a row each: those values in turn. A few rows may be missing."""
+    start = values[:_ROWS_FOR_TURNS]
+    found, counts = np.unique(start, return_counts=True)
+    usual = found[counts > counts.max() / 2].tolist()
+    if not 2 <= len(usual) <= min(MAX_CHANNELS, len(start) / 4):
+        return []
+    nexts = {value: Counter(start[1:][start[:-1] == value].tolist()).most_common(1)[0] for value in usual}
+    order = list(accumulate(usual[1:], lambda value, _: nexts.get(value, (None,))[0], initial=usual[0]))
+    steady = sum(count for _, count in nexts.values()) > 0.9 * len(start)
+    return order if steady and set(order) == set(usual) else []
+
+
+def interleaving(signal: Floats) -> int:
+    """How many channels seem to take turns in this one run of values: 1 if it looks like a single signal.
+
+    Each channel is more like itself than like the others, in its level or in how hard it works. So the likeness of
+    values peaks at every multiple of their number.
+    """
+    signal = signal[np.isfinite(signal)][:_ROWS_TO_JUDGE]
+    if len(signal) < _FEWEST_FOR_TURNS or not np.ptp(signal):
+        return 1
+    # The logarithm keeps a few strong bursts from drowning the rest.
+    sizes = np.abs(signal - np.median(signal))
+    peaks = np.maximum(_peaks(signal), _peaks(np.log(sizes + sizes.mean() / 4)))
+    return 1 if peaks.max() < _PEAK else int(np.argmax(peaks >= 0.8 * peaks.max())) + 2
+
+
+def _peaks(values: Floats) -> Floats:
+    """For 2 channels and up: by how much the likeness at their multiples stands over that at the places between."""
+    centred, counts = values - values.mean(), range(2, MAX_CHANNELS + 1)
+    likeness = np.array([centred[lag:] @ centred[: len(centred) - lag] for lag in range(_ROUNDS * MAX_CHANNELS + 1)])
+    rounds = (likeness[1 : _ROUNDS * count + 1].reshape(_ROUNDS, count)[_ROUNDS // 2 :] for count in counts)
+    stands = [(one[:, -1] - (one[:, :-1].max(axis=1) + one[:, :-1].mean(axis=1)) / 2).min() for one in rounds]
+    return np.array([stand / (likeness[0] or 1) for stand in stands])
 
 
 def count_changes(values: NDArray[Any]) -> int:

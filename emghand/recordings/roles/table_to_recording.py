@@ -5,22 +5,23 @@ from dataclasses import replace
 import numpy as np
 
 from emghand.dsp.signal import Floats
-from emghand.recordings.checks.damaged_rows import drop_damaged
 from emghand.recordings.limits import Unreadable
 from emghand.recordings.options import ReadOptions
 from emghand.recordings.recording import Recording
 from emghand.recordings.roles.assign_roles import assign_roles
-from emghand.recordings.roles.column_behaviour import count_changes
+from emghand.recordings.roles.damaged_rows import drop_damaged
 from emghand.recordings.roles.label_columns import name_gestures, people_in, recode, repetition_numbers
+from emghand.recordings.roles.other_shapes import rearrange
 from emghand.recordings.roles.time_column import find_timing, report_lost_rows
 from emghand.recordings.table import Column, Table, listed
-from emghand.recordings.vocabulary import FORCE, role_of, words
+from emghand.recordings.vocabulary import FORCE, words
 
 _ROWS_AT_ONCE = 2**15  # so that a block stays in the processor's cache
 
 
-def assemble(name: str, table: Table, options: ReadOptions) -> Recording:
+def to_recording(name: str, table: Table, options: ReadOptions) -> Recording:
     _check_enough(table)
+    rearrange(table, options)
     roles = assign_roles(table, options)
     unlabelled = name_gestures(table, roles.label, options) if roles.label else None
     if unlabelled is None:
@@ -34,8 +35,6 @@ def assemble(name: str, table: Table, options: ReadOptions) -> Recording:
     people, person = people_in(roles.person, table.own_format) if roles.person else ((), None)
     if labels is not None:
         _warn_of_strays(table, dict(zip(gestures, np.bincount(labels).tolist(), strict=True)))
-    if not options.channels:
-        _warn_of_constants(table, roles.channels)
     is_force = all(FORCE & set(words(column.name)) for column in roles.channels)
     return Recording(
         name=name,
@@ -49,6 +48,7 @@ def assemble(name: str, table: Table, options: ReadOptions) -> Recording:
         people=people,
         person=person,
         stated_kind=options.signal or table.kind or ("force" if is_force else None),
+        start_s=timing.start_s,
         warnings=tuple(table.warnings),
         notes=tuple(table.notes),
     )
@@ -72,12 +72,3 @@ def _warn_of_strays(table: Table, counts: dict[str, int]) -> None:
     strays = [f"'{name}'" for name, count in counts.items() if count <= 2]
     if strays and len(table) > 100:
         table.warnings.append(f"Only one or two samples have the label {listed(strays)}. Check for a slip.")
-
-
-def _warn_of_constants(table: Table, channels: list[Column]) -> None:
-    unsure = [column for column in channels if role_of(column.name) is None and not table.own_format]
-    constant = [table.title(column) for column in unsure if not count_changes(column.values)]
-    if constant and len(table) > 100:
-        table.warnings.append(
-            f"Read as a channel, but never changes: {listed(constant)}. If it is not a sensor, choose with --channels."
-        )

@@ -1,6 +1,6 @@
 """Turns a time column into a rate and stamps that rise."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,13 +15,17 @@ from emghand.recordings.vocabulary import SECONDS_IN, time_unit
 _UNITS = SECONDS_IN | {"days": 86_400.0}
 # The longest mean step that is read in each unit. That puts the rate between 5 Hz and 5 kHz.
 _STEP_LIMITS = {"days": 5e-6, "s": 0.2, "ms": 200, "us": 200_000, "ns": np.inf}
-_USUAL_RATES = (15, 4000)
+_USUAL_RATES = (15, 4000)  # from a sketch with delay(50) to a laboratory's amplifier
+_ROWS_FOR_PACE, _FEWEST_FOR_PACE = 200_000, 100  # the second is a few bursts
+_BACKLOG_PACE = 0.5  # a buffer is read in under this share of the time that it took to fill
+_LEAST_BACKLOG_S = 0.05  # a shorter one is just the first burst
 
 
 @dataclass(frozen=True)
 class Timing:
     rate: float | None
     stamps: Floats | None = None
+    start_s: float | None = None  # what the file's own clock read at the first sample
 
 
 def find_timing(table: Table, column: Column | None, options: ReadOptions) -> Timing:
@@ -29,6 +33,10 @@ def find_timing(table: Table, column: Column | None, options: ReadOptions) -> Ti
         if rate is not None and not 1e-3 <= rate <= 1e7:
             raise Unreadable(f"a rate of {rate:g} Hz is not possible. Correct it, in the file or in --rate.")
     measured = _measure(table, column, options) if column else Timing(None)
+    return replace(_settle_rate(table, measured, options), start_s=measured.start_s)
+
+
+def _settle_rate(table: Table, measured: Timing, options: ReadOptions) -> Timing:
     known = measured.rate or table.rate
     if options.rate:
         table.notes.append("The rate is from --rate.")
@@ -74,13 +82,36 @@ def _measure(table: Table, column: Column, options: ReadOptions) -> Timing:
         steps = np.diff(times)
     if not steps.any():
         raise _disorder(table, column)
+    if not table.own_format and _date_back_a_backlog(times, table):
+        steps = np.diff(times)
     bursty = np.mean(steps <= 0.25 * _mean_step(steps)) > 0.2 and not (table.own_format and steps.min() > 0)
     timing = _from_bursts(times, steps, table) if bursty else _from_stamps(times, steps, table)
     if timing.rate is not None and not 1e-3 <= timing.rate <= 1e7:
         raise Unreadable(f"its times give a rate of {timing.rate:g} Hz. Give --time-unit, or --time-column none.")
     if timing.stamps is not None and (timing.stamps[1:] <= timing.stamps[:-1]).any():
         raise _disorder(table, column)  # one absurd time has swamped the precision of the rest
-    return timing
+    return replace(timing, start_s=float(column.values[0]) * seconds)
+
+
+def _date_back_a_backlog(times: Floats, table: Table) -> bool:
+    """Lines that waited in a buffer are all stamped as the logger starts. They get the pace of those that follow."""
+    middle = int(np.searchsorted(times, times[-1] / 2))
+    later = np.diff(times[middle : middle + _ROWS_FOR_PACE])
+    if len(later) < _FEWEST_FOR_PACE or not later.any():
+        return False
+    period, head = _mean_step(later), times[: min(middle, _ROWS_FOR_PACE)]
+    # Rows gain on their stamps through the backlog, and then keep step, give or take one burst.
+    lead = np.arange(len(head)) * period * (1 - _BACKLOG_PACE) - head
+    end = int(lead.argmax()) if len(head) else 0
+    burst_s = float(np.percentile(later[later > 0], 90))
+    if end * period < max(_LEAST_BACKLOG_S, 4 * burst_s) or times[end] > _BACKLOG_PACE * end * period:
+        return False
+    times[:end] = times[end] - period * np.arange(end, 0, -1)
+    times -= times[0]
+    table.notes.append(
+        f"Its first {end} rows were stamped together from a buffer, so they do not count towards the rate."
+    )
+    return True
 
 
 def _disorder(table: Table, column: Column) -> Unreadable:

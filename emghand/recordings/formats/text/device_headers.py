@@ -8,7 +8,7 @@ from emghand.recordings.table import Table
 
 _RATE = re.compile(
     r"(?:\bsampl(?:e|ing)[ _-]?(?:rate|freq\w*)|\bfs|^\W*rate|\babtastrate)\W{0,6}?(?:(k?)hz\W{0,6}?)?"
-    r"(\d+(?:[.,]\d+)?)[\s,;]*(k?)(ms|us)?",
+    r"(\d+(?:[.,]\d+)?(?:e[-+]?\d{1,3})?)[\s,;]*(k?)(ms|us)?",
     re.IGNORECASE,
 )
 
@@ -24,7 +24,9 @@ def apply_preamble(table: Table, above: list[str]) -> None:
 
 
 def _stated_rate(above: list[str]) -> float | None:
-    match = next(filter(None, map(_RATE.search, above)), None)
+    """A lab export states one for each signal, and then the EMG's is meant."""
+    lines = sorted(above, key=lambda line: "emg" not in re.split(r"(?i)sampl", line)[0].lower())
+    match = next(filter(None, map(_RATE.search, lines)), None)
     if not match or match[4]:
         return None
     grouped = re.fullmatch(r"\d{1,2},\d00", match[2]) and not (match[1] or match[3])
@@ -58,7 +60,7 @@ def _opensignals_columns(device: dict[str, list[str]]) -> list[tuple[str, str]]:
 
 
 def _openbci(table: Table, above: list[str]) -> None:
-    table.rate = _stated_rate(above)
+    table.rate, table.kind = _stated_rate(above), "raw"
     stated = re.search(r"Number of channels = (\d{1,3})", "\n".join(above))
     named = sum(column.name.startswith("EXG") for column in table.columns)
     # The oldest files give no count. Their boards have 4, 8 or 16 channels, then up to 3 of the accelerometer.

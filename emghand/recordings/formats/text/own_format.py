@@ -58,7 +58,8 @@ def own_layout(head: Block) -> Layout | None:
 
 
 def apply_mark(table: Table, mark: Mark) -> None:
-    table.rate, table.kind, table.own_format = mark.rate, mark.kind, True
+    table.rate, table.kind = mark.rate, mark.kind
+    table.own_format = table.shape_known = True
     table.notes.append(f"It is an emghand recording, version {mark.version}.")
     intact = any(column.name == TIME_COLUMN for column in table.columns)
     for column in table.columns:
