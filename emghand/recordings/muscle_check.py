@@ -53,6 +53,7 @@ def _doubts(found: Sequence[Behaviour], kind: str, slow: bool, gestures: set[str
             for other in working
         ):
             yield None
+        # An amplifier's offset may put an envelope a little below zero, but not by a tenth of its range.
         elif one.resting_kind != "raw" and kind != "raw" and np.percentile(one.level, 5) < -np.ptp(one.level) / 10:
             yield "moves slowly below zero, as a motion sensor does and a muscle's signal cannot"
         elif kind != "raw" and working and one.level.max() < _AT_REST * max(other.max() for other in working):

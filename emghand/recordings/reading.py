@@ -65,8 +65,9 @@ def _read_set(paths: list[Path], options: ReadOptions) -> list[Recording]:
 
 
 def _apart_from_label_files(paths: list[Path], options: ReadOptions) -> tuple[list[Path], list[Legend | Prompts]]:
-    given = [read_label_file(options.labels, sure=True)] if options.labels else []
-    found = {path: read_label_file(path) for path in paths if len(paths) > 1 and path.suffix.lower() in SUFFIXES}
+    given = [read_label_file(options.labels, options.encoding, sure=True)] if options.labels else []
+    texts = [path for path in paths if len(paths) > 1 and path.suffix.lower() in SUFFIXES]
+    found = {path: read_label_file(path, options.encoding) for path in texts}
     files = [path for path in paths if not found.get(path) and not (options.labels and path == options.labels)]
     if not files:
         raise InputError(f"{paths[0]} holds labels, and there is no recording with it. Name the recording too.")
@@ -82,7 +83,7 @@ def _with_labels_beside(
     given = [one for one in beside if one.path == options.labels]
     own = [one for one in beside if one.path.parent == path.parent and stem_of(one.path) in ((), stem_of(path))]
     prompts = [one for one in (*given, *(own if recording.labels is None else ())) if isinstance(one, Prompts)]
-    if chosen := prompts[0] if prompts else prompts_beside(path) if recording.labels is None else None:
+    if chosen := prompts[0] if prompts else recording.labels is None and prompts_beside(path, options.encoding):
         recording = with_prompts(recording, chosen, options.rest_label)
     above = sorted((one for one in beside if one.path.parent in path.parents), key=lambda one: -len(one.path.parts))
     legend = next((one for one in (*given, *above) if isinstance(one, Legend)), None)

@@ -14,6 +14,8 @@ from emghand.recordings.recording import Recording
 
 _FEWEST_TO_FILTER = 8  # samples; a filter needs some signal to work on
 _STRIDE = 20  # steps, over which the rounding of stamps averages out
+_SLIGHT = 0.1  # of a step: about what a sketch's loop varies by, and too little to sway a feature
+LONGEST_JITTER_S = 0.05  # a host that stamps the samples may be busy for a few of its time slices
 
 
 def at_rate(recording: Recording, rate: float) -> Recording:
@@ -75,7 +77,7 @@ def _resample_raw(times: Floats, samples: Floats, grid: Floats, rate: float) -> 
         return _interpolate(times, samples, grid)
     even = np.linspace(times[0], times[-1], len(times))
     period = even[1] - even[0]
-    if np.abs(times - even).max() > 0.1 * period:
+    if np.abs(times - even).max() > _SLIGHT * period:
         samples = CubicSpline(times, samples)(even).clip(samples.min(axis=0), samples.max(axis=0))
     ratio = Fraction(rate * period).limit_denominator(max(5000, int(2 / (rate * period))))
     filtered = resample_poly(samples, ratio.numerator, ratio.denominator, padtype="mean")
@@ -90,8 +92,9 @@ def find_gaps(steps: Floats) -> NDArray[np.intp]:
     if not len(steps):
         return np.empty(0, np.intp)
     low, usual, high = np.percentile(steps[:: max(1, len(steps) // 100_000) | 1], [2, 50, 98])
-    steady = high - low < 0.1 * usual
-    return np.flatnonzero(steps > (2.5 * usual if steady else max(5 * usual, 0.05)))
+    steady = high - low < _SLIGHT * usual
+    # On a steady clock, a gap is two or more lost samples. One alone is filled by resampling.
+    return np.flatnonzero(steps > (2.5 * usual if steady else max(5 * usual, LONGEST_JITTER_S)))
 
 
 def is_even(times: Floats) -> bool:
@@ -100,4 +103,5 @@ def is_even(times: Floats) -> bool:
         return True
     period = (times[-1] - times[0]) / (len(times) - 1)
     strides = np.diff(times[::_STRIDE]) / (_STRIDE * period)
-    return bool(np.diff(times).max() < 2.1 * period and (np.abs(strides - 1) < 0.1).all())
+    # A stamp that is rounded to the period can double a step.
+    return bool(np.diff(times).max() < 2.1 * period and (np.abs(strides - 1) < _SLIGHT).all())

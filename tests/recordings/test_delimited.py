@@ -172,3 +172,10 @@ def test_no_edit_ends_in_anything_but_a_recording_or_a_message(read, clean, coun
 def test_no_text_ends_in_anything_but_a_recording_or_a_message(read, text):
     with contextlib.suppress(InputError):
         assert np.isfinite(read(text).samples).all()
+
+
+def test_a_fraction_far_down_a_column_of_whole_numbers_is_kept(read):
+    values = [*range(100, 700)] * 300 + [3.75, 5, 5]
+    assert read([f"{value},{n % 7}" for n, value in enumerate(values)], channels=("col1",)).samples[
+        -4:-2, 0
+    ].tolist() == [699, 3.75]

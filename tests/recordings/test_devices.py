@@ -147,6 +147,11 @@ def test_headerless_int16(read, level, swing):
     assert ["slowly below zero" in warning for warning in recording.warnings] == [True] * (level <= 0)
 
 
+def test_an_int16_envelope_that_passes_through_line_ends_and_digits_is_not_text(read):
+    values = np.tile([*range(60, 31, -1), *range(32, 60)] * 9 + [28, 20, 13, 21, 29], 4).astype("<i2")
+    assert np.array_equal(read(values.tobytes(), "a.dat").samples[:, 0], values)
+
+
 def test_int16_mistakes_are_noticed(read, rows):
     values = np.rint(np.sin(np.arange(900) / 9)[:, None] * 50 + [100, 400, 700]).astype("<i2")
     assert "--interleaved 3" in read(values.tobytes(), "a.bin").warnings[0]

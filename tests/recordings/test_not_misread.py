@@ -274,3 +274,44 @@ def test_prompts_that_cannot_be_placed_are_refused(read, tmp_path, prompts, said
     (tmp_path / "p.csv").write_text(prompts)
     with pytest.raises(InputError, match=said):
         read(table("time_s,emg", TIME, RAW[:, 0]), labels=tmp_path / "p.csv")
+
+
+@pytest.mark.parametrize(
+    "legend",
+    [
+        "label,gesture\n0.0,rest\n1.0,fist",
+        "0.00E+00,rest\n1.00E+00,fist",
+        "label,gesture,notes\n0,rest,arm on the table\n1,fist,",
+        "```csv\nlabel,gesture\n0,\x1b[32mrest\x1b[0m\n1,fist\0\n```",
+    ],
+)
+def test_a_legend_as_spreadsheets_and_terminals_leave_it(read, tmp_path, legend):
+    (tmp_path / "legend.csv").write_text(legend)
+    recording = read(table("emg,label", RAW[:, 0], TIME > 4), labels=tmp_path / "legend.csv")
+    assert [recording.gestures[n] for n in recording.labels[[0, -1]]] == ["rest", "fist"]
+
+
+@pytest.mark.parametrize("labels", ["0,rest\n1,захват", "start,end,gesture\n4,7,захват", None])
+def test_names_in_a_code_page_are_never_garbled_in_silence(read, tmp_path, labels):
+    if labels:
+        (path := tmp_path / "p.csv").write_bytes(labels.encode("cp1251"))
+        file, options = (table("time_s,emg,label", TIME, RAW[:, 0], TIME > 4), "a.csv"), {"labels": path}
+    else:
+        data = {"emg": RAW[:, 0].tolist(), "gesture": ["rest" if t < 4 else "захват" for t in TIME]}
+        file, options = (json.dumps(data, ensure_ascii=False).encode("cp1251"), "a.json"), {}
+    assert sum("--encoding" in warning for warning in read(*file, **options).warnings) == 1
+    told = read(*file, encoding="cp1251", **options)
+    assert (set(told.gestures), told.warnings) == ({"rest", "захват"}, ())
+
+
+def test_a_spreadsheets_error_among_the_prompts_is_no_comment(read, tmp_path):
+    (tmp_path / "p.csv").write_text("# cues\nstart,end,gesture\n#DIV/0!,2,fist\n5,7,paper")
+    with pytest.raises(InputError, match="prompt 1 lacks"):
+        read(table("time_s,emg", TIME, RAW[:, 0]), labels=tmp_path / "p.csv")
+
+
+@pytest.mark.parametrize("around", ["```json\n{}\n```\n", "// from the logger\n{}", "# from the logger\n{}"])
+def test_json_below_a_fence_or_a_comment(read, around):
+    data = {"emg": RAW[:, :2].tolist(), "gesture": ["\x1b[32mrest\x1b[0m"] * ROWS}
+    recording = read(around.format(json.dumps(data)), "a.json")
+    assert (recording.samples.tolist(), recording.gestures) == (RAW[:, :2].tolist(), ("rest",))

@@ -73,7 +73,11 @@ def read_table(source: Source, options: ReadOptions) -> Table:
 def _has_lines_of_digits(head: bytes, encoding: str) -> bool:
     """Small int16 values can pass for UTF-16 letters, but not for lines of numbers."""
     lines = re.split(r"[\r\n]+", head.decode(encoding, "replace").strip())
-    return len(lines) > 1 and sum(bool(re.search(r"\d", line)) for line in lines) > 0.6 * len(lines)
+    # An envelope that wanders from the digits down to the line ends passes the control codes between them.
+    if encoding.startswith("utf-16-") and any(re.search(r"[\x0e-\x19\x1c-\x1f]", line) for line in lines[1:]):
+        return False
+    with_digits = sum(bool(re.search(r"\d", line)) for line in lines)
+    return len(lines) > 1 and with_digits > 0.6 * len(lines)  # most, which leaves room for a header and notes
 
 
 def _read_zip(source: Source, options: ReadOptions) -> Table:

@@ -27,7 +27,7 @@ def read_int16(source: Source, options: ReadOptions) -> Table:
     table.notes.append("Read as headerless little-endian int16.")
     if spare:
         table.warnings.append(f"Its last {spare} bytes are not a whole sample, and are left out.")
-    if rows > 10 * MAX_CHANNELS:
+    if rows > 10 * MAX_CHANNELS:  # fewer are too few to judge
         _check_plausible(samples[:_JUDGED])
     return table
 
@@ -35,6 +35,7 @@ def read_int16(source: Source, options: ReadOptions) -> Table:
 def _check_plausible(samples: NDArray[np.int16]) -> None:
     """Nothing in the file says what it is, so look for the marks of the usual mistakes."""
     step = _mean_step(samples)
+    # Swapped bytes make each step up to 256 times as large, so this leaves a wide margin both ways.
     if step > 8 * _mean_step(samples.byteswap()):
         raise Unreadable("its bytes look big-endian. Save it as little-endian int16, or as CSV.")
     if step > _NOISE_STEP:

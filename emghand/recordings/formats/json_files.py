@@ -10,29 +10,32 @@ from numpy.typing import NDArray
 
 from emghand.recordings.formats.file_bytes import Source
 from emghand.recordings.formats.named_arrays import Arrays, table_of_arrays
+from emghand.recordings.formats.text.encoding import decode_whole, without_noise
 from emghand.recordings.limits import MAX_COLUMNS, MAX_JSON_BYTES, MAX_JSON_DEPTH, Unreadable, too_large
 from emghand.recordings.options import ReadOptions
 from emghand.recordings.table import Table
 
 _STRING = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?')
+_COMMENTS = re.compile(r"\A(?:\s*+(?:#|//)[^\r\n]*+)++")
 _MOST_ARRAYS = 200 * MAX_COLUMNS  # a data set may keep hundreds of recordings in one file
 
 
 def is_json(head: str, suffix: str) -> bool:
     """A log whose every line is JSON, or starts with a bracketed time, is text like any other log."""
-    first, _, rest = head.lstrip("\ufeff \t\r\n").replace("\r", "\n").partition("\n")
+    first, _, rest = _without_comments(without_noise(head)).lstrip().replace("\r", "\n").partition("\n")
     if not re.match(r'\{\s*("|$)|\[\s*([-\d\[{]|$)', first):
         return False
     bare = _STRING.sub("", first)
     closed = bare.count("[") + bare.count("{") == bare.count("]") + bare.count("}")
+    # A single short line could be a one-row log. A recording in one line is far longer than this.
     return not closed or (not rest.strip() and (suffix == ".json" or len(first) > 200))
 
 
 def read_json(source: Source, encoding: str, options: ReadOptions) -> Table:
     if source.size > MAX_JSON_BYTES:
         raise too_large(f"{MAX_JSON_BYTES >> 20} MiB for JSON")
-    text = source.file.read().decode(encoding, "replace").lstrip("\ufeff").rstrip("\0\x1a")
-    _check_depth(text)
+    text, warnings = decode_whole(source.file.read(), encoding, "Its text")
+    _check_depth(text := _without_comments(text))
     try:
         data = json.loads(text, parse_int=float)
     except json.JSONDecodeError as error:
@@ -44,7 +47,13 @@ def read_json(source: Source, encoding: str, options: ReadOptions) -> Table:
             raise too_large(f"{_MOST_ARRAYS:,} arrays")
     table = table_of_arrays(arrays, options, columns_by_name=True)
     table.notes.insert(0, "Read as JSON.")
+    table.warnings += warnings
     return table
+
+
+def _without_comments(text: str) -> str:
+    """Those above the data. Their line ends stay, so that an error's line number is right."""
+    return _COMMENTS.sub(lambda found: "\n" * found[0].count("\n"), text, count=1)
 
 
 def _check_depth(text: str) -> None:

@@ -79,6 +79,7 @@ def _choose_signal(arrays: Arrays, wanted: str | None, columns_by_name: bool) ->
     if not likely:
         raise Unreadable("it has no array of numbers that could be the signal. Save it as a matrix named `emg`.")
     longest = max(len(numeric[name]) for name in likely)
+    # One that is this much shorter than the longest holds settings or events, and no signal.
     likely = [name for name in likely if 20 * len(numeric[name]) >= longest]
     matrices = [name for name in likely if numeric[name].ndim > 1]
     if len(likely) == 1 or (len(matrices) == 1 and len(numeric[matrices[0]]) == longest):

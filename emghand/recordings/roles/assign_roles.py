@@ -100,6 +100,7 @@ def _guess(column: Column, table: Table) -> Role:
         _make_numeric(column, table)
     if column.unit == "clock":
         return "time"
+    # Keeping a mostly empty column would cost every other column most of its rows.
     if (missing := np.mean(~np.isfinite(column.values))) > 0.5 and named != "other":
         table.warnings.append(f"{table.title(column)} is left out: {missing:.0%} of its cells have no number.")
         return "other"
@@ -156,6 +157,7 @@ def _stepped(column: Column, table: Table) -> Role:
 
 def _warn_of_lost_numbers(column: Column, table: Table, named: Role | None) -> None:
     texts = [text for text in column.texts or [] if text and not re.fullmatch(DATE, text)]
+    # More different texts than labels would have, each with a digit.
     numeric = len(texts) > 20 and all(re.search(r"\d", text) for text in texts[:20])
     if named in ("channel", "time") or (numeric and not re.search(r"[^\W\d]{3}", texts[0])):
         example = f"'{texts[0][:40]}' is not a number or time" if texts else "it has no values"
@@ -188,6 +190,7 @@ def _names_gestures(column: Column) -> bool:
 def _unnamed_label(table: Table) -> Column | None:
     """A text column, under a name that we do not know, that names a gesture or changes seldom."""
     texts = [c for c in table.columns if c.texts is not None and c.role == "other" and role_of(c.name) is None]
+    # Even the slowest sketch gives five rows of a gesture.
     steady = [c for c in texts if len(c.texts or []) <= MAX_GESTURES and 5 * count_changes(c.values) <= len(table)]
     known = [column for column in steady if _names_gestures(column)]
     varied = [column for column in steady if len(_held_names(column)) > 1]

@@ -1,4 +1,8 @@
-"""Tells from its values what a column is, where its name does not."""
+"""Tells from its values what a column is, where its name does not.
+
+A muscle taken for a counter or a label is lost, so each limit errs towards leaving a column a signal. Those that give
+no measurement are judgements, which the public recordings and the tests' files bear out.
+"""
 
 from collections import Counter
 from itertools import accumulate
@@ -16,6 +20,19 @@ _ROWS_FOR_TURNS, _FEWEST_FOR_TURNS = 1000, 600  # the first is plenty for a roun
 _ROUNDS = 16
 _PEAK = 0.025  # single public channels stay under this unless they hum, and their channels in turn mostly pass it
 _FEWEST_COUNTS = 16  # a quiet envelope can climb by fewer single counts than this
+# A row counter, on a link that loses a row in seven. It hardly ever repeats or skips just one, as a rising signal does.
+_SINGLE_STEPS, _NEAR_MISSES = 0.85, 0.02
+_NEARLY_ALL = 0.9  # of the steps or rows: what is left is for damaged lines
+_MOST_OF_FILE = 0.8  # a counter rises from start to end, and an envelope only as a grip forms
+_EPOCH = 1e9  # seconds since 1970 have been over this since 2001, and no ADC gets near it
+_RESTARTS, _JITTERS = 0.05, 0.002  # a clock's most falls for each rise: far ones, and ones under _FAR steps
+_FAR = 4
+_LARGEST_BURST = 200  # rows under one stamp: a second of a slow sketch, or a fifth of one at 1 kHz
+_LONGEST_CLIMB = 1000  # rising steps: a 10-bit envelope has no room for more
+_STEADY_PACE, _ROUGH_PACE = 0.85, 0.5  # the slowest fifth of a clock over its fastest: the board's own, and a host's
+_LABEL_RANGE = (-1, 255)  # -1 is a common "none", and loggers keep a class in a byte
+_LIVELY = 30  # changes of a signal for each of a label's: under _SHORTEST_HOLD, since a signal repeats some values
+_NEAR_PEAK = 0.8  # the multiples of a count peak about as high as it does, so the first that comes near is taken
 
 
 def _start(values: NDArray[Any]) -> NDArray[np.float64]:
@@ -29,19 +46,18 @@ def counts_rows(values: NDArray[Any]) -> bool:
     steps = np.diff(start)
     if len(start) < 3 or not np.array_equal(start, np.rint(start)):
         return False
-    return bool(np.mean(steps == 1) >= 0.85 and np.mean((steps == 0) | (steps == 2)) < 0.02)
+    return bool(np.mean(steps == 1) >= _SINGLE_STEPS and np.mean((steps == 0) | (steps == 2)) < _NEAR_MISSES)
 
 
 def counts_slowly(values: NDArray[Any]) -> bool:
     """Rises by one every few rows, at an even pace, and falls only to wrap round. An envelope creeps both ways."""
     steps = np.diff(start := _start(values))
     rises, falls = np.flatnonzero(steps > 0), steps[steps < 0]
-    if len(rises) < _FEWEST_COUNTS or np.mean(steps[rises] == 1) < 0.9 or (-falls < np.ptp(start) / 2).any():
+    if len(rises) < _FEWEST_COUNTS or np.mean(steps[rises] == 1) < _NEARLY_ALL or (-falls < np.ptp(start) / 2).any():
         return False
     waits = np.diff(rises)
-    return bool(
-        len(falls) < len(rises) / 2 and max(waits.std(), 0.95) < waits.mean() / 2 and np.ptp(rises) > 0.8 * len(steps)
-    )
+    even = max(waits.std(), 0.95) < waits.mean() / 2  # the least is for every second row; quicker is `counts_rows`
+    return bool(even and len(falls) < len(rises) / 2 and np.ptp(rises) > _MOST_OF_FILE * len(steps))
 
 
 def keeps_time(values: NDArray[Any]) -> bool:
@@ -49,19 +65,19 @@ def keeps_time(values: NDArray[Any]) -> bool:
     start = _start(values)
     steps = np.diff(start)
     rises, falls = steps[steps > 0], steps[steps < 0]
-    if len(rises) < 2 or len(falls) > 0.05 * len(rises):
+    if len(rises) < 2 or len(falls) > _RESTARTS * len(rises):
         return False
-    if start.min() >= 1e9:
+    if start.min() >= _EPOCH:
         return True
-    small_falls = np.count_nonzero(-falls < 4 * np.median(rises))
-    if len(rises) < max(min(8, len(steps)), len(steps) / 200) or small_falls > 0.002 * len(rises):
+    small_falls = np.count_nonzero(-falls < _FAR * np.median(rises))
+    if len(rises) < max(min(8, len(steps)), len(steps) / _LARGEST_BURST) or small_falls > _JITTERS * len(rises):
         return False
     paces = [part.mean() for part in np.array_split(steps.clip(0, np.percentile(rises, 90)), min(5, len(steps)))]
     # An envelope can climb for a second or so, and then only a very steady pace tells it from a clock.
-    could_be_envelope = len(rises) < 1000 and start.max() < 2**16 and np.array_equal(start, np.rint(start))
+    could_be_envelope = len(rises) < _LONGEST_CLIMB and start.max() < 2**16 and np.array_equal(start, np.rint(start))
     if could_be_envelope:
-        return bool(min(paces) >= 0.85 * max(paces) and rises.sum() >= 0.9 * len(steps))
-    return bool(min(paces) >= 0.5 * max(paces))
+        return bool(min(paces) >= _STEADY_PACE * max(paces) and rises.sum() >= _NEARLY_ALL * len(steps))
+    return bool(min(paces) >= _ROUGH_PACE * max(paces))
 
 
 def round_of(values: NDArray[Any]) -> list[float]:
@@ -73,7 +89,7 @@ def round_of(values: NDArray[Any]) -> list[float]:
         return []
     nexts = {value: Counter(start[1:][start[:-1] == value].tolist()).most_common(1)[0] for value in usual}
     order = list(accumulate(usual[1:], lambda value, _: nexts.get(value, (None,))[0], initial=usual[0]))
-    steady = sum(count for _, count in nexts.values()) > 0.9 * len(start)
+    steady = sum(count for _, count in nexts.values()) > _NEARLY_ALL * len(start)
     return order if steady and set(order) == set(usual) else []
 
 
@@ -89,7 +105,7 @@ def interleaving(signal: Floats) -> int:
     # The logarithm keeps a few strong bursts from drowning the rest.
     sizes = np.abs(signal - np.median(signal))
     peaks = np.maximum(_peaks(signal), _peaks(np.log(sizes + sizes.mean() / 4)))
-    return 1 if peaks.max() < _PEAK else int(np.argmax(peaks >= 0.8 * peaks.max())) + 2
+    return 1 if peaks.max() < _PEAK else int(np.argmax(peaks >= _NEAR_PEAK * peaks.max())) + 2
 
 
 def _peaks(values: Floats) -> Floats:
@@ -111,12 +127,12 @@ def holds_steps(values: NDArray[Any], others: list[NDArray[Any]]) -> bool:
         return False
     values = values[np.isfinite(values)]
     changes = np.flatnonzero(values[1:] != values[:-1])
-    if not len(changes) or values.min() < -1 or values.max() > 255 or (values != np.rint(values)).any():
+    if not len(changes) or (values != np.rint(values).clip(*_LABEL_RANGE)).any():
         return False
     if (np.diff(changes) < _SHORTEST_HOLD).any():
         return False
     moves = [count_changes(other) / len(changes) for other in others]
     if np.abs(np.diff(values)).max() > 1:
-        return max(moves) > 30
+        return max(moves) > _LIVELY
     # A quiet envelope creeps by single counts too, but then the channels beside it are seldom all lively.
-    return bool(np.median(moves) > 30 and max(moves) > 90)
+    return bool(np.median(moves) > _LIVELY and max(moves) > 3 * _LIVELY)

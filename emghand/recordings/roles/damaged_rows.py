@@ -77,11 +77,13 @@ def _run_together(sizes: NDArray[Any]) -> list[int]:
     around = np.lib.stride_tricks.sliding_window_view(np.pad(sizes, _NEIGHBOURS, "reflect"), 2 * _NEIGHBOURS + 1)
     # The fourth largest leaves room for the value itself and for more damage nearby.
     level = np.partition(around[over], -4, axis=1)[:, -4]
+    # Each digit that is joined on makes a number about ten times as large.
     return list(over[sizes[over] > 4 * level].tolist())
 
 
 def _is_stump(values: NDArray[Any]) -> bool:
     near = values[1 : _NEIGHBOURS + 1]
+    # Without its first digit, a steady number of three digits is nearly always under a third of its neighbours.
     return bool(near.min() >= 100 and 0 <= values[0] < near.min() / 3 and np.ptp(near) < near.min() / 2)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emghand.recordings.formats.text.cells import is_missing
+from emghand.recordings.formats.text.encoding import without_noise
 from emghand.recordings.limits import MAX_GESTURES, Unreadable
 from emghand.recordings.options import ReadOptions
 from emghand.recordings.recording import Codes, Recording
@@ -22,7 +23,7 @@ _BLANK_SHARE = 0.02
 
 def tidy(text: str) -> str:
     """One spelling for `Fist`, ` fist.` and `FIST`, and for `2` and `2.0`."""
-    name = " ".join(unicodedata.normalize("NFKC", from_cell(text)).lower().split()).strip("'\" ")
+    name = " ".join(unicodedata.normalize("NFKC", from_cell(without_noise(text))).lower().split()).strip("'\" ")
     if is_missing(name):
         return ""
     if re.fullmatch(r"[-+]?\d{1,15}([.,]0*)?|-?\d\.\d+e[-+]\d\d?", name):
@@ -98,6 +99,7 @@ def settle_rest(recordings: list[Recording], options: ReadOptions) -> list[Recor
     lowest = "0" if "0" in names else "1"
     if options.rest_label is not None:
         warning = f"No label is '{options.rest_label}', which --rest-label names. They are: {listed(sorted(names))}."
+    # Two grips can differ by a fifth in level. Rest is far quieter than either.
     elif quietest == lowest and levels[quietest] < 0.8 * levels[runner_up]:
         warning = f"Label {lowest} is taken for rest, being the lowest and the quietest. --rest-label settles it."
         recordings = [_with_rest(recording, lowest) for recording in recordings]

@@ -9,7 +9,7 @@ import numpy as np
 
 from emghand.errors import InputError
 from emghand.recordings.formats.text.cells import Style, is_value, parse_clock, parse_number
-from emghand.recordings.formats.text.encoding import find_encoding, mend_stray_bytes
+from emghand.recordings.formats.text.encoding import checked_encoding, decode_whole, find_encoding
 from emghand.recordings.limits import MAX_GESTURES, MAX_LABEL_FILE_BYTES
 from emghand.recordings.recording import Recording
 from emghand.recordings.roles.label_columns import recode, tidy
@@ -18,19 +18,9 @@ from emghand.recordings.vocabulary import SECONDS_IN, is_gesture, is_rest, role_
 from emghand.text import REST
 
 SUFFIXES = (".csv", ".tsv", ".txt")
-_NAMED = {
-    "label",
-    "labels",
-    "legend",
-    "class",
-    "classes",
-    "gestures",
-    "key",
-    "prompts",
-    "cues",
-    "events",
-    "annotations",
-}
+_WORDS = "label labels legend class classes gestures key prompts cues events annotations"
+_NAMED = set(_WORDS.split())
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)")  # but not a spreadsheet's error, such as #DIV/0!
 _START, _END, _LENGTH = {"start", "begin", "onset", "from"}, {"end", "stop", "offset", "to"}, {"duration", "length"}
 _SAMPLES = {"sample", "samples", "index", "idx", "row", "frame"}
 _COVERED = 0.5  # of the recording. Prompts that end sooner are in some other unit, or for some other file
@@ -41,6 +31,7 @@ _OVERRUN = 1.1  # times its length: the last prompt may outlast the recording a 
 class Legend:
     path: Path
     names: dict[str, str]  # by a label's number, or by a file's name without its ending
+    warnings: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -48,23 +39,26 @@ class Prompts:
     path: Path
     spans: list[tuple[float, float, str]]  # start, end and gesture. An end is NaN if it lasts until the next
     unit: str | None  # of time, or "samples"; None if the file does not say
+    warnings: Sequence[str] = ()
 
 
-def read_label_file(path: Path, *, sure: bool = False) -> Legend | Prompts | None:
+def read_label_file(path: Path, encoding: str | None, *, sure: bool = False) -> Legend | Prompts | None:
     """None if it is neither. Unless the user has said that it is one, its name or its words must suggest so."""
+    hinted = sure or bool(_NAMED & set(words(path.stem)))
     try:
-        rows = _rows(path, hinted := sure or bool(_NAMED & set(words(path.stem))))
+        text, warnings = _text(path, encoding) if hinted or path.is_file() else ("", [])
     except OSError as error:
         if sure:
             raise InputError(f"Cannot read {path}: {error.strerror}. Check the name after --labels.") from error
         return None
+    rows = _rows(text)
     found = (_prompts(path, rows, hinted) or _legend(path, rows, hinted)) if rows else None
     if sure and found is None:
         raise InputError(
             f"Cannot use {path} for labels. Give each line a start, an end and a gesture; or a number and the gesture "
             f"that it means. It may be up to {MAX_LABEL_FILE_BYTES >> 10} KiB."
         )
-    return found
+    return found and replace(found, warnings=warnings)
 
 
 def stem_of(path: Path) -> tuple[str, ...]:
@@ -72,13 +66,13 @@ def stem_of(path: Path) -> tuple[str, ...]:
     return tuple(word for word in words(path.name.partition(".")[0]) if word not in _NAMED | {"emg", "data", "signal"})
 
 
-def prompts_beside(path: Path) -> Prompts | None:
+def prompts_beside(path: Path, encoding: str | None) -> Prompts | None:
     """Such as `walk_labels.csv` or `walk.events.tsv` for `walk.csv`."""
     stem = re.sub(r"[-_](emg|data|signal)$", "", path.name.partition(".")[0])
     names = (
         f"{stem}{mark}{word}{end}" for word in ("labels", "prompts", "events") for mark in "_-." for end in SUFFIXES
     )
-    found = (read_label_file(other) for name in names if (other := path.with_name(name)) != path)
+    found = (read_label_file(other, encoding) for name in names if (other := path.with_name(name)) != path)
     return next((one for one in found if isinstance(one, Prompts)), None)
 
 
@@ -92,7 +86,7 @@ def with_legend(recording: Recording, path: Path, legend: Legend) -> Recording:
         recording = replace(recording, gestures=(key,), labels=np.zeros(len(recording), np.int32))
     gestures, labels = recode(recording.gestures, recording.known_labels, lambda name: legend.names.get(name, name))
     unlisted = [name for name in recording.gestures if name.isdecimal() and name not in legend.names]
-    warnings = [f"{legend.path.name} does not name the label {listed(unlisted)}."] * bool(unlisted)
+    warnings = [*legend.warnings, *[f"{legend.path.name} does not name the label {listed(unlisted)}."] * bool(unlisted)]
     notes = (*recording.notes, f"The gestures are named in {legend.path.name}.")
     return replace(recording, gestures=gestures, labels=labels, notes=notes, warnings=(*recording.warnings, *warnings))
 
@@ -105,7 +99,8 @@ def with_prompts(recording: Recording, prompts: Prompts, rest_label: str | None)
         codes[start:end] = len(names) - 1
     gestures, labels = recode(names, codes)
     note = f"The labels are the prompts in {prompts.path.name}. The {np.mean(codes == 0):.0%} that none covers is rest."
-    return replace(recording, gestures=gestures, labels=labels, notes=(*recording.notes, note))
+    warnings = (*recording.warnings, *prompts.warnings)
+    return replace(recording, gestures=gestures, labels=labels, notes=(*recording.notes, note), warnings=warnings)
 
 
 def _places(recording: Recording, prompts: Prompts) -> list[list[int]]:
@@ -126,6 +121,7 @@ def _places(recording: Recording, prompts: Prompts) -> list[list[int]]:
         )
         if (zero := next(fits, None)) is not None:
             fitting[unit] = np.searchsorted(clock, marks - zero - 1e-4 * clock[-1] / len(clock))
+    # Two units that put every mark in about the same place, as ms and samples do at 1 kHz, leave no doubt.
     if not fitting or np.ptp(list(fitting.values()), axis=0).max() > 0.002 * len(recording):
         cause = f"could be in {' or '.join(fitting)}" if fitting else "do not fit the length of the recording"
         raise InputError(
@@ -135,18 +131,18 @@ def _places(recording: Recording, prompts: Prompts) -> list[list[int]]:
     return list(next(iter(fitting.values())).tolist())
 
 
-def _rows(path: Path, hinted: bool) -> list[list[str]]:
-    if (not path.is_file() and not hinted) or path.stat().st_size > MAX_LABEL_FILE_BYTES or not path.is_file():
-        return []
-    data = path.read_bytes()
-    if (encoding := find_encoding(data)) is None:
-        return []
-    text = mend_stray_bytes(data.decode(encoding, "surrogateescape" if encoding.startswith("utf-8") else "replace"))
-    lines = [
-        line
-        for line in map(str.strip, text.lstrip("\ufeff").splitlines())
-        if line.strip(",;\t\0\x1a") and line[0] != "#"
-    ]
+def _text(path: Path, stated: str | None) -> tuple[str, list[str]]:
+    """Empty if it cannot be a file of labels. --encoding is the recording's, so here it only replaces a guess."""
+    if path.stat().st_size > MAX_LABEL_FILE_BYTES or not path.is_file():
+        return "", []
+    if (encoding := find_encoding(data := path.read_bytes())) is None:
+        return "", []
+    text, guessed = decode_whole(data, encoding, path.name)
+    return decode_whole(data, checked_encoding(stated), path.name) if guessed and stated else (text, guessed)
+
+
+def _rows(text: str) -> list[list[str]]:
+    lines = [line for line in map(str.strip, text.splitlines()) if line.strip(",;\t") and not _COMMENT.match(line)]
     sample = "\n".join(lines[-20:])
     marks = (r"\t", ";", ",", r"\s*(?:=|->|:(?!\d\d))\s*|\s+-\s+")
     mark = next(
@@ -162,15 +158,21 @@ def _gesture(text: str) -> str:
 
 def _legend(path: Path, rows: list[list[str]], hinted: bool) -> Legend | None:
     """Each line is a number and a name, in either order, or a file's name and its gesture. Any title is skipped."""
-    ordered = [
-        sorted(row, key=lambda cell: not re.fullmatch(r"\d+|.+\.\w{2,4}", cell)) for row in rows if len(row) == 2
-    ]
-    pairs = [(key, name) for key, name in ordered if re.fullmatch(r"\d+|.+\.\w{2,4}", key) and not is_value(name)]
-    names = {tidy(key.partition(".")[0]): _gesture(name) for key, name in pairs}
+    cut = (row[:2] if hinted else row for row in rows)  # a further column is for remarks
+    ordered = [sorted(row, key=lambda cell: not _key(cell)) for row in cut if len(row) == 2]
+    pairs = [(key, name) for cell, name in ordered if (key := _key(cell)) and not is_value(name)]
+    names = {key: _gesture(name) for key, name in pairs}
     plain_list = len(pairs) == len(names) >= max(2, len(rows) - 2) and len(set(names.values())) <= MAX_GESTURES
     # A short recording of readings and their labels has the same form, but says the same gestures again and again.
     telling = hinted or (len(set(names.values())) == len(names) and any(map(is_gesture, names.values())))
     return Legend(path, names) if plain_list and telling else None
+
+
+def _key(cell: str) -> str:
+    """A label's number, or a file's name without its ending. Empty for anything else."""
+    if is_value(cell):
+        return number if (number := tidy(cell)).isdecimal() else ""
+    return tidy(cell.partition(".")[0]) if re.fullmatch(r".+\.\w{2,4}", cell) else ""
 
 
 def _prompts(path: Path, rows: list[list[str]], hinted: bool) -> Prompts | None:

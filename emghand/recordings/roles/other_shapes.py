@@ -29,7 +29,9 @@ def rearrange(table: Table, options: ReadOptions) -> None:
 
 def _signals(table: Table) -> list[Column]:
     open_ones = (column for column in table.columns if column.is_open)
-    return [c for c in open_ones if c.role or (role_of(c.name) in (None, "channel") and not keeps_time(c.values))]
+    return [
+        c for c in open_ones if (role := c.role or role_of(c.name)) == "channel" or not (role or keeps_time(c.values))
+    ]
 
 
 def _keep_one_time_base(table: Table, options: ReadOptions) -> None:
@@ -127,6 +129,7 @@ def _is_no_counter(turns: list[float], values: Column) -> bool:
         return False
     start = values.values[:_ROWS_OF_WINDOWS].astype(np.float64)
     to_next, to_own = (np.nanmean(np.abs(start[lag:] - start[:-lag])) for lag in (1, len(turns)))
+    # One signal is much nearer to its next row than to a row a whole round later.
     return bool(to_next > 0.8 * to_own and (len(turns) <= _MOST_TURNS_UNNAMED or interleaving(start) > 1))
 
 

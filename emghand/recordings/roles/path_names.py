@@ -67,6 +67,7 @@ def _parse(name: str) -> _Part:
     at = 0
     while at < len(pieces):
         piece, after = pieces[at], "".join(pieces[at + 1 : at + 2])
+        # Four digits or more are a year or a time.
         tag = _tag(piece, at) if after.isdecimal() and len(after) < 4 else None
         if tag:
             part.tagged[tag] = str(int(after))

@@ -70,5 +70,6 @@ def _side_by_side(columns: list[Column]) -> Floats:
 
 def _warn_of_strays(table: Table, counts: dict[str, int]) -> None:
     strays = [f"'{name}'" for name, count in counts.items() if count <= 2]
+    # In a very short file, every label has few samples.
     if strays and len(table) > 100:
         table.warnings.append(f"Only one or two samples have the label {listed(strays)}. Check for a slip.")

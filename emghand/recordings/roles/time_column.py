@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from emghand.dsp.signal import Floats, same_rate
 from emghand.recordings.limits import Unreadable
 from emghand.recordings.options import ReadOptions
-from emghand.recordings.resampling import find_gaps, is_even
+from emghand.recordings.resampling import LONGEST_JITTER_S, find_gaps, is_even
 from emghand.recordings.table import Column, Table, listed
 from emghand.recordings.vocabulary import SECONDS_IN, time_unit
 
@@ -19,6 +19,12 @@ _USUAL_RATES = (15, 4000)  # from a sketch with delay(50) to a laboratory's ampl
 _ROWS_FOR_PACE, _FEWEST_FOR_PACE = 200_000, 100  # the second is a few bursts
 _BACKLOG_PACE = 0.5  # a buffer is read in under this share of the time that it took to fill
 _LEAST_BACKLOG_S = 0.05  # a shorter one is just the first burst
+_POSSIBLE_RATES = (1e-3, 1e7)  # far wider than any recorder's: outside them a unit or a number has been mistyped
+_SAME_BURST = 0.25  # of the mean step. A board's jitter never brings two samples this close, but one read does
+_BURSTY = 0.2  # of the steps. Reads of two lines give a half, and a board's own rounded stamps far fewer
+_EPOCHS = (1e9, 4e9)  # seconds since 1970, from 2001 to 2096
+_STEPS_FOR_MEAN = 500_000  # minutes of signal
+_SHOWN_GAPS = 5  # as many as fit in one message
 
 
 @dataclass(frozen=True)
@@ -30,10 +36,14 @@ class Timing:
 
 def find_timing(table: Table, column: Column | None, options: ReadOptions) -> Timing:
     for rate in (options.rate, table.rate):
-        if rate is not None and not 1e-3 <= rate <= 1e7:
+        if rate is not None and not _is_possible(rate):
             raise Unreadable(f"a rate of {rate:g} Hz is not possible. Correct it, in the file or in --rate.")
     measured = _measure(table, column, options) if column else Timing(None)
     return replace(_settle_rate(table, measured, options), start_s=measured.start_s)
+
+
+def _is_possible(rate: float) -> bool:
+    return _POSSIBLE_RATES[0] <= rate <= _POSSIBLE_RATES[1]
 
 
 def _settle_rate(table: Table, measured: Timing, options: ReadOptions) -> Timing:
@@ -56,7 +66,7 @@ def _settle_rate(table: Table, measured: Timing, options: ReadOptions) -> Timing
 def report_lost_rows(table: Table, counter: Column) -> None:
     steps = np.diff(counter.values)
     skips = np.flatnonzero(steps > 1)
-    if len(skips) and np.mean(steps == 1) > 0.8:
+    if len(skips) and np.mean(steps == 1) > 0.8:  # else it does not count rows, and its skips mean nothing
         rows = skips + 2 if table.lines is None else table.lines[skips + 1]
         table.warnings.append(
             f"{table.title(counter)} skips {steps[skips].sum() - len(skips):.0f} counts, before line "
@@ -84,9 +94,10 @@ def _measure(table: Table, column: Column, options: ReadOptions) -> Timing:
         raise _disorder(table, column)
     if not table.own_format and _date_back_a_backlog(times, table):
         steps = np.diff(times)
-    bursty = np.mean(steps <= 0.25 * _mean_step(steps)) > 0.2 and not (table.own_format and steps.min() > 0)
+    exact = table.own_format and steps.min() > 0
+    bursty = np.mean(steps <= _SAME_BURST * _mean_step(steps)) > _BURSTY and not exact
     timing = _from_bursts(times, steps, table) if bursty else _from_stamps(times, steps, table)
-    if timing.rate is not None and not 1e-3 <= timing.rate <= 1e7:
+    if timing.rate is not None and not _is_possible(timing.rate):
         raise Unreadable(f"its times give a rate of {timing.rate:g} Hz. Give --time-unit, or --time-column none.")
     if timing.stamps is not None and (timing.stamps[1:] <= timing.stamps[:-1]).any():
         raise _disorder(table, column)  # one absurd time has swamped the precision of the rest
@@ -122,8 +133,8 @@ def _disorder(table: Table, column: Column) -> Unreadable:
 
 
 def _mean_step(steps: Floats) -> float:
-    """Leaving out restarts and long pauses."""
-    steps = steps[:500_000] if (steps[:500_000] > 0).any() else steps
+    """Leaving out restarts, and pauses: steps of ten times what nearly all the others stay under."""
+    steps = steps[:_STEPS_FOR_MEAN] if (steps[:_STEPS_FOR_MEAN] > 0).any() else steps
     forward = steps[steps >= 0]
     return float(forward[forward <= 10 * np.percentile(forward[forward > 0], 99, method="lower")].mean())
 
@@ -135,7 +146,8 @@ def _find_unit(table: Table, column: Column, steps: Floats, options: ReadOptions
         return stated
     step, first = _mean_step(steps), float(column.values[0])
     rate = options.rate or table.rate
-    epochs = [unit for unit in ("s", "ms", "us", "ns") if 1e9 < first * _UNITS[unit] < 4e9 and step * _UNITS[unit] < 10]
+    dated = [unit for unit in ("s", "ms", "us", "ns") if _EPOCHS[0] < first * _UNITS[unit] < _EPOCHS[1]]
+    epochs = [unit for unit in dated if step * _UNITS[unit] < 10]  # a long step means a board's count, that looks so
     if epochs:
         unit, reason = epochs[0], "they count from 1970"
     elif rate:
@@ -155,6 +167,7 @@ def _find_unit(table: Table, column: Column, steps: Floats, options: ReadOptions
 def _without_falls(times: Floats, steps: Floats, table: Table) -> Floats:
     """Carry on from where the clock restarted or wrapped, and flatten any jitter that runs backwards."""
     period = _mean_step(steps)
+    # Jitter runs back by a step or so, and a restart by far more.
     restarts = np.flatnonzero(steps < -3 * np.percentile(steps[steps > 0], 90, method="lower"))
     if len(restarts):
         table.notes.append(f"The time restarts {len(restarts)} times, and the parts are joined end to end.")
@@ -166,7 +179,7 @@ def _without_falls(times: Floats, steps: Floats, table: Table) -> Floats:
 
 def _restart_steps(steps: Floats, restarts: NDArray[np.intp], period: float) -> Floats:
     """One period for each sample of the burst that came just before the restart."""
-    starts = np.r_[-1, np.flatnonzero(np.abs(steps) > 0.25 * period)]
+    starts = np.r_[-1, np.flatnonzero(np.abs(steps) > _SAME_BURST * period)]
     sizes: NDArray[np.intp] = restarts - starts[np.searchsorted(starts, restarts) - 1]
     return period * sizes.astype(np.float64)
 
@@ -188,11 +201,11 @@ def _from_stamps(times: Floats, steps: Floats, table: Table) -> Timing:
 def _from_bursts(times: Floats, steps: Floats, table: Table) -> Timing:
     """The stamps say when the host got the samples. The board took them evenly."""
     period = _mean_step(steps)
-    firsts = np.r_[0, np.flatnonzero(steps > 0.25 * period) + 1]
+    firsts = np.r_[0, np.flatnonzero(steps > _SAME_BURST * period) + 1]
     waits, sizes = np.diff(times[firsts]), np.diff(np.r_[firsts, len(times)])
     # A wait is no gap if the samples that were due in it arrive just after it.
     caught_up = np.r_[firsts, [len(times)] * 4][5:] - firsts[1:]
-    lost = waits > caught_up * period + max(0.05, 2 * float(np.median(waits)))
+    lost = waits > caught_up * period + max(LONGEST_JITTER_S, 2 * float(np.median(waits)))
     # The first and last bursts may be partial, so they do not count towards the rate.
     counted = ~lost
     counted[:1] = False
@@ -218,8 +231,8 @@ def _report_gaps(table: Table, starts: Floats, lengths: Floats) -> None:
     if len(starts):
         places = [
             f"{float(f'{length:.2g}'):g} s at {start:.2f} s"
-            for start, length in zip(starts[:5], lengths[:5], strict=True)
+            for start, length in zip(starts[:_SHOWN_GAPS], lengths[:_SHOWN_GAPS], strict=True)
         ]
-        more = ", and more" if len(starts) > 5 else ""
+        more = ", and more" if len(starts) > _SHOWN_GAPS else ""
         count = "a gap" if len(starts) == 1 else f"{len(starts)} gaps, {lengths.sum():.3g} s in all"
         table.warnings.append(f"It has {count}: {', '.join(places)}{more}.")

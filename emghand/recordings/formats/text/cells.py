@@ -82,7 +82,7 @@ def _own_style(cells: Sequence[str]) -> Style:
         return Style("text")
     unit, count = Counter(unit for _, unit in numbers).most_common(1)[0]
     if count < 0.9 * len(numbers) and len(set(numbers)) <= 8:
-        return Style("text")  # labels such as 1a and 2b
+        return Style("text")  # labels such as 1a and 2b: a few values, with no one unit among them
     return Style("number", _decimal_mark([digits for digits, _ in numbers]), unit)
 
 
@@ -147,6 +147,7 @@ def usual_rows(rows: Sequence[list[str]]) -> list[list[str]]:
 
 def find_separator(lines: Sequence[str]) -> Delimited:
     """The one that leaves the most values whole in rows of one length. On a tie, the least likely in a cell."""
+    # Colons also stand in clocks and names, so they count only where nearly every line has nothing else.
     if sum(bool(re.fullmatch(r"-?[\d.]+(:-?[\d.]+)+", line.strip())) for line in lines) > 0.8 * len(lines):
         return Delimited(":")
     present = [Delimited(mark) for mark in SEPARATORS if mark == " " or (mark != ":" and mark in "".join(lines))]
@@ -165,4 +166,5 @@ def _is_one_decimal_column(lines: Sequence[str]) -> bool:
     """`1,05` is one number, since nobody pads only the second of two with zeros."""
     pairs = list(filter(None, map(_DECIMAL_COMMA.fullmatch, lines)))
     padded = sum(bool(re.match(r"0\d", pair[1] or "")) for pair in pairs)
+    # A tenth of all decimals start with a zero. A fifth of that is asked for, so that one damaged line is not enough.
     return len(pairs) >= 0.9 * (len(lines) - 1) and padded > 0.02 * len(pairs)

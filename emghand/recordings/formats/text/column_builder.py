@@ -1,6 +1,7 @@
 """Turns blocks of lines into columns: with numpy's parser where a block is clean, and cell by cell where not."""
 
 import contextlib
+import warnings
 from collections.abc import Callable, Sequence
 from itertools import chain, compress, repeat
 from typing import Any
@@ -33,12 +34,21 @@ class ColumnBuilder:
         self._name, self.style = name, style
         self._parts: list[NDArray[Any]] = []
         self._codes = {"": 0}
+        self.small_counts = False  # as its first block's values were, until one is not
+
+    @property
+    def field(self) -> str:
+        """For numpy's parser, which is quicker with whole numbers."""
+        return "O" if self.style.kind != "number" else "i4" if self.small_counts else "f8"
 
     def add_numbers(self, values: NDArray[Any]) -> None:
         # ADC counts fit in half the space, which is what lets long recordings fit in a Pi's memory.
         with np.errstate(over="ignore"):
             small = values.astype(np.float32)
-        self._parts.append(small if np.array_equal(small, values, equal_nan=True) else values.copy())
+        exact = np.array_equal(small, values, equal_nan=values.dtype.kind == "f")
+        if not self._parts:
+            self.small_counts = exact and np.array_equal(small, np.rint(small))
+        self._parts.append(small if exact else values.astype(np.float64))
 
     def add_cells(self, cells: Sequence[str], mend: Callable[[str], str] = str) -> None:
         if self.style.kind == "number":
@@ -107,21 +117,29 @@ class TableBuilder:
             if "." in text or way.separator == ",":
                 return False
             lines = text.replace(",", ".").split("\n")
-        fields = np.dtype([("", "f8" if column.style.kind == "number" else "O") for column in self._columns])
-        separator = None if way.separator == " " else way.separator
-        try:
-            rows = np.loadtxt(lines, fields, comments=None, delimiter=separator, quotechar='"', ndmin=1)
-        except ValueError:
+        rows = self._parse(lines, way)
+        if rows is None or len(rows) != len(lines):
             return False
-        if len(rows) != len(lines):
-            return False
-        for field, column in zip(fields.names or (), self._columns, strict=True):
+        for field, column in zip(rows.dtype.names or (), self._columns, strict=True):
             if column.style.kind == "number":
                 column.add_numbers(rows[field])
             else:
                 column.add_cells(rows[field].tolist(), lambda cell: _as_written(cell, swapped))
         self._lines.append(block.numbers)
         return True
+
+    def _parse(self, lines: list[str], way: Delimited) -> NDArray[Any] | None:
+        fields = np.dtype([("", column.field) for column in self._columns])
+        separator = None if way.separator == " " else way.separator
+        try:
+            with warnings.catch_warnings(action="error"):  # before 2.3, numpy only warns as it cuts a fraction off
+                return np.loadtxt(lines, fields, comments=None, delimiter=separator, quotechar='"', ndmin=1)
+        except (ValueError, Warning) as error:
+            if "int32" not in str(error) or not any(column.small_counts for column in self._columns):
+                return None
+        for column in self._columns:
+            column.small_counts = False
+        return self._parse(lines, way)
 
     def _add_unclean(self, block: Block, way: Delimited) -> None:
         """Most often a few lines have the wrong number of cells, and the rest are clean."""

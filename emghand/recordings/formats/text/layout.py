@@ -41,6 +41,7 @@ def find_way(head: Block) -> Delimited | Pattern:
     if not lines:
         raise _no_samples()
     plotted = [line for line in lines[-_SAMPLED_LINES:] if line.startswith(">")]
+    # A sketch may print a few other lines for each that it plots.
     if len(plotted) >= len(lines[-_SAMPLED_LINES:]) / 4 and (pattern := find_pattern(plotted)) and pattern.plotted:
         return pattern
     sample = _spread(lines)
@@ -49,6 +50,7 @@ def find_way(head: Block) -> Delimited | Pattern:
     rows = usual_rows([way.split(line) for line in sample])
     if needs_pattern(rows):
         pattern = find_pattern(lines[-_SAMPLED_LINES:])
+        # The pattern must fit about as many lines as the separator does.
         if pattern and (pattern.opening or sum(bool(pattern.split(line)) for line in sample) >= 0.8 * len(rows)):
             return pattern
     return way

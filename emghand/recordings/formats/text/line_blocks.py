@@ -1,6 +1,5 @@
 """Cuts a stream of text into blocks of numbered lines."""
 
-import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import compress
@@ -9,13 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emghand.printed_lines import plain_teleplot
+from emghand.recordings.formats.text.encoding import without_noise
 from emghand.recordings.limits import MAX_LINE, Unreadable, check_shape
 
 CHUNK = 2**18  # bytes: large enough for numpy's parser to pay, and small enough to keep memory flat
 # A quote that is still open after this many lines is damage, not a cell with line breaks in it.
 _MAX_QUOTED_LINES = 40
-# Terminal colours, padding, byte-order marks of joined files, and the fence around text copied from a web page.
-_NOISE = re.compile(r"\x1b\[[0-9;]*[A-Za-z]|[\x00\x1a\ufeff]|^```\w*", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -47,8 +45,7 @@ class Lines:
         yield self._block(text)
 
     def _block(self, text: str) -> Block:
-        if any(mark in text for mark in "\x1b\x00\x1a\ufeff`"):
-            text = _NOISE.sub("", text)
+        text = without_noise(text)
         if "\r" in text:
             # Python's csv module writes \r\r\n on Windows.
             text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -10,7 +10,7 @@ from emghand.recordings.formats.file_bytes import Source, count_lines
 from emghand.recordings.formats.text.cells import is_value
 from emghand.recordings.formats.text.column_builder import TableBuilder, as_numbers
 from emghand.recordings.formats.text.device_headers import apply_preamble
-from emghand.recordings.formats.text.encoding import UTF8, mend_stray_bytes
+from emghand.recordings.formats.text.encoding import UTF8, guessed_code_page, mend_stray_bytes
 from emghand.recordings.formats.text.layout import Layout, find_layout, find_way
 from emghand.recordings.formats.text.line_blocks import CHUNK, Block, Lines
 from emghand.recordings.formats.text.own_format import apply_mark, own_layout, read_mark
@@ -74,10 +74,7 @@ def _mend_names(table: Table) -> None:
         changed = [code for code, text in enumerate(column.texts or []) if text != mended[code]]
         if changed:
             column.texts = mended
-            table.warnings.append(
-                f"{table.title(column)} is not UTF-8, and was read as cp1252: '{mended[changed[0]][:40]}'. "
-                "If that is wrong, give --encoding."
-            )
+            table.warnings.append(guessed_code_page(table.title(column), mended[changed[0]]))
 
 
 def _settled(column: Column, table: Table) -> Column:
@@ -93,10 +90,13 @@ def _settled(column: Column, table: Table) -> Column:
 
 
 def _mixes_thousands(column: Column) -> bool:
-    """Catches a mark that first appears below the lines from which the column's style was judged."""
-    sizes = np.abs(column.values[np.isfinite(column.values)])
-    if not len(sizes) or not 500 <= sizes.max() < 1000:
+    """Catches a mark that first appears below the lines from which the column's style was judged.
+
+    Counts then climb to nearly 999, and go on as 1.001 up to 65.535, the top of a 16-bit ADC.
+    """
+    if not 500 <= max(np.fmax.reduce(column.values, initial=0), -np.fmin.reduce(column.values, initial=0)) < 1000:
         return False
+    sizes = np.abs(column.values[np.isfinite(column.values)])
     fractions = sizes[sizes != np.rint(sizes)]
     return len(fractions) > 2 and bool(fractions.min() > 1 and fractions.max() < 66)
 

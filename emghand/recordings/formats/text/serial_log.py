@@ -99,8 +99,10 @@ def _is_wrapped(cells: Sequence[str]) -> bool:
 def _is_packed(cells: Sequence[str], has_points: bool) -> bool:
     """Whether `512,498` is two readings. Thousands or decimals would show the likes of `,05` now and then."""
     parts = [cell.split(",") for cell in map(str.strip, cells) if re.fullmatch(r"-?\d+(,-?(0|[1-9]\d*))+", cell)]
+    # It takes a score of cells to judge by, of which one may be damaged.
     if len(cells) < 20 or len(parts) < 0.95 * len(cells) or any(re.search(r",0\d", cell) for cell in cells):
         return False
+    # In 100 decimals, some would have begun with a zero.
     wide = len({part[0] for part in parts}) >= 10 and sum(len(part[1]) > 1 for part in parts) >= 100
     # Decimals either keep one length or drop their last zeros.
     ragged = len({len(part[1]) for part in parts}) > 1 and any(part[1].endswith("0") for part in parts)
