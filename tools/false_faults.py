@@ -1,10 +1,11 @@
-"""Plays every corpus file through the daemon's whole core, with its case's model, and counts the faults.
+"""Plays every corpus file through the daemon's whole core, with its case's model, and counts the faults and warnings.
 
 It also counts the decisions that differ from `replay`, which shows what the sensor checks cost a healthy signal.
 """
 
 import argparse
 import json
+import logging
 import sys
 from pathlib import Path
 
@@ -33,20 +34,23 @@ class Tally(Listener):
         self.faults.append(fault.code)
 
 
-def play(path: Path, model: Model) -> tuple[list[str], int, int]:
+def play(path: Path, model: Model) -> tuple[list[str], list[str], int, int]:
     recording = read_recording(path)
-    settings = SettingsSource(None, tuple(f"poses.{name}.thumb=30" for name in model.manifest.gestures)).load()
+    settings = SettingsSource(None, tuple(f"poses.{name}.thumb=150" for name in model.manifest.gestures[1:])).load()
     rig = SimulatedRig(settings, model, Playback(recording))
     rig.core.listener = tally = Tally()
-    rig.run(float("inf"), lambda: rig.board.finished)
+    warnings: set[str] = set()
+    rig.run(float("inf"), lambda: warnings.update(w.code for w in rig.core.warnings) or rig.board.finished)
     replayed = [decision.gesture for decision in controller_for(model).push(recording.samples)]
-    return tally.faults, sum(a != b for a, b in zip(tally.gestures, replayed, strict=True)), len(replayed)
+    differing = sum(a != b for a, b in zip(tally.gestures, replayed, strict=True))
+    return tally.faults, sorted(warnings), differing, len(replayed)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("corpus", type=Path, nargs="?", default=find_data("corpus"))
     corpus = parser.parse_args().corpus
+    logging.disable()
     files_of: dict[str, set[str]] = {}
     for cases in json.loads((corpus / "tasks.json").read_text()).values():
         for case in cases:
@@ -56,11 +60,12 @@ def main() -> None:
         model = fit_model([read_recording(corpus / fit)])
         for name in sorted(names):
             results.append(result := play(corpus / name, model))
-            if result[0] or result[1]:
-                print(f"{name}: faults {result[0]}, {result[1]} decisions differ", file=sys.stderr)
-    faults, differing, decisions = zip(*results, strict=True)
+            if any(result[:3]):
+                print("{}: faults {}, warnings {}, {} decisions differ".format(name, *result), file=sys.stderr)
+    faults, warnings, differing, decisions = zip(*results, strict=True)
     print(
-        f"{len(results)} files: {sum(map(len, faults))} faults; {sum(differing)} of {sum(decisions)} decisions differ"
+        f"{len(results)} files: {sum(map(len, faults))} faults; warnings in {sum(map(bool, warnings))}; "
+        f"{sum(differing)} of {sum(decisions)} decisions differ"
     )
     sys.exit(any(faults))
 

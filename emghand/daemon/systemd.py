@@ -48,7 +48,7 @@ class Notifier:
 
 class _DroppingHandler(logging.handlers.QueueHandler):
     def enqueue(self, record: logging.LogRecord) -> None:
-        if isinstance(self.queue, queue.Queue) and self.queue.qsize() < 1000:
+        if isinstance(self.queue, queue.Queue) and self.queue.qsize() < 1000:  # bounds memory if the journal stalls
             self.queue.put_nowait(record)
 
 

@@ -12,6 +12,7 @@ Biquad = tuple[float, float, float, float, float, float]
 HIGH_PASS_HZ = 20.0  # the usual lower edge of surface EMG; movement of the skin lies below
 LOW_PASS_HZ = 450.0  # the usual upper edge, and just under half of 1 kHz
 MAINS_HZ = (50.0, 60.0)
+USABLE_BAND = 0.45  # of the rate: a filter any nearer to half of it is badly warped
 NOTCH_WIDTH_HZ = 4.0  # mains wanders by under 0.5 Hz, but a narrower notch rings for longer
 MAX_BLOCK = 64  # samples. A block's matrix grows with the square of this
 
@@ -21,9 +22,9 @@ def default_filters(kind: SignalKind, rate: float) -> list[Biquad]:
     if kind != "raw":
         return []
     sections = [high_pass(min(HIGH_PASS_HZ, rate / 10), rate)]
-    if rate * 0.45 >= LOW_PASS_HZ * 0.95:
+    if rate * USABLE_BAND >= LOW_PASS_HZ * 0.95:  # so that a board a little under 1 kHz is filtered alike
         sections.append(low_pass(LOW_PASS_HZ, rate))
-    return sections + [notch(hz, rate) for hz in MAINS_HZ if hz < 0.45 * rate]
+    return sections + [notch(hz, rate) for hz in MAINS_HZ if hz < USABLE_BAND * rate]
 
 
 def high_pass(hz: float, rate: float) -> Biquad:

@@ -107,6 +107,7 @@ def _behaviour(blocks: Floats, rate: float, adc_max: float | None) -> Behaviour:
     swing = np.sqrt(np.vecdot(detail, detail) / blocks.shape[1])
     step, apart = _resolution(blocks), max(1, round(ONSET_S * rate / blocks.shape[1]))
     quiet, loud = np.percentile(swing, [QUIET, LOUD])
+    # A signal that is flat at rest still has the noise of its rounding.
     bursts = loud > BURST * max(quiet, step / 4)
     busy = swing >= (min(loud, np.median(swing) * BURST) if bursts else 0)
     slow = rate < LEAST_RAW_RATE  # a block is then too short to say much by itself
@@ -171,6 +172,7 @@ def _rises_and_falls(level: Floats, scatter: float, step: float, apart: int) -> 
 def _lies_as_raw_does(blocks: Floats, adc_max: float | None) -> bool:
     """At rest both kinds are only noise, so this goes by where it lies: about zero or mid-supply."""
     low, middle = np.percentile(blocks, [5, 50]).tolist()
+    # A fair part of it is below zero, which an envelope with a small offset is not.
     if low < 0 and middle < -4 * low:
         return True
     in_volts = middle < VOLT_SCALES[-1] and not np.array_equal(blocks, np.rint(blocks))

@@ -4,13 +4,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from emghand.dsp.filters import MAINS_HZ
+from emghand.dsp.filters import MAINS_HZ, USABLE_BAND
 from emghand.dsp.signal import Floats
 
 # A sensor's output stops a little short of its supply.
 NEAR_RAIL = 0.97
 USUAL_SCALES = (1023.0, 4095.0, 16383.0, 65535.0, 2.0**24 - 1)  # the tops of the ADCs that boards have
 VOLT_SCALES = (3.3, 5.0)  # for sketches that print volts
+HIGH_SUPPLY = 1.01  # a signal may pass the top of its range by this much, on a supply that runs high
 # Over this long, a real contraction's level wanders by 3.1 % or more in every public recording.
 STILL_S, STILL = 2.0, 0.015
 
@@ -29,9 +30,9 @@ def sustained_peak(window: Floats) -> float:
 
 
 def full_scale(believed: float, peak: float) -> float:
-    """The top of the range: as believed, unless the signal has passed it. The 1 % is for a supply that runs high."""
+    """The top of the range: as believed, unless the signal has passed it."""
     scales = (believed, *(scale for scale in (*VOLT_SCALES, *USUAL_SCALES) if scale > believed))
-    return next((scale for scale in scales if peak <= 1.01 * scale), peak)
+    return next((scale for scale in scales if peak <= HIGH_SUPPLY * scale), peak)
 
 
 def hum_amplitude(window: Floats, rate: float) -> Floats:
@@ -50,7 +51,7 @@ def hum_share(window: Floats, amplitude: Floats) -> Floats:
 @lru_cache(maxsize=16)
 def _mains_waves(size: int, rate: float) -> Floats:
     """A cosine and a sine for each frequency, blind to any offset. An envelope's rectifier doubles the frequency."""
-    hertz = [hz * times for hz in MAINS_HZ for times in (1, 2) if hz * times < 0.45 * rate]
+    hertz = [hz * times for hz in MAINS_HZ for times in (1, 2) if hz * times < USABLE_BAND * rate]
     waves = np.exp(2j * np.pi * np.outer(np.arange(size) / rate, hertz)).view(np.float64)
     centred: Floats = (waves - waves.mean(axis=0)) * 2 / size
     return centred

@@ -165,3 +165,27 @@ def test_a_tired_arm_can_still_change_its_mind(hand):
     hand = hand()
     hand.board.inject("tiring", amount=0.6)
     assert hand.do("fist", 20).do("paper", 1.5).changes == ["fist", "paper"]
+
+
+def test_an_arm_that_is_gripping_at_boot_is_not_taken_for_its_rest_level(raw_model):
+    wearer = Wearer("raw", seed=2)
+    wearer.make("fist")
+    rig = SimulatedRig(load_settings(None), raw_model, wearer)
+    rig.run(1.5)
+    wearer.make("rest")
+    rig.run(2)
+    for grip in ("paper", "okay"):
+        wearer.make(grip)
+        assert rig.run(0.5, lambda grip=grip: rig.gesture == grip)
+        assert rig.run(5, lambda grip=grip: rig.gesture != grip) is None
+        wearer.make("rest")
+        rig.run(2)
+    assert rig.core.faults == 0
+
+
+def test_a_step_that_takes_a_second_to_form_takes_no_grip(model):
+    hand = Hand(model)
+    for tenth in range(1, 21):
+        hand.board.inject("rest_step", 1, 10 * tenth)
+        hand.do("rest", 0.05)
+    assert (hand.do("rest", 5).changes, list(hand.warnings())) == ([], ["rest_taken"])

@@ -98,7 +98,7 @@ def test_the_measured_rate_is_held_to_the_models(model, speed, is_fault):
 
 def test_another_protocol_version_is_named(model):
     rig, _ = running(model)
-    rig.board.step = lambda heard: encode_frame(HELLO, bytes(11), version=2)
+    rig.board.step = lambda heard, baud: encode_frame(HELLO, bytes(11), version=2)
     rig.run(0.5)
     assert "version 2" in rig.core.safety.fault.message
 

@@ -132,15 +132,15 @@ def test_a_jump_to_a_middling_level_is_a_fault_and_no_grip(model, mode, channels
     assert rig.run(20, lambda: rig.fault_code != "sensor_stuck") is None
 
 
-@pytest.mark.parametrize("level", [300, 615, 940])
-def test_one_that_gets_there_at_a_muscles_pace_is_a_fault_within_three_seconds(model, level):
+@pytest.mark.parametrize(("level", "code"), [(300, "rest_step"), (615, "sensor_stuck"), (940, "sensor_stuck")])
+def test_one_that_gets_there_at_a_muscles_pace_is_a_fault_within_three_seconds(model, level, code):
     rig, _ = running(model)
     start = rig.now
     for step in range(1, 21):
         rig.board.inject("stuck", 1, level * step / 20)
         rig.run(0.01)
     assert rig.run(3, lambda: rig.fault_code) and rig.now - start < 3
-    assert rig.fault_code == "sensor_stuck"
+    assert rig.fault_code == code
 
 
 @pytest.mark.parametrize("kind", ["envelope", "raw"])

@@ -41,7 +41,7 @@ class LinkWatch:
     def sampled(self, now: float, count: int) -> None:
         self.sampled_at = now
         self._count += count
-        if not self._marks or now - self._marks[-1][0] >= 0.05:
+        if not self._marks or now - self._marks[-1][0] >= 0.05:  # a mark for each read would only cost time
             self._marks.append((now, self._count))
         while self._span > RATE_SPAN_S:
             self._marks.popleft()

@@ -11,18 +11,24 @@ import numpy as np
 
 from emghand.control.evidence import WindowReader
 from emghand.daemon.faults import Fault, fault
-from emghand.dsp.quality import STILL_S, is_still
+from emghand.dsp.quality import NEAR_RAIL, is_still
 from emghand.dsp.ring import RingBuffer
 from emghand.dsp.signal import Floats
 
 BLOCK_S = 0.2  # of signal, whose level is kept
 KEPT = 300  # blocks: a minute
 RESTING = 5  # blocks. With no model to say what rest is, it is the lowest of the first of these
-SPAN = {"envelope": 6, "raw": 15}  # blocks that must show it. Raw signal's levels scatter, so it takes longer
-WOBBLE = {"envelope": 0.15, "raw": 0.6}  # the range of those blocks, over the step. A resting arm stays within this
+# Blocks that must show a step: 3 s and 6 s. At rest, real arms tense one muscle evenly for up to 1.4 s and 4.4 s.
+SPAN = {"envelope": 15, "raw": 30}
+STILL_SPAN = 8  # will do for an envelope too still for any muscle, which is found before it is called stuck
+WOBBLE = {"envelope": 0.15, "raw": 0.5}  # the range within that span, over the step. A resting arm stays within this
 # Spill is the next channel's rise over the strongest's. A step must show under this share of the least that this
 # wearer's grips do, and never over the second figure. No real hold is taken for a step at these.
 OF_USUAL_SPILL, MOST_SPILL = 0.4, 0.15
+# A real grip can be that lone for a moment, so a rise is held back at once only if it has half of that spill, or has
+# come more abruptly than a muscle can: this share of it within this time.
+ABRUPT, ABRUPT_S = 0.7, 0.02
+FLOOR = 5  # the percentile of the blocks that shows where a channel rests today, even through a minute of mostly grips
 REMEMBERED = 8  # contractions, whose spill stands in for a model's
 QUICK = 15  # blocks in which a step gets from under half its height to nearly all of it. Anything slower is drift
 LARGEST = 0.25  # of the ADC's range. A larger step leaves grips too little room under the rail, so it is a fault
@@ -61,6 +67,9 @@ class RestStepWatch:
     def add(self, count: int) -> None:
         """That many samples are new in the history."""
         self._unseen += count
+        if self._faulty and self._signal.kind == "envelope" and self._rest is not None:
+            # A whole block could make a fault that has ended outlast the hold.
+            self._end_if_gone(self._levels(count) - self._rest - self.offsets)
         if self._unseen >= self._size and self._signal.kind != "force":
             self._unseen = 0
             self._blocks.append(self._levels(self._size))
@@ -74,8 +83,10 @@ class RestStepWatch:
         if self._rest is None or self._signal.kind == "force" or not len(self._patterns):
             return False
         raised = self._levels(self._size // 2) - self._rest - self.offsets
-        channel = int(raised.argmax())
-        return bool(raised[channel] >= self._least and _spill(raised, channel) < self._least_spill(channel))
+        if raised[channel := int(raised.argmax())] < self._least:
+            return False
+        spill, least = self._spill_today(raised, channel), self._least_spill(channel)
+        return spill < least and (spill < least / 2 or self._came_abruptly(channel, raised[channel]))
 
     @property
     def acceptable(self) -> bool:
@@ -95,37 +106,59 @@ class RestStepWatch:
         if self.stepped:
             self._follow_steps(excess)
         raised = excess - self.offsets
-        if self._faulty and raised[self._faulty[0]] < self._faulty[1] / 2:
-            self.problem = self._faulty = None
+        self._end_if_gone(raised)
         if not len(self._patterns):
             self._learn_spill(raised)
         for channel in self._in_use:
             if raised[channel] >= self._least and not self._faulty and (step := self._step_on(channel)):
                 self._found(channel, step)
 
+    def _end_if_gone(self, raised: Floats) -> None:
+        if self._faulty and raised[self._faulty[0]] < self._faulty[1] / 2:
+            self.problem = self._faulty = None
+
+    def _came_abruptly(self, channel: int, rise: float) -> bool:
+        if self._signal.kind == "raw":
+            return True  # its swing can grow at once, so time tells nothing
+        recent = self._history.newest((SPAN["envelope"] + 2) * self._size)[channel]
+        lag = max(1, round(ABRUPT_S * self._signal.rate))
+        return bool((recent[lag:] - recent[:-lag]).max(initial=0) >= ABRUPT * rise)
+
+    def _spill_today(self, raised: Floats, channel: int) -> float:
+        """A channel that rests lower than was thought, as when the arm was tense at the start, would hide its spill."""
+        assert self._rest is not None
+        floor = np.percentile(self._blocks, FLOOR, axis=0) if self._blocks else self._rest
+        hidden = np.maximum(self._rest - floor, 0)
+        hidden[channel] = 0
+        return _spill(raised + hidden, channel)
+
     def _step_on(self, channel: int) -> float:
+        """Its height, or 0 if there is none."""
         assert self._rest is not None
         rest, kind = self._rest + self.offsets, self._signal.kind
-        if len(self._blocks) < SPAN[kind]:
+        recent = self._history.newest(STILL_SPAN * self._size)[channel]
+        still = kind == "envelope" and is_still(recent, rest[channel])
+        if len(self._blocks) < (count := STILL_SPAN if still else SPAN[kind]):
             return 0.0
-        span = np.array([self._blocks[-n] for n in range(1, SPAN[kind] + 1)]) - rest
-        raised = span.mean(axis=0)
-        if np.ptp(span[:, channel]) > WOBBLE[kind] * raised[channel]:
+        span = np.array([self._blocks[-n] for n in range(1, count + 1)]) - rest
+        raised, own = span.mean(axis=0), span[:, channel]
+        if np.ptp(own if kind == "envelope" else (own[1:] + own[:-1]) / 2) > WOBBLE[kind] * raised[channel]:
+            return 0.0  # raw signal's levels scatter, so they are judged in pairs
+        if not still and self._spill_today(raised, channel) >= self._least_spill(channel):
             return 0.0
-        alone = _spill(raised, channel) < self._least_spill(channel)
-        recent = self._history.newest(round(STILL_S * self._signal.rate))[channel]
-        still = kind == "envelope" and len(self._blocks) * BLOCK_S >= STILL_S and is_still(recent, rest[channel])
-        quick = (alone or still) and _came_quickly(np.array(self._blocks)[:, channel] - rest[channel], raised[channel])
-        return float(span[:, channel].min()) if quick else 0.0
+        quick = _came_quickly(np.array(self._blocks)[:, channel] - rest[channel], raised[channel])
+        return float(np.median(own)) if quick else 0.0
 
     def _found(self, channel: int, step: float) -> None:
         self._contraction.clear()
-        if self._signal.kind == "envelope" and self.offsets[channel] + step <= LARGEST * self._scale:
-            self.offsets[channel] += step
+        envelope, whole = self._signal.kind == "envelope", self.offsets[channel] + step
+        if envelope and whole <= LARGEST * self._scale:
+            self.offsets[channel] = whole
             self.stepped = True
-        else:  # noise cannot be taken off raw signal
-            self._faulty = (channel, step)
-            self.problem = fault("rest_step", channel=channel + 1, step=step + self.offsets[channel])
+        elif not envelope or self._blocks[-1][channel] < NEAR_RAIL * self._scale:  # the rail has a check of its own
+            self._faulty = (channel, step)  # noise cannot be taken off raw signal, so there every step is a fault
+            code = "sensor_stuck" if envelope and not self.acceptable else "rest_step"
+            self.problem = fault(code, channel=channel + 1, step=whole)
 
     def _follow_steps(self, excess: Floats) -> None:
         """A step that sinks is followed down at once, or the next grip would look weak."""
@@ -174,6 +207,6 @@ def _came_quickly(course: Floats, step: float) -> bool:
     low = np.flatnonzero(course < step / 2)
     if not len(low):
         return len(course) < KEPT  # it was there when the stream began
-    return bool(
+    return bool(  # from under a quarter of the step to nearly all of it
         course[low[-1] : low[-1] + QUICK].max() >= 0.9 * step and course[max(0, low[-1] - QUICK) :].min() < step / 4
     )

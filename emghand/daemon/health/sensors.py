@@ -16,6 +16,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from emghand.control.manifest import SignalSpec
 from emghand.daemon.faults import Fault, fault
 from emghand.dsp.quality import (
+    HIGH_SUPPLY,
     NEAR_RAIL,
     STILL_S,
     VOLT_SCALES,
@@ -111,7 +112,7 @@ class SensorWatch:
         self._has_floor = signed or (signal.kind == "raw" and signal.baseline is not None and (signal.low or 0) >= 0)
         learnt = self.scale if adc_max == self._stated_scale else 0.0
         self._stated_scale = adc_max
-        in_volts = not signed and signal.high is not None and signal.high <= 1.01 * VOLT_SCALES[-1] < adc_max
+        in_volts = not signed and signal.high is not None and signal.high <= HIGH_SUPPLY * VOLT_SCALES[-1] < adc_max
         self._set_scale(max(learnt, full_scale(VOLT_SCALES[0] if in_volts else adc_max, signal.high or 0)))
 
     @property
@@ -135,7 +136,7 @@ class SensorWatch:
         self._unbroken += new
         recent = self._history.newest(min(new + self._lag + 3, self._unbroken))
         lows, highs = recent.min(axis=1).tolist(), recent.max(axis=1).tolist()
-        if max(highs) > 1.01 * self.scale:
+        if max(highs) > HIGH_SUPPLY * self.scale:
             self._set_scale(full_scale(self.scale, sustained_peak(recent)))
         self._look_for_hum()
         working = any(lows[n] < highs[n] and recent[n, -1] > self._active(n) for n in self._in_use)

@@ -5,7 +5,7 @@ out every move would make a quiet hand slow, so a move is waited out only when t
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -23,6 +23,9 @@ LAG_S = 0.3  # a servo runs on this long after its last change of pulse
 # its nearest sensor: the synthetic wearer gives 0.2.
 SHARED, PLAINLY_SHARED = 0.35, 0.7
 FALLEN = 0.3  # of the rise: with less left, the noise has gone
+# Letting go fires the opposing muscle just as the hand opens, but fitfully. So a rise is noise only if it is there
+# through this share of a move; and an uneven one only if it is there at every look, of this many or more.
+THROUGHOUT, FEWEST_LOOKS = 0.85, 6
 EXCUSED_S = 1.2  # the longest that a move may put off a sensor's fault, so that a relaxed arm has its answer in 2 s
 
 
@@ -37,7 +40,7 @@ class Move:
     before: Floats
     rise: Floats | None = None  # if the signal rose as the move began
     suspect: bool = False  # that rise may well be noise
-    lasted: bool = False  # the rise was still there towards the end of the move
+    there: dict[float, bool] = field(default_factory=dict)  # whether it was still there, by the time of each look
     fell_at: float | None = None
 
 
@@ -99,27 +102,35 @@ class ServoNoiseWatch:
 
     def _weigh_onset(self, move: Move, rise: Floats) -> None:
         if rise.max() >= self._least:
-            move.rise, move.lasted = rise, True
+            move.rise = rise
             move.suspect = bool(self._heard) or _evenness(rise) >= SHARED
 
     def _follow(self, move: Move, first: Floats, rise: Floats, now: float) -> None:
         gone = rise[first.argmax()] < FALLEN * first.max()
         if now - move.last <= PAUSE_S:
-            move.lasted = not gone if now - move.last < LEVEL_S / 2 else move.lasted
+            move.there[now] = not gone
             move.rise = rise if now - move.began <= ONSET_S and rise.max() > first.max() else first
         elif gone:
             move.fell_at = now
-            if move.calm and move.lasted:
-                self._hear(first)
+            if move.calm:
+                self._weigh_whole(first, [there for time, there in move.there.items() if time <= move.last])
         elif now - move.last > LAG_S + (0 if move.calm else self._window_s):
             self._move = None  # it has outlasted the move, so it is the arm's
 
     def _end(self, move: Move, now: float) -> None:
         """A move in which nothing rose. One from rest shows that the noise has been cured."""
         if move.calm and move.last - move.began > ONSET_S / 2:
-            self._heard, self.channels = 0, ()
+            self._forget()
         if now - move.last > PAUSE_S:
             self._move = None
+
+    def _weigh_whole(self, rise: Floats, there: list[bool]) -> None:
+        shared = _evenness(rise) >= SHARED
+        if len(there) >= (1 if shared else FEWEST_LOOKS):
+            self._hear(rise) if np.mean(there) >= (THROUGHOUT if shared or self.channels else 1) else self._forget()
+
+    def _forget(self) -> None:
+        self._heard, self.channels = 0, ()
 
     def _hear(self, rise: Floats) -> None:
         self._heard += 1
