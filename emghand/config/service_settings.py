@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from emghand.config.section import Section
+from emghand.config.section import NOTHING, Section
 
 WireProtocol = Literal["framed", "text", "chords", "p2", "spikershield", "cyton"]
 
@@ -23,6 +23,8 @@ class SerialSettings(Section):
     @classmethod
     def _numbers_or_names(cls, given: object) -> object:
         """`2`, `1,3` and `[1, flexor]` are all lists."""
+        if isinstance(given, str) and given.strip().lower() in NOTHING:
+            return None
         listed = (
             given.strip("[] ").split(",") if isinstance(given, str) else [given] if isinstance(given, int) else given
         )

@@ -68,7 +68,7 @@ def test_refusals_give_the_place_and_the_cause(load, text, message):
         lambda text: text.encode("utf-16-be"),
         lambda text: text.replace("\n", "\r\n"),
         lambda text: text.replace("\n    ", "\n\t\t").replace("\n  ", "\n\t"),
-        lambda text: text.replace("0x40", "64").replace(" 500000", " 5e5"),
+        lambda text: text.replace("0x40", "64").replace(" 1023", " 1.023e3"),
         lambda text: ("# 180°\n" + text).encode("cp1252"),
         lambda text: "",
         lambda text: f"```yaml\n{text}```\n",
