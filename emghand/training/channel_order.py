@@ -18,7 +18,7 @@ Order = Sequence[int]  # for each of today's channels, the one that it was in tr
 GAIN_SHARE = 0.1  # a channel's gain changes by itself overnight, so it counts for less than which grips it answers
 CLEARLY_BETTER = 0.6  # of the misfit of the channels that would move
 LEAST_BAND = 5  # channels. Fewer are separate sensors, and any turn of them is told as a swap
-PROBE_SAMPLES = 64
+PROBE_SAMPLES = 64  # any window that every feature can be worked out on
 
 
 def likely_orders(old: Examples, new: Examples) -> list[Order]:

@@ -10,9 +10,10 @@ from emghand.training.repetitions import stretches
 
 # Shares of the way from the resting level to the grip's own.
 STIRRING, STILL_HELD = 0.12, 0.85
-REACTION_S = 0.8
+# The times cover the slower people in the public recordings, and the weight is from a search on them.
+REACTION_S = 0.8  # how long after its label a muscle may start
 LEAD_S = 0.5  # how long before its label a muscle may start
-RELEASE_S = 1.2
+RELEASE_S = 1.2  # how long it may take to let go
 ONSET_S, ONSET_WEIGHT = 0.3, 6.0  # the hand decides on these few windows, so they count for more
 DISTINCT = 1.3  # a grip under this many times the resting level cannot be timed by its level
 

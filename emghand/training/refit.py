@@ -24,8 +24,9 @@ from emghand.training.shared_signal import conform, describe_signal
 
 # Each pair is for old training that no longer fits, and for training that still does. Most refits lie between.
 NEW_SHARE = (0.5, 0.15)  # of the weight: half however short today's recording is, or about one repetition's worth
-PLACEMENT = (0.5, 1.0)  # of the usual change in placement to allow for: less, where today's has just been learnt
-BATCHES, PENALTY = 30, 0.5  # with today's at half, a longer or freer training learns its one repetition by heart
+PLACEMENT = (0.6, 1.0)  # of the usual change in placement to allow for: less, where today's has just been learnt
+# With today's at half, a longer or freer training learns its one repetition by heart. Wide variations blur it instead.
+MOSTLY_NEW = {"batches": 30, "penalty": 0.5, "gentle": 0.0, "severity": 0.35}
 # The old model's accuracy on today's recording, in percent, at each of those ends. The next day's public recordings
 # give up to 83, and later repetitions of one sitting nearly all give over 99.
 FITS = (80, 97)
@@ -74,9 +75,8 @@ def _plan(plan: FeaturePlan, examples: Examples, kind: SignalKind, fit: float) -
     if plan.floor is not None:
         plan = replace(plan, floor=noise_floor(examples), placement=_between(PLACEMENT, fit))
     plan = plan.suited_to(examples, kind)
-    batches, penalty = plan.tuning.batches, plan.tuning.penalty
-    batches, penalty = round(_between((BATCHES, batches), fit)), _between((max(PENALTY, penalty), penalty), fit)
-    return replace(plan, tuning=replace(plan.tuning, batches=batches, penalty=penalty))
+    blend: dict[str, Any] = {name: _between((new, getattr(plan.tuning, name)), fit) for name, new in MOSTLY_NEW.items()}
+    return replace(plan, tuning=replace(plan.tuning, **blend | {"batches": round(blend["batches"])}))
 
 
 def _best_order(model: Model, recordings: Sequence[Recording], orders: Sequence[Order]) -> tuple[Order | None, float]:

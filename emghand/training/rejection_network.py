@@ -20,7 +20,7 @@ from emghand.training.feature_plan import FeaturePlan, noise_floor
 from emghand.training.tflite_writer import Dense, to_tflite
 
 HIDDEN, PENALTY, LEARNING_RATE = 48, 0.1, 0.01
-BATCHES, GRIP_ROWS = 8, 2400
+GRIP_ROWS = 2400  # in each batch
 MADE_UP = 12_000  # candidates, of which those too near a grip are dropped
 EFFORT = 0.4  # the spread of the grips' log gain: wider than the classifier's, since a gentle grip is no other movement
 TAUGHT_SHARE = 3.0  # the most that taught movements weigh, against 1 for the grips
@@ -37,12 +37,13 @@ class Boundary:
     spread: float  # of the log gains that disturb a made-up movement's channels
     share: float  # the made-up movements' weight, against 1 for the grips
     taught_placement: float  # as `placement`, for the taught movements
+    batches: int = 8  # of fresh variations
 
 
 CLOSE = Boundary(placement=0.6, margin=0.3, spread=0.7, share=1, taught_placement=1.2)
 # With few channels, tomorrow's grip is as far from today's as another movement is, so only teaching can part them.
 WIDE = Boundary(placement=2.2, margin=0.8, spread=1.5, share=0.25, taught_placement=0.8)
-WIDE_AND_TAUGHT = replace(WIDE, placement=0.7, margin=0.7, spread=0.7, share=1)
+WIDE_AND_TAUGHT = replace(WIDE, placement=0.7, margin=0.8, spread=0.7, share=0.5, batches=20)
 
 
 def with_rejection(model: Model, examples: Examples, ignored: Examples) -> Model:
@@ -87,7 +88,7 @@ def _fit(model: Model, examples: Examples, ignored: Examples) -> list[Dense]:
         (HIDDEN,), alpha=PENALTY, batch_size=MINIBATCH, learning_rate_init=LEARNING_RATE, shuffle=False, random_state=0
     )
     with threadpool_limits(1):
-        train_averaged(network, (batch() for _ in range(BATCHES)), BATCHES, np.arange(2))
+        train_averaged(network, (batch() for _ in range(boundary.batches)), boundary.batches, np.arange(2))
     (first, second), (bias, last_bias) = network.coefs_, network.intercepts_
     return [Dense(first, bias, "relu"), Dense(second, last_bias, "linear")]
 

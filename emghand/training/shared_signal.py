@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from emghand.control.manifest import SignalSpec
-from emghand.dsp.quality import USUAL_SCALES, full_scale, sustained_peak
+from emghand.dsp.quality import HIGH_SUPPLY, USUAL_SCALES, full_scale, sustained_peak
 from emghand.dsp.signal import MAX_CHANNELS, MAX_RATE
 from emghand.errors import InputError
 from emghand.recordings.recording import Recording
@@ -34,7 +34,7 @@ def describe_signal(recordings: Sequence[Recording]) -> SignalSpec:
         kind=shared_kind(recordings),
         baseline=np.median(np.concatenate(resting) if resting else samples, axis=0).tolist(),
         low=samples.min(),
-        high=samples.max(where=samples <= 1.01 * top, initial=samples.min()),
+        high=samples.max(where=samples <= HIGH_SUPPLY * top, initial=samples.min()),
     )
 
 

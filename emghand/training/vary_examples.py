@@ -5,10 +5,10 @@ import numpy as np
 from emghand.dsp.signal import Floats
 from emghand.training.constants_by_kind import Tuning
 
-# Standard deviations. Those of gains and powers are in natural logarithms.
+# Standard deviations, from searches on the public recordings. Those of gains and powers are in natural logarithms.
 CHANNEL_GAIN = 0.16
 PACE = 0.3  # a quicker or slower rise and fall
-TREND = 0.08
+TREND = 0.08  # a level that climbs or sinks through the window
 NOISE = 0.5  # in noise floors
 GENTLEST = 1.1  # not a deviation but a limit, of a third of the trained effort
 CLOSEST = 8  # channels; more than these go in a second row, and lie no closer
