@@ -15,8 +15,8 @@ TROUBLES = {
     "swapped": 0,  # the channel changes places with the one before it
     "tiring": 0.3,  # the share of its strength that the arm fades to
 }
-KNOCK_RISE_S, KNOCK_DECAY_S = 0.008, 0.1
-TIRING_S = 20.0
+KNOCK_RISE_S, KNOCK_DECAY_S = 0.008, 0.1  # a tap's rise, and the usual decay of a sensor's envelope filter
+TIRING_S = 20.0  # how long the fading takes
 MOVING_S = 0.03  # after a change of pulse: until the next is overdue
 RAW_SHARE = 0.25  # raw signal's mean level is about this share of the envelope that a sensor makes of it
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emghand.control.manifest import SignalSpec
+from emghand.dsp.features.window import mean
 from emghand.dsp.knocks import LOOK_BACK_S
 from emghand.dsp.signal import Floats
 from emghand.dsp.windows import Windower
@@ -51,7 +52,7 @@ class WindowReader(ABC):
     @property
     def least_jolt(self) -> float:
         """A smaller one on a single channel could not sway a decision."""
-        strongest = max((max(levels) for levels in self.patterns.values()), default=0.0)
+        strongest = max(map(max, self.patterns.values()), default=0.0)
         return max(self.rest_threshold, SWAYING * strongest)
 
     def sustained_from(self, channel: int) -> float | None:
@@ -65,3 +66,7 @@ class WindowReader(ABC):
 
 def mean_level(samples: Floats) -> float:
     return float(np.add.reduce(np.abs(samples).ravel())) / samples.size
+
+
+def channel_levels(window: Floats) -> Floats:
+    return mean(np.abs(window))

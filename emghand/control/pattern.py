@@ -12,7 +12,7 @@ from emghand.control.grip_profile import credible_signal, read_profile
 from emghand.control.model import Model
 from emghand.control.refit_advice import RefitAdvice
 from emghand.control.rejection import Rejector
-from emghand.dsp.features.window import Window
+from emghand.dsp.features.window import Window, mean
 from emghand.dsp.signal import Floats
 from emghand.dsp.windows import Windower
 from emghand.text import IGNORE, REST
@@ -45,6 +45,8 @@ class PatternReader(WindowReader):
         rejection, floor = manifest.rejection, profile.floor if profile else 1.0
         self.resting = rejection.resting if rejection else signal.baseline if signal.kind == "envelope" else None
         self._rejector = Rejector(model, rejection, floor, settings.caution) if rejection else None
+        newest = np.tile(np.arange(manifest.window)[::-1] < manifest.window / 6, signal.channels)
+        self._newest_sixth = newest / newest.sum()  # weights that give its mean over every channel
         self._proportional = settings.proportional
 
     @property
@@ -53,7 +55,7 @@ class PatternReader(WindowReader):
 
     def read(self, window: Floats) -> Evidence:
         shared = Window(window, self.signal.rate)
-        level = float(np.add.reduce(shared.magnitude.ravel())) / window.size
+        level = float(mean(shared.magnitude.ravel()))
         if not math.isfinite(level):
             return UNREADABLE
         quiet = level < self.rest_threshold
@@ -84,8 +86,8 @@ class PatternReader(WindowReader):
         """Judged on the newest sixth of the window, so that a grip is firm as soon as it has formed."""
         if (firm := FIRM * (self._typical.get(guess, 0.0) - self._idle)) <= 0:
             return 1.0
-        newest = window.magnitude[:, -window.size // 6 :].ravel()
-        share = (float(np.add.reduce(newest)) / len(newest) - self._idle) / firm
+        newest = window.magnitude.ravel().dot(self._newest_sixth)
+        share = (float(newest) - self._idle) / firm
         return max(LEAST_FIRMNESS, min(max(share, 0.0), 1.0) ** 2)
 
     def _efforts(self, window: Floats) -> dict[str, float]:

@@ -2,9 +2,9 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 
-import numpy as np
-
+from emghand.control.evidence import channel_levels
 from emghand.control.grip_profile import Profile
 from emghand.dsp.signal import Floats
 
@@ -26,7 +26,7 @@ class RefitAdvice:
     def __init__(self, profile: Profile, step_s: float) -> None:
         self.advised = False
         self._floor = profile.floor
-        self._grips = self._place(np.array(list(profile.grips.values())))
+        self._grips = [self._place(levels) for levels in profile.grips.values()]
         every, first = max(1, round(LOOK_S / step_s)), max(1, round(ONSET_S / step_s))
         self._looks = range(first, first + LOOKS_A_GRIP * every, every)
         self._age = 0
@@ -36,16 +36,19 @@ class RefitAdvice:
         """Take each step's window, and whether the arm is contracting in it."""
         self._age = self._age + 1 if active else 0
         if self._age in self._looks:
-            self._unlikes.append(self._unlike(np.abs(window).mean(axis=1)))
+            self._unlikes.append(self._unlike(channel_levels(window).tolist()))
             if len(self._unlikes) >= FEWEST:
                 self.advised = sum(self._unlikes) > (CLEAR if self.advised else RAISE) * len(self._unlikes)
 
-    def _unlike(self, levels: Floats) -> bool:
-        distances = np.sqrt(((self._grips - self._place(levels)) ** 2).mean(axis=1))
-        nearest, second, *_ = [*sorted(distances.tolist()), math.inf]
-        return bool(nearest > min(FAR, max(NEAR, AMBIGUOUS * second)))
+    def _unlike(self, levels: Sequence[float]) -> bool:
+        place = self._place(levels)
+        nearest, second, *_ = [
+            *sorted(math.dist(grip, place) / math.sqrt(len(place)) for grip in self._grips),
+            math.inf,
+        ]
+        return nearest > min(FAR, max(NEAR, AMBIGUOUS * second))
 
-    def _place(self, levels: Floats) -> Floats:
-        logs = np.log(levels + self._floor)
-        place: Floats = logs - (1 - EFFORT_SHARE) * logs.mean(axis=-1, keepdims=True)
-        return place
+    def _place(self, levels: Sequence[float]) -> list[float]:
+        logs = [math.log(level + self._floor) for level in levels]
+        effort = (1 - EFFORT_SHARE) * sum(logs) / len(logs)
+        return [log - effort for log in logs]

@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from emghand.config.control import Caution
+from emghand.control.evidence import channel_levels
 from emghand.control.manifest import Rejection
 from emghand.control.model import Model, unusable
 from emghand.control.tflite import TfliteNetwork
@@ -27,7 +28,8 @@ FADE, FADE_WHEN_QUIET = 0.97, 0.9  # what is left of it after a window of rest, 
 STEADY, STEADY_EVERY = 16, 8  # windows
 
 SHIFT = {"low": -2.0, "normal": 0.0, "high": 0.35}  # of the log odds
-TAUGHT_SHIFT = -0.5  # taught movements weigh much in training, and would otherwise slow the grips beside them
+# Taught movements weigh much in training, and would slow the grips beside them. High caution accepts that.
+TAUGHT_SHIFT = {"low": -0.5, "normal": -0.5, "high": 0.1}
 # The more grips there are, the more of an arm's patterns are one of them on another day. For each e-fold past three:
 CROWDING = 4.5
 # A rest pattern this far from training (rms of log levels) means that the electrodes have moved. Every grip then
@@ -42,7 +44,7 @@ class Rejector:
         grips, step_s = len(model.manifest.gestures) - 1, model.manifest.step / model.manifest.signal.rate
         self._lenient = not rejection.taught and caution != "high"
         crowding = CROWDING * math.log(max(grips, 3) / 3) * (1 if self._lenient else 0.5)
-        self._shift = SHIFT[caution] + (TAUGHT_SHIFT if rejection.taught else -crowding)
+        self._shift = SHIFT[caution] + (TAUGHT_SHIFT[caution] if rejection.taught else -crowding)
         self._suspicion = 0.0
         self._guess, self._steady = "", 0
         self.moved = False
@@ -73,7 +75,7 @@ class Rejector:
         self._suspicion *= FADE_WHEN_QUIET if quiet else FADE
         self._rests, self._steady = self._rests + 1, 0
         if self._rests % self._rests_a_look == 0:
-            change = np.log(np.add.reduce(np.abs(window), axis=1) / window.shape[1] + self._floor) - self._resting
+            change = np.log(channel_levels(window) + self._floor) - self._resting
             self._rest_change += (change - self._rest_change) * (LOOK_S / MOVED_S)
             changes = self._rest_change.tolist()  # what all the channels share is only a tenser arm
             self.moved = (sum(c * c for c in changes) - sum(changes) ** 2 / len(changes)) / len(changes) > MOVED**2

@@ -7,6 +7,7 @@ from collections import deque
 
 import numpy as np
 
+from emghand.control.evidence import channel_levels
 from emghand.dsp.signal import Floats
 
 LOOK_S = 0.24  # between looks at the levels, which cost too much to take from every window
@@ -38,10 +39,10 @@ class TiringHold:
         self._count += 1
         if self._count % self._every:
             return
-        (self._looks if holding else self._rests).append(_levels(window))
+        (self._looks if holding else self._rests).append(channel_levels(window))
         self._age = self._age + 1 if holding else 0
         if self._age in (FORMING, FORMED):
-            self._first = np.mean(list(self._looks)[-FORMING:], axis=0)
+            self._first = np.add.reduce(list(self._looks)[-FORMING:]) / FORMING
 
     def restart(self) -> None:
         self._age = 0
@@ -51,13 +52,9 @@ class TiringHold:
         """Whether this window is only a tired form of the hold. `swapping` says that it looks like another grip."""
         if not self._rests or self._age < (SETTLED if swapping else FORMING + 1):
             return False
-        recently = np.mean(list(self._looks)[RECENT], axis=0)
-        patterns = np.array([_levels(window), recently, self._first]) - np.min(self._rests, axis=0)
+        looks = list(self._looks)[RECENT]
+        patterns = np.array([channel_levels(window), np.add.reduce(looks) / len(looks), self._first])
+        patterns -= np.minimum.reduce(list(self._rests))
         now, recent, first = strengths = np.sqrt(np.vecdot(patterns, patterns))
         alike = patterns[1:] @ patterns[0] > (VERY_ALIKE if swapping else ALIKE) * now * strengths[1:]
         return bool(alike.all() and max(SUDDEN * recent, SPENT * first) < now < STRONGER * first)
-
-
-def _levels(window: Floats) -> Floats:
-    levels: Floats = np.add.reduce(np.abs(window), axis=1) / window.shape[1]
-    return levels

@@ -3,11 +3,11 @@
 The limits pass every grip in the public recordings, and were checked against synthetic knocks added to them.
 """
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from emghand.dsp.signal import Floats, SignalKind
 
@@ -30,9 +30,7 @@ RAW_RINGS_S = 0.25  # how long the filters ring with it
 
 class Jolt(NamedTuple):
     channel: int
-    start: int  # in samples, like `end`
-    end: int  # where it has died away, or the newest sample
-    height: float
+    end: int  # the sample by which it has died away, or the newest
     stays: bool  # it has not begun to fall, so it is a step and no knock
 
 
@@ -62,20 +60,29 @@ def _lone_rises(window: Floats, rate: float, least: float) -> Iterator[Jolt]:
         if height >= LONE * others.max(initial=0) and since[:before].max() <= (1 + OVERSHOOT) * height:
             gone = np.flatnonzero(since <= GONE * height)
             end = start + lag + int(gone[0] if len(gone) else since.argmin())
-            yield Jolt(channel, start, end, height, bool(since[: 2 * before][-1] > (1 - FALLING) * height))
+            yield Jolt(channel, end, bool(since[: 2 * before][-1] > (1 - FALLING) * height))
 
 
 def _shifts(window: Floats, rate: float, least: float) -> Iterator[Jolt]:
     size, gap = max(8, round(ONE_SIDED_S * rate)), max(1, round(RISE_S * rate))
-    stride = max(1, gap // 2)
-    runs = sliding_window_view(window, size, axis=1)[:, ::stride]
-    means, deviations, apart = runs.mean(axis=2), runs.std(axis=2), -(-(size + gap) // stride)
-    swing = float(np.diff(window[:, -2 * size :]).std(axis=1).max())
-    least = max(RAW_SWAYS * least, OVER_MUSCLE * swing)
+    apart, newest = size + gap, window[:, -2 * size :]
+    changes = newest[:, 1:] - newest[:, :-1]
+    least = max(RAW_SWAYS * least, OVER_MUSCLE * math.sqrt(np.vecdot(changes, changes).max() / changes.shape[1]))
+    if np.ptp(window) < least:  # as in nearly every real grip
+        return
+    means = _running_means(window := window - window[:, :1], size)
     shifts = np.abs(means[:, apart:] - means[:, :-apart])
-    found = (shifts >= least) & (shifts > ONE_SIDED * np.maximum(deviations[:, apart:], deviations[:, :-apart]))
+    if shifts.max() < least:
+        return
+    variances = _running_means(window * window, size) - means * means
+    found = (shifts >= least) & (shifts**2 > ONE_SIDED**2 * np.maximum(variances[:, apart:], variances[:, :-apart]))
     for channel in np.flatnonzero(found.any(axis=1)).tolist():
-        strong = np.flatnonzero(found[channel] & (shifts[channel] >= shifts[channel][found[channel]].max() / 2))
-        start = (int(strong[-1]) + apart) * stride
-        end = min(window.shape[1] - 1, start + round(RAW_RINGS_S * rate))
-        yield Jolt(channel, start, end, float(shifts[channel, strong[-1]]), False)
+        last = np.flatnonzero(found[channel] & (shifts[channel] >= shifts[channel][found[channel]].max() / 2))[-1]
+        end = min(window.shape[1] - 1, int(last) + apart + round(RAW_RINGS_S * rate))
+        yield Jolt(channel, end, False)
+
+
+def _running_means(window: Floats, size: int) -> Floats:
+    totals = window.cumsum(axis=1)
+    means: Floats = (totals[:, size:] - totals[:, :-size]) / size
+    return means

@@ -8,7 +8,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from emghand.dsp.filters import Biquad, BlockFilter
-from emghand.dsp.ring import RingBuffer
 from emghand.dsp.signal import Floats
 
 
@@ -19,7 +18,7 @@ class Windower:
         self.shape = (channels, length, step, tuple(sections))
         self.count = 0
         self._filter = BlockFilter(sections)
-        self._ring = RingBuffer(channels, length)
+        self._window = np.empty((channels, 0))
         self._step = np.empty((channels, step))
         self._waiting = 0
         self._unfiltered: deque[Floats] = deque(maxlen=0)
@@ -40,7 +39,7 @@ class Windower:
 
     def push(self, samples: Floats) -> Iterator[Floats]:
         """Take time x channels, and yield each window (channels x time) that they complete."""
-        ring, step = self._ring, self._step.shape[1]
+        channels, length, step, _ = self.shape
         used, total = 0, len(samples)
         while used < total:
             size = min(step - self._waiting, total - used)
@@ -49,16 +48,20 @@ class Windower:
             self.count += size
             self._waiting = (self._waiting + size) % step
             if not self._waiting:
-                self._unfiltered.append(self._step.copy())
-                ring.extend(self._filter(self._step))
-                if ring.filled == ring.capacity:
-                    yield ring.newest(ring.capacity)
+                block, self._step = self._step, np.empty((channels, step))
+                self._unfiltered.append(block)
+                # One copy moves the window along and leaves it in one piece, which numpy's loops need to be quick.
+                kept = self._window[:, max(0, self._window.shape[1] + step - length) :]
+                filtered = self._filter(block)
+                self._window = np.concatenate((kept, filtered if step <= length else filtered[:, -length:]), axis=1)
+                if self._window.shape[1] == length:
+                    yield self._window
 
     def skip(self, missing: int) -> None:
         """Start afresh after a gap, so that no window spans it."""
         self.count += missing
         self._waiting = 0
-        self._ring.clear()
+        self._window = self._window[:, :0]
         self._unfiltered.clear()
         self._filter.reset()
 

@@ -14,7 +14,7 @@ from emghand.config.service_settings import SerialSettings
 from emghand.config.settings import Settings
 from emghand.daemon.faults import too_slow
 from emghand.dsp.muscle import LEAST_RAW_RATE, Behaviour, behaviours, distinct_sensors
-from emghand.dsp.quality import USUAL_SCALES, VOLT_SCALES, full_scale, sustained_peak
+from emghand.dsp.quality import HIGH_SUPPLY, USUAL_SCALES, VOLT_SCALES, full_scale, sustained_peak
 from emghand.dsp.signal import Floats, SignalKind
 from emghand.errors import EmghandError
 from emghand.fitting.doctor.signal_checks import LEAST_RATE
@@ -209,7 +209,7 @@ def _chords_range(feed: PortFeed, port: Port) -> float | None:
 def _range_of(samples: Floats, kind: SignalKind) -> float:
     """The least usual one that holds the signal. Signal about zero has had half of its range taken off."""
     peak = sustained_peak(np.abs(samples).T) * (2 if kind == "raw" and samples.min() < 0 else 1)
-    if peak <= 1.01 * VOLT_SCALES[-1] and not np.array_equal(samples, np.rint(samples)):
+    if peak <= HIGH_SUPPLY * VOLT_SCALES[-1] and not np.array_equal(samples, np.rint(samples)):
         return VOLT_SCALES[-1]
     return int(full_scale(USUAL_SCALES[0], peak))
 

@@ -101,6 +101,7 @@ class Recorder:
         ]
         text, strength = flaw(join(resting), join(gripping), usual, self._shape)
         text = "" if cue.movement else text  # a movement may be as faint or as strong as it likes
+        # No window spans a gap, so losing a twentieth of the samples can cost most of the windows.
         if sum(block.missing for block in gripping) > 0.05 * cue.grip_s * self._shape.rate:
             text = "full of gaps: check the USB cable"
         self._judged.append((text, strength))

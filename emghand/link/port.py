@@ -77,7 +77,7 @@ class Port:
             with contextlib.suppress(BlockingIOError):
                 while len(data) < 2**16 and (more := os.read(self.fileno(), 4096)):
                     data += more
-                    if len(more) < 2048:
+                    if len(more) < 2048:  # a short read has emptied the buffer, and another would only cost time
                         break
             # pyserial's own read costs three times as much, but it tells an empty port from one that has gone.
             data = data or self._serial.read(4096)

@@ -7,6 +7,10 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from emghand.bench.daemon_rig import Rig
+from emghand.bench.mock_arduino import MockArduino
+from emghand.bench.sketch import sketch_for
+from emghand.bench.wearer import Wearer
 from emghand.control.model import load_model
 
 PHONE, DESKTOP = {"width": 390, "height": 800}, {"width": 1200, "height": 860}
@@ -136,3 +140,25 @@ def test_that_was_not_meant_and_its_undo(page, serve, rig):
     press(page, "Undo that")
     expect(page.get_by_role("button", name="Undo that")).to_be_hidden()
     assert rig.model.read_bytes() == first
+
+
+def test_another_makers_board_is_found_as_the_first_step(page, serve, tmp_path):
+    wearer = Wearer(rate=250, channels=2)
+    with Rig(tmp_path) as rig, MockArduino(rig.port, wearer, sketch_for("p2", wearer), 57_600):
+        rig.start("--wait")
+        rig.wait_for(rig.daemon.status, "the daemon to start")
+        page.goto(serve(*rig.arguments))
+        press(page, "Next: find the board")
+        for text, gesture in [("firm fist.", "fist"), ("Relax.", "rest"), ("Spread", "paper"), ("Relax.", "rest")]:
+            page.wait_for_function("text => document.getElementById('task-text').textContent.includes(text)", arg=text)
+            wearer.make(gesture)
+        expect(page.locator("#detect-result")).to_contain_text("p2 at 57600 baud")
+        expect(page.locator("#detect-result")).to_contain_text("no dead-man")
+        look(page, "detected")
+        rig.wait_for(lambda: (rig.daemon.status()["link"] or {}).get("channels") == 2, "the two live columns")
+        expect(page.get_by_role("button", name="Next: record your grips")).to_be_visible()
+        page.get_by_role("tab", name="Test").click()
+        page.get_by_label("to measure servo noise").check()
+        assert not any(rig.chip.pulses())
+        press(page, "Start check")
+        expect(page.locator("#doctor-result")).to_contain_text("servo noise: Channel 2 rises by")

@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emghand.dsp.features.registry import feature
 from emghand.dsp.features.window import TINY, Window
@@ -11,6 +12,9 @@ from emghand.dsp.signal import Floats
 # Where the window is cut, counted back from its newest sample. The short new parts make a decision early.
 CUTS = (0, 1 / 6, 1 / 3, 2 / 3, 1)
 PARTS = len(CUTS) - 1
+# At these sizes, one product with a small matrix costs less than the slices that it stands for.
+_NEWEST = np.array([[1.0, 1, 0, 0]])  # the sum of the two newest parts
+_CHANGES = np.array([[1.0, 0, 0, 0], [-1, 1, 0, 0], [-1, 0, 1, 0], [-1, 0, 0, 1]])  # the newest, and each less that
 
 
 @feature
@@ -23,11 +27,12 @@ def levels(w: Window, floor: float = 1.0) -> Floats:
 def texture(w: Window) -> Floats:
     """Each channel's correlation with itself one and two samples back, and with its neighbour. Gain cancels."""
     x = w.x
-    power = np.vecdot(x, x) + TINY
-    columns = [np.vecdot(x[..., lag:], x[..., :-lag]) / power for lag in (1, 2)]
-    neighbour = _neighbours(x.shape[-2])
-    columns.append(np.vecdot(x, x.take(neighbour, axis=-2)) / np.sqrt(power * power.take(neighbour, axis=-1)))
-    return np.concatenate(columns, axis=-1)
+    one, other = _pairs(x.shape[-2])
+    size = np.sqrt(np.vecdot(x, x) + TINY)
+    lagged = np.vecdot(x[..., 1:], x[..., :-1]), np.vecdot(x[..., 2:], x[..., :-2])
+    products = np.concatenate((*lagged, np.vecdot(x, x.take(other[-x.shape[-2] :], axis=-2))), axis=-1)
+    products /= size.take(one, axis=-1) * size.take(other, axis=-1)
+    return products
 
 
 def amplitudes(w: Window) -> Floats:
@@ -38,10 +43,9 @@ def amplitudes(w: Window) -> Floats:
 def level_row(parts: Floats, floor: float) -> Floats:
     """`levels` from `amplitudes`. The floor keeps the log of a quiet channel from magnifying its noise."""
     lifted = parts + floor
-    logs = np.log(lifted)
-    logs[..., 1:, :] -= logs[..., :1, :]
-    newest = lifted[..., :1, :] + lifted[..., 1:2, :]
-    row = np.concatenate((logs, newest / np.add.reduce(newest, axis=-1, keepdims=True)), axis=-2)
+    newest = _NEWEST @ lifted
+    newest /= newest @ _ones(parts.shape[-1])
+    row = np.concatenate((_CHANGES @ np.log(lifted), newest), axis=-2)
     return row.reshape(*row.shape[:-2], row.shape[-2] * row.shape[-1])
 
 
@@ -57,5 +61,12 @@ def _averages(size: int) -> Floats:
 
 
 @lru_cache(maxsize=16)
-def _neighbours(channels: int) -> np.ndarray[tuple[int, ...], np.dtype[np.intp]]:
-    return np.roll(np.arange(channels), 1)
+def _ones(channels: int) -> Floats:
+    return np.ones((channels, 1))
+
+
+@lru_cache(maxsize=16)
+def _pairs(channels: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The two channels behind each of `texture`'s columns."""
+    own = np.arange(channels)
+    return np.tile(own, 3), np.r_[own, own, np.roll(own, 1)]

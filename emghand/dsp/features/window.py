@@ -28,7 +28,7 @@ class Window:
     """`x` is ... x channel x time. Each intermediate is worked out once, when first asked for."""
 
     def __init__(self, x: Floats, rate: float) -> None:
-        self.x = np.ascontiguousarray(x)  # numpy's loops over a slice of the ring cost more than this copy
+        self.x = np.ascontiguousarray(x)  # numpy's loops over a slice cost more than this copy
         self.rate = rate
         self.size: int = x.shape[-1]
 

@@ -79,6 +79,7 @@ def check_rest_levels(resting: Floats, reader: WindowReader) -> Iterator[Finding
 
 def _broken(part: str, quiet: Floats, active: Floats | None, shape: Shape, channel: int) -> Finding | None:
     top = shape.working_range
+    # "Nearly always" and, for hum, "most of its variance": a relaxed arm comes near neither.
     if clipped_share(quiet, shape)[0] > 0.9:
         return fail(part, "sensor_railed", fault("sensor_railed", channel=channel + 1).message)
     both = quiet if active is None else np.vstack((quiet, active))
@@ -102,6 +103,7 @@ def _poor(part: str, quiet: Floats, active: Floats | None, shape: Shape) -> Find
         return warn(part, "clipping", "It clips when you flex. Turn its gain down.")
     course = [activity(piece.T, shape)[0] for piece in pieces]
     rise = (course[-1] - course[0]) * shape.rate / len(quiet)
+    # Raw signal has a smaller level in the same range. A twitch can lift the end, but not most steps on the way.
     if rise > DRIFT_A_SECOND * top / (4 if shape.kind == "raw" else 1) and np.mean(np.diff(course) > 0) > 0.8:
         return warn(part, "rest_drift", fault("rest_drift", level=course[-1]).message)
     if (noise := np.diff(quiet, axis=0).std() / np.sqrt(2)) > NOISE * top:

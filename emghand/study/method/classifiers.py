@@ -83,7 +83,7 @@ def lda(shape: Shape) -> Any:
 
 
 def qda(shape: Shape, ridge: Share = 0.001) -> Any:
-    if shape.columns > 2000:
+    if shape.columns > 2000:  # 32 MB for each matrix
         raise ValueError(f"{shape.columns} columns are too many for a covariance matrix for each gesture")
     return QuadraticDiscriminantAnalysis(solver="eigen", covariance_estimator=Ridge(ridge), tol=0)
 

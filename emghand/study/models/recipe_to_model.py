@@ -65,6 +65,7 @@ def check_export(model: Model, fitted: Fitted, segments: Segments) -> None:
     rows: Floats = scaled(table[:: 1 + len(table) // CHECKED_ROWS], fitted.scaler)
     stored = open_classifier(model, rows.shape[1])
     scores, expected = np.array([stored(row) for row in rows]), fitted.scores(rows)
+    # Rounding to float32 moves a score by far less than this, and a wrong export by far more.
     agreement = np.mean(np.abs(scores - expected).max(axis=1) < 0.05)
     if agreement < LEAST_AGREEMENT:
         raise InputError(
