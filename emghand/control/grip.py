@@ -42,7 +42,7 @@ class Grip:
                 f"control.latch_until is '{settings.latch_until}', which the model does not know, so a grip could "
                 f"never be let go. Choose one of: {grips}."
             )
-        self._settings, meant = settings, self._vote.meant
+        self._settings, self._toggles, meant = settings, settings.toggles, self._vote.meant
         self.held = self.held if self.held in gestures else REST
         # Caution alone never asks for over half of the votes that are kept, which few grips could win.
         take = min(settings.vote.take * TAKE[settings.caution], max(settings.vote.take, settings.vote.length / 2))
@@ -56,9 +56,9 @@ class Grip:
         guess, confidence = self._ballot(evidence)
         if not evidence.likeness and guess != self._vote.meant:
             confidence = math.nan  # a movement that is no grip neither takes one nor ends the one that is held
-        self._vote.guarded = self._settings.latch_until if self._latched else None
+        opener = self._vote.guarded = self._settings.latch_until if self._latched else None
         meant = self._vote.cast(guess, confidence, evidence.firmness * evidence.likeness, evidence.quiet, confirm)
-        if not self._latched or meant == self._settings.latch_until:
+        if opener in (None, meant):
             self.held = meant
         self.speed = 1.0
         if self._settings.proportional and self.held != REST:  # letting go is never slowed
@@ -83,7 +83,7 @@ class Grip:
         if meant != REST and meant in evidence.sustains:
             return meant, 1.0
         guess, confidence = evidence.ballot or (evidence.guess, evidence.confidence)
-        if guess != REST and self._settings.toggles:
+        if guess != REST and self._toggles:
             # A new contraction opens a latched hand and closes any other, and means that until it ends.
             opener = self._settings.direct.open_gesture
             guess = meant if meant != REST else opener if self._latched else guess
@@ -115,7 +115,8 @@ class Vote:
             self._quiet = self._quiet + 1 if quiet else 0
             self._settling = 0 if self._quiet >= QUIET_VOTES else self._settling - 1
         if guess == self.meant:
-            self._support += max(0.0, _weight(confidence, self._settings.min_confidence))
+            if self._support < CONFIRMED * self._settings.swap:  # more would change nothing
+                self._support += max(0.0, _weight(confidence, self._settings.min_confidence))
         elif self._wins(guess):
             self._adopt(guess) if confirm() else self.forget()
         return self.meant

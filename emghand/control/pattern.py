@@ -12,7 +12,7 @@ from emghand.control.grip_profile import credible_signal, read_profile
 from emghand.control.model import Model
 from emghand.control.refit_advice import RefitAdvice
 from emghand.control.rejection import Rejector
-from emghand.dsp.features.window import Window, mean
+from emghand.dsp.features.window import Window
 from emghand.dsp.signal import Floats
 from emghand.dsp.windows import Windower
 from emghand.text import IGNORE, REST
@@ -45,8 +45,12 @@ class PatternReader(WindowReader):
         rejection, floor = manifest.rejection, profile.floor if profile else 1.0
         self.resting = rejection.resting if rejection else signal.baseline if signal.kind == "envelope" else None
         self._rejector = Rejector(model, rejection, floor, settings.caution) if rejection else None
-        newest = np.tile(np.arange(manifest.window)[::-1] < manifest.window / 6, signal.channels)
-        self._newest_sixth = newest / newest.sum()  # weights that give its mean over every channel
+        parts = np.tile(
+            [np.ones(manifest.window), np.arange(manifest.window)[::-1] < manifest.window / 6], signal.channels
+        )
+        self._means = parts / parts.sum(
+            axis=1, keepdims=True
+        )  # over every channel: of a window, and of its newest sixth
         self._proportional = settings.proportional
 
     @property
@@ -55,18 +59,18 @@ class PatternReader(WindowReader):
 
     def read(self, window: Floats) -> Evidence:
         shared = Window(window, self.signal.rate)
-        level = float(mean(shared.magnitude.ravel()))
+        level, newest = self._means.dot(shared.magnitude.ravel()).tolist()
         if not math.isfinite(level):
             return UNREADABLE
         quiet = level < self.rest_threshold
-        evidence = Evidence(REST, 1.0, level, quiet=True) if quiet else self._classified(shared, level)
+        evidence = Evidence(REST, 1.0, level, quiet=True) if quiet else self._classified(shared, level, newest)
         if self._rejector and evidence.guess == REST:
             self._rejector.rest(window, quiet=quiet)
         if self._advice:
             self._advice.watch(window, evidence.guess != REST)
         return evidence._replace(efforts=self._efforts(window)) if self._proportional else evidence
 
-    def _classified(self, window: Window, level: float) -> Evidence:
+    def _classified(self, window: Window, level: float, newest: float) -> Evidence:
         row = self._extract.row(window).astype(float, copy=False)  # counts alone would be whole numbers
         row -= self._offset
         row /= self._scale
@@ -75,19 +79,18 @@ class PatternReader(WindowReader):
         guess = self.gestures[scores.index(confidence)]
         if guess == REST:
             return Evidence(guess, confidence, level, scores)
-        firmness = self._firmness(window, guess)
+        firmness = self._firmness(newest, guess)
         if self._rejector is None:
             return Evidence(guess, confidence, level, scores, False, firmness)
         likeness = self._rejector.likeness(row, guess, firmness)
         shown = IGNORE if self._rejector.refuses and IGNORE not in self.gestures else guess
         return Evidence(shown, confidence, level, scores, False, firmness, likeness, (guess, confidence))
 
-    def _firmness(self, window: Window, guess: str) -> float:
+    def _firmness(self, newest: float, guess: str) -> float:
         """Judged on the newest sixth of the window, so that a grip is firm as soon as it has formed."""
         if (firm := FIRM * (self._typical.get(guess, 0.0) - self._idle)) <= 0:
             return 1.0
-        newest = window.magnitude.ravel().dot(self._newest_sixth)
-        share = (float(newest) - self._idle) / firm
+        share = (newest - self._idle) / firm
         return max(LEAST_FIRMNESS, min(max(share, 0.0), 1.0) ** 2)
 
     def _efforts(self, window: Floats) -> dict[str, float]:

@@ -19,7 +19,7 @@ class Windower:
         self.count = 0
         self._filter = BlockFilter(sections)
         self._window = np.empty((channels, 0))
-        self._step = np.empty((channels, step))
+        self._step = np.empty((step, channels))
         self._waiting = 0
         self._unfiltered: deque[Floats] = deque(maxlen=0)
 
@@ -30,7 +30,7 @@ class Windower:
     @property
     def unfiltered(self) -> Floats:
         """Channels x time, up to the end of the newest window."""
-        return np.concatenate(self._unfiltered, axis=1) if self._unfiltered else self._step[:, :0]
+        return np.concatenate(self._unfiltered, axis=1) if self._unfiltered else self._window[:, :0]
 
     @property
     def due(self) -> int:
@@ -39,17 +39,16 @@ class Windower:
 
     def push(self, samples: Floats) -> Iterator[Floats]:
         """Take time x channels, and yield each window (channels x time) that they complete."""
-        channels, length, step, _ = self.shape
+        _, length, step, _ = self.shape
         used, total = 0, len(samples)
         while used < total:
             size = min(step - self._waiting, total - used)
-            self._step[:, self._waiting : self._waiting + size] = samples[used : used + size].T
+            self._step[self._waiting : self._waiting + size] = samples[used : used + size]
             used += size
             self.count += size
             self._waiting = (self._waiting + size) % step
             if not self._waiting:
-                block, self._step = self._step, np.empty((channels, step))
-                self._unfiltered.append(block)
+                self._unfiltered.append(block := self._step.T.copy())
                 # One copy moves the window along and leaves it in one piece, which numpy's loops need to be quick.
                 kept = self._window[:, max(0, self._window.shape[1] + step - length) :]
                 filtered = self._filter(block)

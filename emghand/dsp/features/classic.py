@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emghand.dsp.features.registry import FeatureSpec, feature
 from emghand.dsp.features.window import Window, mean, ratio, total
@@ -18,7 +19,7 @@ def ssc(w: Window, threshold: float = 0.01) -> Floats:
     later, earlier = w.slope_pairs
     turns = later * earlier < _ZERO
     turns &= np.abs(w.bend) >= threshold
-    return total(turns.astype(np.float64))
+    return total(turns)
 
 
 @feature
@@ -59,9 +60,7 @@ def complexity(w: Window) -> Floats:
 @feature
 def hjorth(w: Window) -> Floats:
     """Mobility and complexity as a pair for each channel."""
-    pairs = np.empty((*w.x.shape[:-2], 2 * w.x.shape[-2]))
-    pairs[..., ::2], pairs[..., 1::2] = w.mobility, complexity(w)
-    return pairs
+    return np.concatenate((w.mobility, complexity(w)), -1).take(_in_pairs(w.x.shape[-2]), -1)
 
 
 @feature
@@ -80,7 +79,7 @@ def _spectral_sums(w: Window, at: int, size: int) -> Floats:
     tapered -= tapered.dot(shares)
     tapered *= taper
     spectrum = np.empty((*tapered.shape[:-1], len(weights)))  # real and imaginary parts in turn
-    np.fft.rfft(tapered, out=spectrum.view(np.complex128))
+    np.fft.rfft(tapered, size, out=spectrum.view(np.complex128))
     spectrum *= spectrum
     sums: Floats = spectrum.dot(weights)
     return sums
@@ -93,3 +92,8 @@ def _welch_constants(size: int, rate: float) -> tuple[Floats, Floats, Floats]:
     sides = np.where((bins == 0) | (2 * bins == size), 1.0, 2.0)
     weights = np.column_stack([sides, sides * bins * rate / size])
     return np.full((size, 1), 1 / size), np.hanning(size + 1)[:-1], weights
+
+
+@lru_cache(maxsize=16)
+def _in_pairs(channels: int) -> NDArray[np.intp]:
+    return np.arange(2 * channels).reshape(2, channels).T.ravel()

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emghand.dsp.features.registry import feature
-from emghand.dsp.features.window import TINY, Window
+from emghand.dsp.features.window import TINY, Window, product
 from emghand.dsp.signal import Floats
 
 # Where the window is cut, counted back from its newest sample. The short new parts make a decision early.
@@ -27,25 +27,26 @@ def levels(w: Window, floor: float = 1.0) -> Floats:
 def texture(w: Window) -> Floats:
     """Each channel's correlation with itself one and two samples back, and with its neighbour. Gain cancels."""
     x = w.x
-    one, other = _pairs(x.shape[-2])
-    size = np.sqrt(np.vecdot(x, x) + TINY)
+    neighbours, own, other = _places(x.shape[-2])
+    pairs = product(x, x.mT).reshape(*x.shape[:-2], x.shape[-2] ** 2)
     lagged = np.vecdot(x[..., 1:], x[..., :-1]), np.vecdot(x[..., 2:], x[..., :-2])
-    products = np.concatenate((*lagged, np.vecdot(x, x.take(other[-x.shape[-2] :], axis=-2))), axis=-1)
-    products /= size.take(one, axis=-1) * size.take(other, axis=-1)
+    products = np.concatenate((*lagged, pairs.take(neighbours, -1)), -1)
+    pairs += TINY
+    products /= np.sqrt(pairs.take(own, -1) * pairs.take(other, -1))
     return products
 
 
 def amplitudes(w: Window) -> Floats:
     """The mean absolute value of each part, newest first: ... x part x channel."""
-    return _averages(w.size) @ w.magnitude.swapaxes(-1, -2)
+    return product(_averages(w.size), w.magnitude.mT)
 
 
 def level_row(parts: Floats, floor: float) -> Floats:
     """`levels` from `amplitudes`. The floor keeps the log of a quiet channel from magnifying its noise."""
     lifted = parts + floor
-    newest = _NEWEST @ lifted
-    newest /= newest @ _ones(parts.shape[-1])
-    row = np.concatenate((_CHANGES @ np.log(lifted), newest), axis=-2)
+    newest = product(_NEWEST, lifted)
+    newest /= newest.dot(_ones(parts.shape[-1]))
+    row = np.concatenate((product(_CHANGES, np.log(lifted)), newest), axis=-2)
     return row.reshape(*row.shape[:-2], row.shape[-2] * row.shape[-1])
 
 
@@ -62,11 +63,12 @@ def _averages(size: int) -> Floats:
 
 @lru_cache(maxsize=16)
 def _ones(channels: int) -> Floats:
-    return np.ones((channels, 1))
+    return np.ones((channels, channels))
 
 
 @lru_cache(maxsize=16)
-def _pairs(channels: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """The two channels behind each of `texture`'s columns."""
+def _places(channels: int) -> tuple[NDArray[np.intp], ...]:
+    """Among the products of every two channels: each with its neighbour, and the two powers behind each column."""
     own = np.arange(channels)
-    return np.tile(own, 3), np.r_[own, own, np.roll(own, 1)]
+    neighbour = np.roll(own, 1)
+    return own * channels + neighbour, np.tile(own, 3) * (channels + 1), np.r_[own, own, neighbour] * (channels + 1)

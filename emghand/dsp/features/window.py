@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emghand.dsp.signal import Floats
 
@@ -77,7 +78,7 @@ class Window:
         return np.sqrt(ratio(self.slope_variance, self.variance))
 
 
-def total(values: Floats) -> Floats:
+def total(values: NDArray[Any]) -> Floats:
     """The sum over time. At these sizes a dot product is quicker than a reduction."""
     result: Floats = values.dot(_ones(values.shape[-1]))
     return result
@@ -88,10 +89,17 @@ def mean(values: Floats) -> Floats:
     return result
 
 
+def product(left: Floats, right: Floats) -> Floats:
+    """`left @ right`. For one window `dot` gives the same, and costs half as much to call."""
+    result: Floats = left.dot(right) if right.ndim == 2 else left @ right
+    return result
+
+
 def variance_of_change(changes: Floats) -> Floats:
     """The variance in one pass, which is accurate for differences because their mean is small."""
-    average = mean(changes)
-    return np.abs(mean(changes * changes) - average * average)
+    average = changes.dot(shares := _shares(changes.shape[-1]))
+    variance: Floats = np.abs((changes * changes).dot(shares) - average * average)
+    return variance
 
 
 def ratio(above: Floats, below: Floats) -> Floats:
