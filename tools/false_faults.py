@@ -40,7 +40,9 @@ def play(path: Path, model: Model) -> tuple[list[str], list[str], int, int]:
     rig = SimulatedRig(settings, model, Playback(recording))
     rig.core.listener = tally = Tally()
     warnings: set[str] = set()
-    rig.run(float("inf"), lambda: warnings.update(w.code for w in rig.core.warnings) or rig.board.finished)
+    while not rig.board.finished:
+        rig.run(0.1, lambda: rig.board.finished)
+        warnings.update(warning.code for warning in rig.core.warnings)
     replayed = [decision.gesture for decision in controller_for(model).push(recording.samples)]
     differing = sum(a != b for a, b in zip(tally.gestures, replayed, strict=True))
     return tally.faults, sorted(warnings), differing, len(replayed)

@@ -12,6 +12,7 @@ from emghand.control.grip_profile import credible_signal, read_profile
 from emghand.control.model import Model
 from emghand.control.refit_advice import RefitAdvice
 from emghand.control.rejection import Rejector
+from emghand.dsp.features.live import live_form
 from emghand.dsp.features.window import Window
 from emghand.dsp.signal import Floats
 from emghand.dsp.windows import Windower
@@ -27,8 +28,9 @@ LEAST_EVENT_CONFIDENCE = 0.5
 class PatternReader(WindowReader):
     def __init__(self, model: Model, settings: ControlSettings) -> None:
         manifest, threshold = model.manifest, settings.rest_threshold
-        self._extract = extractor_for(manifest)
-        widths = self._extract.widths(manifest.signal.channels, manifest.window)
+        extractor, shape = extractor_for(manifest), (manifest.signal.channels, manifest.window)
+        widths = extractor.widths(*shape)
+        self._row = (not manifest.conditioning and live_form(manifest.features, *shape)) or extractor.row
         self._classify, profile = open_classifier(model, sum(widths)), read_profile(model)
         signal = credible_signal(manifest.signal, profile)
         super().__init__(
@@ -71,8 +73,7 @@ class PatternReader(WindowReader):
         return evidence._replace(efforts=self._efforts(window)) if self._proportional else evidence
 
     def _classified(self, window: Window, level: float, newest: float) -> Evidence:
-        row = self._extract.row(window).astype(float, copy=False)  # counts alone would be whole numbers
-        row -= self._offset
+        row = self._row(window) - self._offset
         row /= self._scale
         scores = self._classify(row).tolist()
         confidence = max(scores)

@@ -73,7 +73,7 @@ class BlockFilter:
         if self._state is None:
             # Start as if the first sample had always been there, or its offset would ring like a grip.
             self._state = np.outer(block[:, 0], self._settled)
-        result = np.concatenate((block, self._state), 1).dot(self._matrix(size))
+        result: Floats = np.concatenate((block, self._state), 1).dot(self._matrix(size))
         self._state = result[:, size:]
         return result[:, :size]
 

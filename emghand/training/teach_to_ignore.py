@@ -47,5 +47,5 @@ def _refused(model: Model, held: Examples) -> float:
     floor, scaler = FeaturePlan.of(model.manifest.features).floor, model.manifest.scaler
     rows = held.others if floor is None else np.hstack([level_row(held.parts, floor), held.others])
     network = TfliteNetwork(model.attachments[NETWORK])
-    odd = [oddness(float(network(row)[0]) + TAUGHT_SHIFT) for row in (rows - scaler.offset) / scaler.scale]
+    odd = [oddness(float(network(row)[0]) + TAUGHT_SHIFT["normal"]) for row in (rows - scaler.offset) / scaler.scale]
     return 1 - float(np.average(list(map(vote_share, odd)), weights=held.weights))

@@ -3,7 +3,6 @@
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from emghand.dsp.features.registry import FeatureSpec, feature
 from emghand.dsp.features.window import Window, mean, ratio, total
@@ -11,11 +10,12 @@ from emghand.dsp.signal import Floats
 
 # In the order that networks trained on the published recipe expect.
 CLASSIC = tuple(FeatureSpec(name=name) for name in ("ssc", "rms", "wl", "skew", "log", "tm4", "hjorth", "mnf"))
-_ZERO, _LOG_FLOOR = np.array(0.0), np.array(1e-10)
+SSC_THRESHOLD, LOG_FLOOR = 0.01, np.array(1e-10)  # the recipe's own
+_ZERO = np.array(0.0)
 
 
 @feature
-def ssc(w: Window, threshold: float = 0.01) -> Floats:
+def ssc(w: Window, threshold: float = SSC_THRESHOLD) -> Floats:
     later, earlier = w.slope_pairs
     turns = later * earlier < _ZERO
     turns &= np.abs(w.bend) >= threshold
@@ -39,7 +39,7 @@ def skew(w: Window) -> Floats:
 
 @feature
 def log(w: Window) -> Floats:
-    return np.exp(mean(np.log(w.magnitude + _LOG_FLOOR)))
+    return np.exp(mean(np.log(w.magnitude + LOG_FLOOR)))
 
 
 @feature
@@ -60,7 +60,9 @@ def complexity(w: Window) -> Floats:
 @feature
 def hjorth(w: Window) -> Floats:
     """Mobility and complexity as a pair for each channel."""
-    return np.concatenate((w.mobility, complexity(w)), -1).take(_in_pairs(w.x.shape[-2]), -1)
+    pairs = np.empty((*w.x.shape[:-2], 2 * w.x.shape[-2]))
+    pairs[..., ::2], pairs[..., 1::2] = w.mobility, complexity(w)
+    return pairs
 
 
 @feature
@@ -92,8 +94,3 @@ def _welch_constants(size: int, rate: float) -> tuple[Floats, Floats, Floats]:
     sides = np.where((bins == 0) | (2 * bins == size), 1.0, 2.0)
     weights = np.column_stack([sides, sides * bins * rate / size])
     return np.full((size, 1), 1 / size), np.hanning(size + 1)[:-1], weights
-
-
-@lru_cache(maxsize=16)
-def _in_pairs(channels: int) -> NDArray[np.intp]:
-    return np.arange(2 * channels).reshape(2, channels).T.ravel()

@@ -53,9 +53,7 @@ class Window:
 
     @Shared
     def centred(self) -> Floats:
-        # The mean as the first value plus the slopes' part, which leaves a constant window exactly zero.
-        average: Floats = self.x[..., :1] + self.slope.dot(_remaining(self.size))
-        return self.x - average
+        return self.x - centre_of(self.x, self.slope)
 
     @Shared
     def centred_squared(self) -> Floats:
@@ -89,10 +87,10 @@ def mean(values: Floats) -> Floats:
     return result
 
 
-def product(left: Floats, right: Floats) -> Floats:
-    """`left @ right`. For one window `dot` gives the same, and costs half as much to call."""
-    result: Floats = left.dot(right) if right.ndim == 2 else left @ right
-    return result
+def centre_of(x: Floats, slope: Floats) -> Floats:
+    """The mean, as the first value plus the slopes' part. Taking it off leaves a constant window exactly zero."""
+    centre: Floats = x[..., :1] + slope.dot(_remaining(x.shape[-1]))
+    return centre
 
 
 def variance_of_change(changes: Floats) -> Floats:
