@@ -115,7 +115,7 @@ def role_of(name: str) -> Role | None:
     """What a column's name says that it is. None leaves it to the values."""
     found = words(name)
     every = set(found)
-    if "".join(word for word in found if word not in ("hz", "in", "hertz")) in _RATE:
+    if re.sub("(in)?(hz|hertz)", "", "".join(found)) in _RATE:
         return "rate"
     if every & _TIME:
         return "other" if every & {"delta", "diff"} else None if every & _CHANNEL else "time"

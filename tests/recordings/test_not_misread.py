@@ -315,3 +315,33 @@ def test_json_below_a_fence_or_a_comment(read, around):
     data = {"emg": RAW[:, :2].tolist(), "gesture": ["\x1b[32mrest\x1b[0m"] * ROWS}
     recording = read(around.format(json.dumps(data)), "a.json")
     assert (recording.samples.tolist(), recording.gestures) == (RAW[:, :2].tolist(), ("rest",))
+
+
+@pytest.mark.parametrize("signal", [np.rint(np.convolve(RAW[:, 0], [1, 1], "same")), ENVELOPE[:, 0]])
+def test_windows_of_one_channel_are_refused_until_that_is_said(read, signal):
+    lines = table("", signal[:4000].reshape(-1, 40))
+    with pytest.raises(InputError, match=r"window of 40 samples of one channel.*--interleaved 1"):
+        read(lines)
+    assert read(lines, interleaved=1).samples[:, 0].tolist() == signal[:4000].tolist()
+    assert read(lines, layout="plain").channels == 40
+
+
+def test_windows_with_one_channel_after_another_are_refused(read):
+    with pytest.raises(InputError, match=r"50 samples of 3 channels, one channel after another"):
+        read(table("", (ENVELOPE[:4000] * [1, 0.5, 2]).reshape(-1, 50, 3).swapaxes(1, 2).reshape(-1, 150)))
+
+
+def test_a_row_for_each_channel_is_refused(read):
+    with pytest.raises(InputError, match="a row for each channel"):
+        read(table("", RAW[:400].T))
+
+
+def test_a_named_column_that_never_changes_is_no_sensor(read):
+    recording = read(table("biceps,triceps,Sync", RAW[:, :2], 0 * TIME))
+    assert (recording.samples.tolist(), "Sync" in recording.warnings[0]) == (RAW[:, :2].tolist(), True)
+    assert read(table("ch1,ch2,ch3", RAW[:, :2], 0 * TIME)).channels == 3
+
+
+@pytest.mark.parametrize("name", ["samplingFrequencyInHertz", "sample_rate_hz", "Fs"])
+def test_a_rate_under_a_longer_name(read, name):
+    assert read(json.dumps({"info": {name: 200}, "emg": RAW.tolist()}), "a.json").rate == 200

@@ -43,6 +43,9 @@ def set_aside(table: Table, columns: list[Column], rate: float | None) -> list[C
     leave_out(unlike, "for not behaving like the columns that are named as EMG")
     left = [column for column in columns if column not in aside]
     if found and not _is_series(left):
+        unused = [c for c in left if found[c].flat and c.name and role_of(c.name) != "channel"]
+        if any(found[column].kind == "raw" for column in left):  # a live envelope may be flat through a whole file
+            leave_out(unused, "for never changing")
         for column, source in _other_kinds(left, found, rate).items():
             leave_out([column], f"as another form of {table.title(source)}")
     return aside

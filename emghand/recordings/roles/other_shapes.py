@@ -17,6 +17,10 @@ from emghand.recordings.vocabulary import CHANNEL_WORDS, EMG, WHOLE_HAND, is_res
 _MOST_TURNS_UNNAMED = 8  # a longer round of bare numbers is more often a packet counter
 _ROWS_OF_WINDOWS = 2000  # as many as the test for turns has use for
 _SAME_PLACE = 0.8  # of the differences between a row's columns that must go by their place in the round
+_SMOOTHER = 4  # an envelope changes far less from sample to sample than from window to window
+_UNRELATED = 0.1  # raw samples a window apart correlate by less than this, and neighbouring ones by more
+_CHANCE = 3  # over the root of the rows: three times what chance makes the log strengths of one signal's columns differ
+_LONG_ROW = 100  # values: more than any array with only a few rows' worth of samples is likely to have channels
 
 
 def rearrange(table: Table, options: ReadOptions) -> None:
@@ -236,7 +240,32 @@ def _refuse_windows(table: Table, columns: list[Column]) -> None:
                 f"each row seems to be a window of {len(by_place)} samples of {count} channels. If so, give "
                 f"--interleaved {count}. If it has {len(columns)} channels, give --layout plain."
             )
+    _refuse_runs_along_rows(rows, strengths)
     table.warnings.append(
         f"It has over {MAX_CHANNELS} channels, which is more than a model takes. If each row is a window of samples, "
         "give --interleaved and the number of channels. Otherwise choose with --channels."
     )
+
+
+def _refuse_runs_along_rows(rows: Floats, strengths: Floats) -> None:
+    """One channel's samples side by side. Unlike an array's electrodes, they are all equally strong."""
+    height, width = rows.shape
+    plain = f"If it has {width} channels, give --layout plain."
+    if height <= MAX_CHANNELS and width > _LONG_ROW:
+        raise Unreadable(f"it seems to have a row for each channel. Save it with a row for each sample. {plain}")
+    if height <= MAX_CHANNELS or not _time_runs_along(rows):
+        return
+    for count in (
+        count for count in range(1, min(MAX_CHANNELS, width // _MOST_TURNS_UNNAMED) + 1) if not width % count
+    ):
+        if strengths.reshape(count, -1).std(axis=1).max() < _CHANCE / np.sqrt(height):
+            what = "one channel. If so, give --interleaved 1."
+            if count > 1:
+                what = f"{count} channels, one channel after another. If so, save it with a row for each sample."
+            raise Unreadable(f"each row seems to be a window of {width // count} samples of {what} {plain}")
+
+
+def _time_runs_along(rows: Floats) -> bool:
+    down, along = (float(np.median(np.square(np.diff(rows, axis=axis)).mean(axis=0))) for axis in (0, 1))
+    apart = 2 * float(np.median(rows.var(axis=0)))  # what either would be, for values that are unrelated
+    return _SMOOTHER * along < down or abs(down - apart) < _UNRELATED * apart < abs(along - apart)
