@@ -98,7 +98,7 @@ class Controller:
 
     def _knocked(self) -> bool:
         recent, signal, reader = self._windower.unfiltered, self.signal, self.reader
-        jolts = find_jolts(recent[reader.channels_in_use, :], signal.rate, signal.kind, reader.least_jolt)
+        jolts = find_jolts(recent.take(reader.channels_in_use, 0), signal.rate, signal.kind, reader.least_jolt)
         return any(not jolt.stays and recent.shape[1] - jolt.end < self._windower.shape[1] for jolt in jolts)
 
 

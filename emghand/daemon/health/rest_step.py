@@ -53,7 +53,10 @@ class RestStepWatch:
         if refitted:  # the new model knows today's rest
             self._start_afresh()
         self._in_use, self._least, self._scale = list(reader.channels_in_use), reader.least_jolt, scale
-        self._patterns = np.array(list(reader.patterns.values())).reshape(-1, self._signal.channels)
+        idle = self._signal.baseline if self._signal.kind == "envelope" and self._signal.baseline else 0.0
+        patterns = [np.subtract(levels, idle) for levels in reader.patterns.values()]
+        self._trained = [[_spill(pattern, n) for pattern in patterns] for n in range(self._signal.channels)]  # spills
+        self._has_model = bool(patterns)
 
     def _start_afresh(self) -> None:
         signal = self._signal
@@ -80,12 +83,14 @@ class RestStepWatch:
 
     def lone_rise(self) -> bool:
         """Whether one channel is up all by itself, as none of the trained grips leaves it."""
-        if self._rest is None or self._signal.kind == "force" or not len(self._patterns):
+        if self._rest is None or self._signal.kind == "force" or not self._has_model:
             return False
         raised = self._levels(self._size // 2) - self._rest - self.offsets
         if raised[channel := int(raised.argmax())] < self._least:
             return False
-        spill, least = self._spill_today(raised, channel), self._least_spill(channel)
+        if _spill(raised, channel) >= (least := self._least_spill(channel)):
+            return False  # as for nearly every grip, which is waiting for this answer
+        spill = self._spill_today(raised, channel)
         return spill < least and (spill < least / 2 or self._came_abruptly(channel, raised[channel]))
 
     @property
@@ -107,7 +112,7 @@ class RestStepWatch:
             self._follow_steps(excess)
         raised = excess - self.offsets
         self._end_if_gone(raised)
-        if not len(self._patterns):
+        if not self._has_model:
             self._learn_spill(raised)
         for channel in self._in_use:
             if raised[channel] >= self._least and not self._faulty and (step := self._step_on(channel)):
@@ -173,12 +178,7 @@ class RestStepWatch:
 
     def _least_spill(self, channel: int) -> float:
         """Under this, a rise of that channel is no grip. It is minus infinity until something is known."""
-        if len(self._patterns):
-            idle = self._signal.baseline if self._signal.kind == "envelope" and self._signal.baseline else 0.0
-            spills = [_spill(pattern - idle, channel) for pattern in self._patterns]
-        else:
-            spills = list(self._spills[channel])
-        usual = min(spills, default=0.0)
+        usual = min(self._trained[channel] or self._spills[channel], default=0.0)
         return min(MOST_SPILL, OF_USUAL_SPILL * usual) if usual > MOST_SPILL / 2 else -np.inf
 
     def _learn_spill(self, raised: Floats) -> None:
