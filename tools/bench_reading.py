@@ -4,7 +4,7 @@
     tools/bench_reading.py [--rows 5000000] [--check] [--against COMMIT] [CASE ...]
 
 Each reading is set against numpy.loadtxt on the numbers of the plain file, measured in the same run. With --against,
-that commit reads each file too, by turns with this checkout, and the better of each one's times is compared.
+that commit reads each file too, by turns with this checkout, and the best of each one's times is compared.
 """
 
 import argparse
@@ -23,7 +23,7 @@ import numpy as np
 TARGET_SECONDS, TARGET_BYTES, TARGET_REFUSAL_SECONDS = 10, 10**9, 3
 BLOCK = 10_000
 ROOT = Path(__file__).resolve().parents[1]
-TURNS = 3
+TURNS = 5  # on a shared machine, one run can take twice as long as the next
 READ = """
 import sys
 from emghand.cli.main import main

@@ -6,6 +6,7 @@ out every move would make a quiet hand slow, so a move is waited out only when t
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -36,12 +37,20 @@ class Move:
     began: float
     last: float  # change of pulse
     calm: bool  # the arm was at rest, so any rise is plain to see
-    centre: Floats
-    before: Floats
+    start: Floats  # the samples just before it. They are worked on later, since the first pulse is waiting
+    is_raw: bool
     rise: Floats | None = None  # if the signal rose as the move began
     suspect: bool = False  # that rise may well be noise
     there: dict[float, bool] = field(default_factory=dict)  # whether it was still there, by the time of each look
     fell_at: float | None = None
+
+    @cached_property
+    def before(self) -> Floats:
+        return self.levels(self.start)
+
+    def levels(self, samples: Floats) -> Floats:
+        levels: Floats = np.abs(samples - self.start.mean(axis=1, keepdims=True) * self.is_raw).mean(axis=1)
+        return levels
 
 
 class ServoNoiseWatch:
@@ -61,13 +70,12 @@ class ServoNoiseWatch:
         if move and (now - move.last <= PAUSE_S or (move.rise is not None and move.fell_at is None)):
             move.last = now
         elif self._history.filled:
-            centre = self._newest().mean(axis=1, keepdims=True) * (self._signal.kind == "raw")
-            self._move = Move(now, now, calm, centre, self._levels(centre))
+            self._move = Move(now, now, calm, self._newest(), self._signal.kind == "raw")
 
     def look(self, now: float) -> None:
         if (move := self._move) is None:
             return
-        rise = self._levels(move.centre) - move.before
+        rise = move.levels(self._newest()) - move.before
         if move.rise is None and now - move.began > ONSET_S:
             self._end(move, now)
         elif move.rise is None:
@@ -139,11 +147,7 @@ class ServoNoiseWatch:
             self.channels = [self._in_use[n] for n in np.flatnonzero(rise >= FALLEN * rise.max())]
 
     def _newest(self) -> Floats:
-        return self._history.newest(max(2, round(LEVEL_S * self._signal.rate)))[self._in_use]
-
-    def _levels(self, centre: Floats) -> Floats:
-        levels: Floats = np.abs(self._newest() - centre).mean(axis=1)
-        return levels
+        return self._history.newest(max(2, round(LEVEL_S * self._signal.rate))).take(self._in_use, 0)
 
 
 def _evenness(rise: Floats) -> float:
