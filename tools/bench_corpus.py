@@ -1,4 +1,4 @@
-"""Scores the default configuration on the corpus, with the people kept out of tuning apart, and counts drift warnings.
+"""Scores the default configuration on the corpus, with four people listed apart too, and counts drift warnings.
 
     python tools/bench_corpus.py [CORPUS] [--task NAME]... [--caution LEVEL]... [--presses]
 
@@ -36,7 +36,7 @@ from emghand.training.refit import refit
 from emghand.training.repetitions import cut_out, find_repetitions
 from emghand.training.teach_to_ignore import teach_to_ignore
 
-UNTOUCHED = ("user7-", "45677-", "91827-", "rr_s1-")  # the people whose recordings chose no constant
+UNTOUCHED = ("user7-", "45677-", "91827-", "rr_s1-")  # left out of the searches, though not of the last choices
 FIGURES = ("clean", "accuracy", "wrong", "unwanted", "a_minute")
 
 read = cache(read_recording)

@@ -71,6 +71,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("python", help="the interpreter of an environment that has LibEMG")
     python = parser.parse_args().python
+    # One core for both sides. On a shared machine, one core can be half as quick as another for seconds on end.
+    os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
     lesson, signal = Wearer("raw", seed=1).practise(), Wearer("raw", seed=2).practise(rounds=2)
     with threadpool_limits(1):
         times = take_turns(python, {"nine": fit_model([lesson], CLASSIC), "lightest": fit_model([lesson])}, signal)
