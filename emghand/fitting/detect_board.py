@@ -217,9 +217,12 @@ def _range_of(samples: Floats, kind: SignalKind) -> float:
 def _notes(
     protocol: str, found: list[Behaviour], kept: list[int], repeats: dict[int, int], rate: float
 ) -> Iterator[str]:
+    left_out: dict[str, list[str]] = {}
     for n in (n for n in range(len(found)) if n not in kept):
-        why = "it does not follow a muscle" if not found[n].kind else "it is another kind of signal than the rest"
-        yield f"Column {n + 1} is left out: {f'it repeats column {repeats[n] + 1}' if n in repeats else why}."
+        why = "showing no muscle" if not found[n].kind else "being another kind of signal than the rest"
+        left_out.setdefault(f"repeating column {repeats[n] + 1}" if n in repeats else why, []).append(str(n + 1))
+    for why, numbers in left_out.items():
+        yield f"Left out, for {why}: column{'s' * (len(numbers) > 1)} {', '.join(numbers)}."
     if rate < (RAW_RATE if found[kept[0]].kind == "raw" else SLOWISH_RATE) and protocol == "text":
         yield f"{rate:g} Hz works, but is slow. Shorten the `delay` in the sketch's loop(), and use 115200 baud."
     if protocol != "framed":

@@ -79,7 +79,7 @@ def test_clocks_constants_ghosts_and_floating_inputs_are_left_out(find):
 
     wearer = changed(Wearer(rate=500, channels=1), columns)
     found = find(wearer, TextSketch())
-    assert (found.channels, found.adc_max, "Column 3 is left out: it repeats column 4." in found.notes) == (
+    assert (found.channels, found.adc_max, "Left out, for repeating column 4: column 3." in found.notes) == (
         [4],
         4095,
         True,

@@ -40,7 +40,7 @@ export function showResult(job) {
 }
 
 function detected({ protocol, baud, sample_rate, channels, columns, signal, notes }) {
-  const found = `Found ${protocol} at ${baud} baud and ${sample_rate} Hz, with ${signal} signal in column ${channels.join(", ")} of ${columns}. Saved.`;
+  const found = `Found ${protocol} at ${baud} baud and ${sample_rate} Hz, with ${signal} signal in column${channels.length > 1 ? "s" : ""} ${channels.join(", ")} of ${columns}. Saved.`;
   return [notice(found, "good"), ...notes.map((note) => notice(note))];
 }
 
