@@ -90,3 +90,12 @@ def test_a_rail_that_begins_inside_a_gap_does_not_open_a_latch(model):
     rig.board.clear("silence")
     assert rig.run(2.5, lambda: rig.gesture != "fist") is None
     assert rig.fault_code == "sensor_railed"
+
+
+@pytest.mark.parametrize("level", [380, 615])
+def test_a_gripping_channel_that_lies_still_for_a_while_is_no_step_in_its_rest_level(model, level):
+    rig, _ = in_a_fist(model, "control.mode=direct")
+    rig.board.inject("stuck", 1, level)
+    rig.run(2.9)
+    rig.board.clear("stuck")
+    assert rig.run(8, lambda: rig.gesture != "fist") is None

@@ -149,6 +149,8 @@ class RestStepWatch:
         raised, own = span.mean(axis=0), span[:, channel]
         if np.ptp(own if kind == "envelope" else (own[1:] + own[:-1]) / 2) > WOBBLE[kind] * raised[channel]:
             return 0.0  # raw signal's levels scatter, so they are judged in pairs
+        if still and (raised[channel] > ACCEPTABLE * self._scale or np.count_nonzero(raised >= self._least) > 1):
+            return 0.0  # it is stuck, being too high or too still for an arm at work. The sensor checks will say so
         if not still and self._spill_today(raised, channel) >= self._least_spill(channel):
             return 0.0
         quick = _came_quickly(np.array(self._blocks)[:, channel] - rest[channel], raised[channel])
