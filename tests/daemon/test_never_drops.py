@@ -99,3 +99,12 @@ def test_a_gripping_channel_that_lies_still_for_a_while_is_no_step_in_its_rest_l
     rig.run(2.9)
     rig.board.clear("stuck")
     assert rig.run(8, lambda: rig.gesture != "fist") is None
+
+
+@pytest.mark.parametrize("seconds", [0.5, 0.505, 0.51, 0.515])
+def test_the_last_swing_of_a_hum_is_no_jump_to_a_stuck_level(model, seconds):
+    rig, _ = in_a_fist(model, "control.mode=direct")
+    rig.board.inject("hum", 1, 350)
+    rig.run(seconds - 0.001)
+    rig.board.clear("hum")
+    assert rig.run(4, lambda: rig.gesture != "fist" or rig.fault_code == "sensor_stuck") is None

@@ -82,6 +82,7 @@ class Channel:
     zero_in_grip_s: float = 0.0
     flat_in_grip_s: float = 0.0
     humming: bool = False
+    hummed_at: float = -np.inf
 
 
 class SensorWatch:
@@ -145,7 +146,8 @@ class SensorWatch:
                 verdict = self._look_raw(n, recent[n], lows[n], highs[n])
             else:
                 verdict = self._look_envelope(n, recent[n, -new - self._lag :], lows[n], highs[n], new, working)
-            if excused.may_have_jumped and not self._channels[n].jumped_to_rail:
+            swinging = self._now - self._channels[n].hummed_at < 2 * HUM_DOUBT_S  # each swing of a loud hum is a jump
+            if (excused.may_have_jumped or swinging) and not self._channels[n].jumped_to_rail:
                 self._channels[n].jumped_from = None
             if n in excused.may_fall:
                 self._channels[n].plunged, self._channels[n].fallen_s = False, 0.0
@@ -316,6 +318,8 @@ class SensorWatch:
         humming = self._humming(HUM_S, HUM_SHARE) if any(suspect) else suspect
         for channel, is_suspect, is_humming in zip(self._channels, suspect, humming, strict=True):
             channel.humming = is_humming
+            if is_humming or (is_suspect and resolved):
+                channel.hummed_at = self._now
             if is_suspect and resolved:
                 self._doubt(channel, "hum")
 
