@@ -108,3 +108,13 @@ def test_the_last_swing_of_a_hum_is_no_jump_to_a_stuck_level(model, seconds):
     rig.run(seconds - 0.001)
     rig.board.clear("hum")
     assert rig.run(4, lambda: rig.gesture != "fist" or rig.fault_code == "sensor_stuck") is None
+
+
+@pytest.mark.parametrize("seconds", [0.02, 0.06, 0.21])
+def test_a_wire_that_flickers_in_mid_grip_has_not_jumped_to_a_stuck_level(model, seconds):
+    rig, _ = in_a_fist(model)
+    rig.run(0.02)
+    rig.board.inject("dead", 1)
+    rig.run(seconds)
+    rig.board.clear("dead")
+    assert rig.run(5, lambda: rig.gesture != "fist" or rig.fault_code == "sensor_stuck") is None

@@ -254,13 +254,15 @@ class SensorWatch:
 
     def _look_envelope(self, n: int, recent: Floats, low: float, high: float, new: int, working: bool) -> str:
         channel, seconds = self._channels[n], new / self._signal.rate
-        was_dead = channel.verdict == "dead"
+        was_dead, had_plunged = channel.verdict == "dead", channel.plunged
         dead = self._follow_zero(channel, recent, low, high, seconds, working)
         if self._unbroken == new and recent[0] >= self._top and self._history.filled > new:
             recent = np.r_[[self._history.newest(new + 1)[n, 0]] * self._lag, recent]  # at the rail after a gap
             low = min(low, recent[0])
         if not was_dead:  # a sensor that comes back in mid-grip jumps too
             self._follow_jump(channel, recent, high - low, seconds)
+        if (had_plunged or channel.plunged) and not channel.jumped_to_rail:
+            channel.jumped_from = None  # so does one whose wire only flickered
         lasting = low >= self._top and self._has(ENVELOPE_RAILED_S)
         if channel.jumped_to_rail or (lasting and self._on_rail(n, self._last(ENVELOPE_RAILED_S)[n])):
             return "railed"
