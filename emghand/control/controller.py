@@ -72,7 +72,7 @@ class Controller:
     def decide(self, evidence: Evidence, trusted: bool = True, confirm: Confirm = confirmed) -> Decision:
         trusted = trusted and evidence is not UNREADABLE
         self.grip.weigh(evidence, trusted, lambda: confirm() and self._may_change(evidence))
-        return Decision._make((self._windower.count - 1, self.grip.held, *evidence[:4], self.grip.speed))
+        return Decision(self._windower.count - 1, self.grip.held, *evidence[:4], self.grip.speed)
 
     def skip(self, missing: int = 0) -> None:
         """Note a gap in the stream. No window spans it, and the vote waits for the next whole one."""

@@ -47,12 +47,7 @@ class PatternReader(WindowReader):
         rejection, floor = manifest.rejection, profile.floor if profile else 1.0
         self.resting = rejection.resting if rejection else signal.baseline if signal.kind == "envelope" else None
         self._rejector = Rejector(model, rejection, floor, settings.caution) if rejection else None
-        parts = np.tile(
-            [np.ones(manifest.window), np.arange(manifest.window)[::-1] < manifest.window / 6], signal.channels
-        )
-        self._means = parts / parts.sum(
-            axis=1, keepdims=True
-        )  # over every channel: of a window, and of its newest sixth
+        self._means = _mean_weights(*shape)
         self._proportional = settings.proportional
 
     @property
@@ -100,6 +95,13 @@ class PatternReader(WindowReader):
         fulls = {name: self._typical.get(name) or FULL_EFFORT * self.rest_threshold for name in self.gestures}
         spans = {name: full - self.rest_threshold for name, full in fulls.items()}
         return {name: over / span if span > 0 else 1.0 for name, span in spans.items()}
+
+
+def _mean_weights(channels: int, size: int) -> Floats:
+    """Two rows that give means over every channel: of a whole window, and of its newest sixth."""
+    parts = np.tile([np.ones(size), np.arange(size)[::-1] < size / 6], channels)
+    weights: Floats = parts / parts.sum(axis=1, keepdims=True)
+    return weights
 
 
 class EventReader(PatternReader):

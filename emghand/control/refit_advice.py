@@ -42,10 +42,8 @@ class RefitAdvice:
 
     def _unlike(self, levels: Sequence[float]) -> bool:
         place = self._place(levels)
-        nearest, second, *_ = [
-            *sorted(math.dist(grip, place) / math.sqrt(len(place)) for grip in self._grips),
-            math.inf,
-        ]
+        distances = sorted(math.dist(grip, place) / math.sqrt(len(place)) for grip in self._grips)
+        nearest, second, *_ = [*distances, math.inf]
         return nearest > min(FAR, max(NEAR, AMBIGUOUS * second))
 
     def _place(self, levels: Sequence[float]) -> list[float]:

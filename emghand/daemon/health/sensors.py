@@ -146,7 +146,8 @@ class SensorWatch:
                 verdict = self._look_raw(n, recent[n], lows[n], highs[n])
             else:
                 verdict = self._look_envelope(n, recent[n, -new - self._lag :], lows[n], highs[n], new, working)
-            swinging = self._now - self._channels[n].hummed_at < 2 * HUM_DOUBT_S  # each swing of a loud hum is a jump
+            # Each swing of a loud hum is a jump, and its last may come a look after it was last seen.
+            swinging = self._now - self._channels[n].hummed_at < 2 * HUM_DOUBT_S
             if (excused.may_have_jumped or swinging) and not self._channels[n].jumped_to_rail:
                 self._channels[n].jumped_from = None
             if n in excused.may_fall:
