@@ -1,4 +1,5 @@
 import os
+import signal
 import subprocess
 import sys
 
@@ -114,3 +115,10 @@ def rig(model, tmp_path):
         save_model(model, rig.model)
         with MockArduino(rig.port, rig.wearer, FramedSketch(rig.wearer)) as rig.arduino:
             yield rig
+
+
+@pytest.fixture(autouse=True, scope="session")
+def interruptible():
+    """A shell's background job ignores Ctrl-C, and so would every process that a test starts and then interrupts."""
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
