@@ -280,7 +280,7 @@ def test_prompts_that_cannot_be_placed_are_refused(read, tmp_path, prompts, said
     "legend",
     [
         "label,gesture\n0.0,rest\n1.0,fist",
-        "0.00E+00,rest\n1.00E+00,fist",
+        "0E+00,rest\n1.00E+00,fist",
         "label,gesture,notes\n0,rest,arm on the table\n1,fist,",
         "```csv\nlabel,gesture\n0,\x1b[32mrest\x1b[0m\n1,fist\0\n```",
     ],

@@ -26,7 +26,7 @@ def tidy(text: str) -> str:
     name = " ".join(unicodedata.normalize("NFKC", from_cell(without_noise(text))).lower().split()).strip("'\" ")
     if is_missing(name):
         return ""
-    if re.fullmatch(r"[-+]?\d{1,15}([.,]0*)?|-?\d\.\d+e[-+]\d\d?", name):
+    if re.fullmatch(r"[-+]?\d{1,15}([.,]0*)?|-?\d(\.\d+)?e[-+]\d\d?", name):
         return f"{float(name.replace(',', '.')):.15g}"
     name = name.rstrip(".") or name
     return joined if (joined := re.sub("[ -]", "_", name)) in KNOWN_GESTURES else name
