@@ -32,6 +32,3 @@ class RingBuffer:
         """A view of up to `count` samples, oldest first, good until the next `extend`."""
         end = self._next + self.capacity
         return self._data[:, end - min(count, self.filled) : end]
-
-    def clear(self) -> None:
-        self.filled = 0

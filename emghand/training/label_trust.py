@@ -10,7 +10,7 @@ from emghand.training.repetitions import stretches
 
 # Shares of the way from the resting level to the grip's own.
 STIRRING, STILL_HELD = 0.12, 0.85
-# The times cover the slower people in the public recordings, and the weight is from a search on them.
+# These times and the weight were chosen on the public recordings.
 REACTION_S = 0.8  # how long after its label a muscle may start
 LEAD_S = 0.5  # how long before its label a muscle may start
 RELEASE_S = 1.2  # how long it may take to let go

@@ -48,7 +48,7 @@ class Extractor:
         """The same, for a caller that has a use for the window's intermediates too."""
         if self._conditioning:
             shared = Window(self._conditioning(shared.x), self._rate)
-        return np.concatenate([function(shared) for function in self._functions], -1)
+        return np.concatenate([function(shared) for function in self._functions], axis=-1)
 
     def table(self, windows: Floats) -> Floats:
         """A row for each of many windows (window x channel x time)."""

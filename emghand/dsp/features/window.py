@@ -95,9 +95,8 @@ def centre_of(x: Floats, slope: Floats) -> Floats:
 
 def variance_of_change(changes: Floats) -> Floats:
     """The variance in one pass, which is accurate for differences because their mean is small."""
-    average = changes.dot(shares := _shares(changes.shape[-1]))
-    variance: Floats = np.abs((changes * changes).dot(shares) - average * average)
-    return variance
+    average = mean(changes)
+    return np.abs(mean(changes * changes) - average * average)
 
 
 def ratio(above: Floats, below: Floats) -> Floats:

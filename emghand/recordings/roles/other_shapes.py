@@ -20,6 +20,7 @@ _SAME_PLACE = 0.8  # of the differences between a row's columns that must go by 
 _SMOOTHER = 4  # an envelope changes far less from sample to sample than from window to window
 _UNRELATED = 0.1  # raw samples a window apart correlate by less than this, and neighbouring ones by more
 _CHANCE = 3  # over the root of the rows: three times what chance makes the log strengths of one signal's columns differ
+_SHORTEST_WINDOW = 8  # samples of one channel; fewer columns can be equally strong by chance
 _LONG_ROW = 100  # values: more than any array with only a few rows' worth of samples is likely to have channels
 
 
@@ -255,10 +256,8 @@ def _refuse_runs_along_rows(rows: Floats, strengths: Floats) -> None:
         raise Unreadable(f"it seems to have a row for each channel. Save it with a row for each sample. {plain}")
     if height <= MAX_CHANNELS or not _time_runs_along(rows):
         return
-    for count in (
-        count for count in range(1, min(MAX_CHANNELS, width // _MOST_TURNS_UNNAMED) + 1) if not width % count
-    ):
-        if strengths.reshape(count, -1).std(axis=1).max() < _CHANCE / np.sqrt(height):
+    for count in range(1, min(MAX_CHANNELS, width // _SHORTEST_WINDOW) + 1):
+        if not width % count and strengths.reshape(count, -1).std(axis=1).max() < _CHANCE / np.sqrt(height):
             what = "one channel. If so, give --interleaved 1."
             if count > 1:
                 what = f"{count} channels, one channel after another. If so, save it with a row for each sample."

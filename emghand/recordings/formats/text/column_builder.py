@@ -192,7 +192,7 @@ def as_numbers(column: Column) -> Column | None:
 
 
 def _count_in_each(lines: list[str], mark: str) -> NDArray[np.intp]:
-    """In a third of the time that `str.count` takes. NUL parts the lines, since none is left in the text itself."""
+    """Quicker than `str.count` on each. NUL parts the lines, since none is left in the text itself."""
     codes = np.frombuffer(("\0".join(lines) + "\0").encode(errors="replace"), np.uint8)
     marks = codes[np.flatnonzero((codes == ord(mark)) | (codes == 0))]
     return np.diff(np.flatnonzero(marks == 0), prepend=-1) - 1
