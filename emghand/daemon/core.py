@@ -119,6 +119,13 @@ class Core:
             self.monitor.accept_rest()
         self.tick(now)
 
+    def require_empty(self) -> None:
+        """Whatever needs the hand still would drop what it holds, so it must ask here first."""
+        if self.gesture != REST and self.gesture != self.settings.control.latch_until:
+            raise InputError(
+                f"The hand is holding a grip ({self.gesture}). Put the object down and open the hand, then try again."
+            )
+
     def jog(self, angles: Mapping[str, float], now: float, *, fast: bool = False) -> None:
         """Move to `angles`, for as long as the hand is paused and this keeps being called."""
         if self.safety.state is State.STOPPED:
