@@ -41,7 +41,7 @@ class Connection:
                 continue
             try:
                 # Opening a USB port can take a good part of a second.
-                baud = first_baud(serial.baud, serial.protocol)
+                baud = first_baud(serial.baud, serial.protocol, self._core.intake.last_good_baud)
                 port = await asyncio.to_thread(Port, find_port(serial.port, last_seen), baud)
             except PortError as error:
                 denials = denials + 1 if error.code == "port_denied" else 0

@@ -3,6 +3,7 @@
 Nothing is sent while bytes are coming, since any byte can halt an older Chords sketch in mid-stream.
 """
 
+import math
 from itertools import cycle
 from typing import Literal, NamedTuple
 
@@ -25,6 +26,7 @@ BOOTLOADER_S = 2.0
 LEFT_OVER_S = 0.25
 ANSWER_S = 0.3  # for a sketch that reads its commands a line at a time
 SLOW_ANSWER_S = 1.3  # older Chords sketches act only after a second with no more bytes. Also outlasts a delay(1000)
+PROVEN_S = BOOTLOADER_S + SLOW_ANSWER_S  # for a board that is plugged in again to boot, be called, and answer
 # At its right baud, a binary stream is recognised well within this. Ours says hello four times a second.
 NOISE_S = 0.3
 LEAST_BYTES, NOISY_SHARE = 3, 0.2  # at a wrong baud, most bytes are no text
@@ -39,19 +41,20 @@ class Call(NamedTuple):
 CYTON_START, CYTON_STOP = b"b", b"s"
 
 
-def first_baud(baud: Baud, protocol: str) -> int:
-    return USUAL_BAUD.get(protocol, OUR_BAUD) if baud == "auto" else baud
+def first_baud(baud: Baud, protocol: str, hint: int | None = None) -> int:
+    return (hint or USUAL_BAUD.get(protocol, OUR_BAUD)) if baud == "auto" else baud
 
 
 class Search:
     """Has no I/O and no clock. After each `step`, the port must be set to `baud` before its bytes are written."""
 
-    def __init__(self, protocol: str, baud: Baud, now: float, hint: int | None = None) -> None:
-        """With `auto`, the hint is tried first."""
-        self.hunting = baud == "auto"
+    def __init__(self, protocol: str, baud: Baud, now: float, hint: int | None = None, *, proven: bool = False) -> None:
+        """With `auto`, the hint is tried first. One that is `proven` is kept to for a while, whatever is heard."""
+        self._hunt_at = now + PROVEN_S * proven if baud == "auto" else math.inf
+        self.hunting = now >= self._hunt_at
         self.heard: dict[int, bytes] = {}  # the last bytes at each baud, for saying what was seen
         self._protocol, self._opened = protocol, now
-        self._first = hint if hint and self.hunting else first_baud(baud, protocol)
+        self._first = first_baud(baud, protocol, hint)
         self._order = tuple(dict.fromkeys((self._first, *BAUDS)))
         self._talking, self._waiting = cycle(self._order), cycle(dict.fromkeys((*WAITING_BAUDS, self._first)))
         self._heard_at = self._began = now
@@ -81,6 +84,7 @@ class Search:
 
     def step(self, now: float) -> bytes:
         """What to send now, if anything."""
+        self.hunting = now >= self._hunt_at
         if self.booting(now):
             return b""
         if (

@@ -38,6 +38,7 @@ class Stream:
         *,
         baud: Baud = OUR_BAUD,
         hint: int | None = None,
+        proven: bool = False,
         wanted: Wanted = None,
     ) -> None:
         self.protocol = protocol
@@ -45,7 +46,7 @@ class Stream:
         self.names: list[str] = []  # of all the columns
         self.unfit: str | None = None  # why the wanted ones cannot be had
         self.counters = counters or LinkCounters()
-        self.search = Search(protocol, baud, now, hint)
+        self.search = Search(protocol, baud, now, hint, proven=proven)
         self.asked_to_start = False
         self._wanted, self._columns = wanted, list[int]()
         self._opened = self._heard = self._spoke = now

@@ -8,6 +8,7 @@ import serial
 from emghand.config.loading import load_settings
 from emghand.daemon import connection
 from emghand.daemon.connection import Connection
+from emghand.daemon.health.link import Intake
 
 
 class Enough(Exception):
@@ -28,7 +29,8 @@ def test_a_denied_port_is_reported_only_once_udev_has_had_its_time(monkeypatch, 
 
     monkeypatch.setattr(serial, "Serial", deny)
     monkeypatch.setattr(connection.asyncio, "sleep", wait)
-    core = SimpleNamespace(settings=load_settings(None, [f"serial.port={tmp_path}"]), port_closed=faults.append)
+    settings = load_settings(None, [f"serial.port={tmp_path}"])
+    core = SimpleNamespace(settings=settings, intake=Intake(settings), port_closed=faults.append)
     with pytest.raises(Enough):
         asyncio.run(Connection(core).keep_open())
     assert [fault.code for fault in faults] == reported

@@ -77,6 +77,7 @@ class Intake:
         self.counters = LinkCounters()
         self.stale_samples = 0
         self.stream: Stream | None = None
+        self.last_good_baud: int | None = None  # tried first after a replug, since a whole hunt outlasts the hold
         self.watch = LinkWatch(0)
         self._port_fault: Fault | None = None
         self._polled_at = math.inf
@@ -109,13 +110,24 @@ class Intake:
 
     def opened(self, now: float) -> None:
         serial = self._settings.serial
-        self.stream = Stream(serial.protocol, now, self._limit, self.counters, baud=serial.baud, wanted=serial.channels)
+        self.stream = Stream(
+            serial.protocol,
+            now,
+            self._limit,
+            self.counters,
+            baud=serial.baud,
+            hint=self.last_good_baud,
+            proven=self.last_good_baud is not None,
+            wanted=serial.channels,
+        )
         self.watch, self._port_fault = LinkWatch(now), None
 
     def closed(self, cause: Fault) -> None:
         """An unplugged port is absent too, and the first of those says more."""
         if not (self._port_fault and self._port_fault.code == "port_unplugged" and cause.code == "port_absent"):
             self._port_fault = cause
+        if self.stream and self.stream.found:
+            self.last_good_baud = self.stream.baud
         self.stream = None
 
     def problem(self, now: float) -> Fault | None:
