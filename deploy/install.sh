@@ -118,4 +118,5 @@ if $python; then install_program; fi
 install_files
 if [ "$(id -u)" = 0 ]; then share_settings; fi
 if is_live; then start_service; else systemctl --root="$root" --quiet enable emghand; fi
+sync --file-system "${root:-/}" "$settings" # a worn Pi is switched off at its battery
 echo "Installed. Log out and in again to join its group, then run: emghand doctor"

@@ -1,5 +1,6 @@
 """Writing files so that nothing is lost: atomically, with a copy of what is replaced, and under names that sort."""
 
+import errno
 import os
 import re
 import secrets
@@ -42,12 +43,35 @@ def _replacing(path: Path) -> Iterator[BinaryIO]:
         with draft.open("xb") as file:
             yield file
             file.flush()
+            if path.exists():
+                shutil.copymode(path, draft)
             os.fsync(file.fileno())
-        if path.exists():
-            shutil.copymode(path, draft)
         draft.replace(path)
+        sync_folder(path.parent)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def sync_folder(folder: Path) -> None:
+    """Put its names on the disk. Until then a power cut can undo a rename, and a worn Pi is switched off by one."""
+    try:
+        descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError as error:
+        # Some shared and network disks cannot sync a folder, and one that may not be listed cannot be opened.
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.EACCES):
+            raise
+
+
+def make_folder(folder: Path) -> None:
+    """Make it and any parents that it lacks, so that they outlast a power cut."""
+    new = [one for one in (folder, *folder.parents) if not one.exists()]
+    folder.mkdir(parents=True, exist_ok=True)
+    for one in new:
+        sync_folder(one.parent)
 
 
 def write_text(path: Path, text: str, *, overwrite: bool = True) -> None:

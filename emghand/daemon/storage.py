@@ -10,7 +10,7 @@ from emghand.control.controller import DECISIONS_HEADER, Decision, decision_rows
 from emghand.control.manifest import SignalSpec
 from emghand.dsp.ring import RingBuffer
 from emghand.errors import InputError
-from emghand.files import newest_first, next_name
+from emghand.files import make_folder, newest_first, next_name
 from emghand.recordings.recording import Recording
 from emghand.recordings.writing import write_recording
 
@@ -82,7 +82,7 @@ def capture_fault(signal: SignalSpec, history: RingBuffer, code: str, folder: Pa
 
 
 def _save(recording: Recording, folder: Path, keep: int) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
+    make_folder(folder)
     write_recording(recording, path := next_name(folder, f"{recording.name}.csv.gz", prefix="fault-"))
     log.info("The signal before the fault is in %s", path)
     for old in newest_first(folder.glob("fault-*.csv.gz"))[keep:]:

@@ -7,7 +7,7 @@ from emghand.config.settings import Settings, require_poses
 from emghand.control.factory import controller_for
 from emghand.control.model import load_model
 from emghand.errors import InputError
-from emghand.files import backups, keep_backup, newest_first, next_name, write_bytes
+from emghand.files import backups, keep_backup, make_folder, newest_first, next_name, write_bytes
 from emghand.fitting.settings_editor import reload_daemon
 from emghand.ipc.paths import data_dir
 
@@ -31,7 +31,7 @@ class Shelf:
 
     def fresh(self, label: str, suffix: str) -> Path:
         try:
-            self.folder.mkdir(parents=True, exist_ok=True)
+            make_folder(self.folder)
         except OSError as error:
             raise InputError(f"Cannot make {self.folder}: {error.strerror}. Set daemon.data_dir.") from error
         return next_name(self.folder, label + suffix)

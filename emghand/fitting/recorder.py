@@ -13,6 +13,7 @@ from emghand.config.settings import Settings
 from emghand.dsp.muscle import behaviours, guess_kind
 from emghand.dsp.signal import Floats, SignalKind
 from emghand.errors import InputError
+from emghand.files import sync_folder
 from emghand.fitting.live_samples import Block, Feed, Shape, SignalLost, join, open_feed
 from emghand.fitting.prompt import Prompt, Show, activity, clipped_share, levels
 from emghand.fitting.recording_plans import Cue
@@ -171,9 +172,13 @@ def _new_file(path: Path) -> Iterator[BinaryIO]:
     try:
         with path.open("xb") as file:
             try:
+                sync_folder(path.parent)
                 yield file
             finally:
-                if not file.tell():
+                if file.tell():
+                    file.flush()
+                    os.fsync(file.fileno())
+                else:
                     path.unlink()
     except FileExistsError as error:
         raise InputError(
