@@ -36,7 +36,8 @@ class Actuator:
         travel_s = max((servo.max_angle - servo.min_angle) / servo.speed for servo in settings.servos.values())
         self.ease_s = travel_s / settings.safety.ease_speed + EASE_MARGIN_S
         self._poses = {gesture: settings.pose(gesture) for gesture in settings.poses}
-        self.limiter.set_limits(settings.servos)
+        self.limiter.set_limits(settings.servos, self.output.last_pulses)
+        self.output.check_before_writing()  # new limits may move a servo a long way in one write
 
     def problem(self, now: float) -> Fault | None:
         since = self.output.trouble_since

@@ -66,9 +66,13 @@ class Limiter:
         for joint in self._joints.values():
             joint.powered = joint.moving = False
 
-    def set_limits(self, servos: Mapping[str, ServoSettings]) -> None:
-        """Take new limits. A servo outside them is brought in at once: range comes before speed."""
+    def set_limits(self, servos: Mapping[str, ServoSettings], last_pulses: Mapping[int, int]) -> None:
+        """Take new limits. A servo outside them is brought in at once: range comes before speed.
+
+        `last_pulses` is what the chip last took for each channel, in ticks.
+        """
         for name, joint in self._joints.items():
+            self._undo_unsent_limit(joint, last_pulses.get(joint.servo.channel))
             if servos[name].reverse != joint.servo.reverse:  # the same place has another angle now
                 joint.angle, joint.target = 180 - joint.angle, 180 - joint.target
             joint.servo = servos[name]
@@ -89,6 +93,13 @@ class Limiter:
         """Each channel's pulse in the chip's ticks, with 0 for off."""
         return {j.servo.channel: j.ticks if j.powered else 0 for j in self._joints.values()}
 
+    def _undo_unsent_limit(self, joint: _Joint, last_pulse: int | None) -> None:
+        """A last pulse outside the limits shows that they never reached the chip, so the servo was not brought in."""
+        servo, allowed = joint.servo, self._allowed_ticks(joint.servo)
+        if last_pulse and last_pulse not in allowed:
+            zero, full = servo.pulse_us(0), servo.pulse_us(180)
+            joint.angle = 180 * (last_pulse * self._tick_us - zero) / (full - zero)
+
     def _may_start(self, now: float) -> bool:
         if now - self._started_at < self._stagger_s:
             return False
@@ -102,6 +113,10 @@ class Limiter:
         joint.ticks = self._ticks_of(joint)
 
     def _ticks_of(self, joint: _Joint) -> int:
-        low, high = (pulse / self._tick_us for pulse in joint.servo.pulse_limits)
-        # Round inwards at the limits.
-        return min(max(round(joint.servo.pulse_us(joint.angle) / self._tick_us), math.ceil(low)), math.floor(high))
+        allowed = self._allowed_ticks(joint.servo)
+        return min(max(round(joint.servo.pulse_us(joint.angle) / self._tick_us), allowed.start), allowed.stop - 1)
+
+    def _allowed_ticks(self, servo: ServoSettings) -> range:
+        """Rounded inwards at the limits."""
+        low, high = servo.pulse_limits
+        return range(math.ceil(low / self._tick_us), math.floor(high / self._tick_us) + 1)

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 import queue
 import threading
 import time
@@ -44,11 +45,20 @@ class Output:
         """Whether the chip has all that was submitted. Motion waits for this, so it cannot run ahead."""
         return not self.error and self._done is self._wanted
 
+    @property
+    def last_pulses(self) -> Mapping[int, int]:
+        """The last pulse that the chip took for each channel, in ticks, even if it is off now."""
+        return self._board.last_pulses.copy()
+
     def submit(self, ticks: Mapping[int, int], resets_seen: int, caused_at: float | None = None) -> bool:
         """Returns whether they are new. `caused_at` is when the bytes behind them arrived, for the latency figures."""
         if is_new := (ticks, resets_seen) != (self._wanted[0], self._wanted[2]):
             self._wanted = (ticks, caused_at, resets_seen)
         return is_new
+
+    def check_before_writing(self) -> None:
+        """A chip that has been reset takes a write but makes no pulse, which would leave `last_pulses` wrong."""
+        self._checked_at = -math.inf
 
     def service(self, now: float) -> None:
         self._watch_the_loop(now)

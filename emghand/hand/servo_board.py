@@ -65,6 +65,7 @@ class ServoBoard:
         self._bus, self._settings = bus, settings
         self._servos: list[Any] = []
         self._written: dict[int, int | None] = {}
+        self.last_pulses: dict[int, int] = {}  # the last that each channel took, in ticks: where its servo was left
 
     def set_up(self) -> None:
         """Start the chip with every channel off. ServoKit alone would leave old pulses running."""
@@ -94,6 +95,8 @@ class ServoBoard:
                 self._written[channel] = None  # unknown, should the write fail
                 self._servos[channel].fraction = (count + 0.5) / chip.TICKS if count else None
                 self._written[channel] = count
+                if count:
+                    self.last_pulses[channel] = count
 
     def was_reset(self) -> bool:
         """A dip in VCC puts the chip to sleep with its default registers. One in the servos' V+ leaves no trace."""

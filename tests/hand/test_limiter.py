@@ -69,6 +69,6 @@ def test_a_servo_outside_new_limits_is_brought_in_at_once_and_one_reversed_stays
         limiter.step(now)
     before = limiter.ticks()[1]
     changes = {"a": {"min_angle": 90}, "b": {"reverse": True}, "c": {}}
-    limiter.set_limits({n: ServoSettings(channel=c, **changes[n]) for c, n in enumerate("abc")})
+    limiter.set_limits({n: ServoSettings(channel=c, **changes[n]) for c, n in enumerate("abc")}, limiter.ticks())
     assert (limiter.angles["a"], limiter.ticks()[0]) == (90, 308)  # 1500 us, rounded inwards
     assert (limiter.angles["b"], limiter.ticks()[1], limiter.arrived) == (150, before, True)
