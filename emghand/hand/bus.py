@@ -15,6 +15,8 @@ from emghand.errors import EmghandError
 from emghand.hand.chip import Bus
 from emghand.hand.emulator import EmulatedChip, registers_path
 
+_FLOCK = struct.Struct("hhqqi4x")  # the kernel's: kind, whence, start, length, pid
+
 
 class KernelBus:
     """A /dev/i2c device, with the methods that ServoKit expects of a bus. One thread uses it."""
@@ -72,18 +74,33 @@ def _explain(device: Path, error: OSError) -> str:
 @contextmanager
 def claim_hand(settings: HandSettings) -> Iterator[None]:
     """Lock one byte of the bus's file, at the chip's address. The kernel lets go however we end."""
-    path = bus_device(settings) if settings.driver == "pca9685" else settings.log and registers_path(settings.log)
-    if path is None or not path.exists():
+    if (path := _file_to_lock(settings)) is None:
         yield
         return
     with path.open("r+b", buffering=0) as file:
         try:
             # An open-file lock, because a plain one is lost when the driver closes its own descriptor.
-            fcntl.fcntl(
-                file, fcntl.F_OFD_SETLK, struct.pack("hhqqi4x", fcntl.F_WRLCK, os.SEEK_SET, settings.address, 1, 0)
-            )
+            fcntl.fcntl(file, fcntl.F_OFD_SETLK, _lock_request(settings))
         except (BlockingIOError, PermissionError) as error:
             raise EmghandError(
                 "Another emghand is already driving this hand. Stop it first (`sudo systemctl stop emghand`)."
             ) from error
         yield
+
+
+def hand_is_claimed(settings: HandSettings) -> bool:
+    """Whether a daemon drives this hand, on whatever socket. It only looks, so it cannot keep one from starting."""
+    if (path := _file_to_lock(settings)) is None:
+        return False
+    with path.open("rb", buffering=0) as file:
+        kind: int = _FLOCK.unpack(fcntl.fcntl(file, fcntl.F_OFD_GETLK, _lock_request(settings)))[0]
+    return kind != fcntl.F_UNLCK
+
+
+def _file_to_lock(settings: HandSettings) -> Path | None:
+    path = bus_device(settings) if settings.driver == "pca9685" else settings.log and registers_path(settings.log)
+    return path if path and path.exists() else None
+
+
+def _lock_request(settings: HandSettings) -> bytes:
+    return _FLOCK.pack(fcntl.F_WRLCK, os.SEEK_SET, settings.address, 1, 0)

@@ -12,10 +12,15 @@ from emghand.ipc import paths
 
 PATIENCE_S = 10.0  # the slowest answer is to a reload, which opens a model
 NO_ANSWER = "The daemon does not answer. Run `emghand release`, then restart it."
+JOIN_THE_GROUP = "Run `sudo usermod -aG emghand $USER` and log in again."
 
 
 class NotRunning(EmghandError):
     """No daemon listens on the socket."""
+
+
+class NotAllowed(EmghandError):
+    """This user may not open the socket."""
 
 
 class Client:
@@ -32,8 +37,7 @@ class Client:
         except OSError as error:
             self.close()
             if isinstance(error, PermissionError):
-                advice = "Run `sudo usermod -aG emghand $USER` and log in again."
-                raise EmghandError(f"This user may not open {path}. {advice}") from error
+                raise NotAllowed(f"This user may not open {path}. {JOIN_THE_GROUP}") from error
             if isinstance(error, BlockingIOError | TimeoutError):  # it listens, but its queue is full
                 raise EmghandError(NO_ANSWER) from error
             installed = paths.SERVICE_UNIT.exists()

@@ -22,11 +22,20 @@ def socket_path(settings: DaemonSettings) -> Path:
     # The service's folder outlasts the service, to keep a stop. Someone outside its group may still run their own.
     if os.access(SERVICE_RUN, os.W_OK) or os.path.lexists(SERVICE_RUN / "control.sock"):
         return SERVICE_RUN / "control.sock"
-    folder = Path(os.environ.get("XDG_RUNTIME_DIR") or tempfile.gettempdir()) / f"emghand-{os.getuid()}"
+    folder = _own_folder()
     folder.mkdir(0o700, exist_ok=True)
     if folder.lstat().st_uid != os.getuid():
         raise InputError(f"{folder} belongs to another user. Set daemon.socket to a place of your own.")
     return folder / "control.sock"
+
+
+def misses_the_service(socket: Path) -> bool:
+    """Whether a service is installed, and this socket was chosen only because the service's is out of reach."""
+    return socket.parent == _own_folder() and SERVICE_UNIT.exists()
+
+
+def _own_folder() -> Path:
+    return Path(os.environ.get("XDG_RUNTIME_DIR") or tempfile.gettempdir()) / f"emghand-{os.getuid()}"
 
 
 def data_dir(settings: DaemonSettings) -> Path:

@@ -3,6 +3,9 @@
 import contextlib
 import logging
 import re
+import time
+from collections.abc import Iterator
+from enum import Enum, auto
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +13,11 @@ from emghand.config.document import Document, read_text
 from emghand.config.loading import SettingsSource, settings_from
 from emghand.config.settings import Settings
 from emghand.errors import EmghandError, InputError
-from emghand.hand.bus import open_bus
+from emghand.hand.bus import hand_is_claimed, open_bus
 from emghand.hand.gpio import Pins, PinsHeld
 from emghand.hand.servo_board import STILL_ON, turn_off
-from emghand.ipc.client import NotRunning, ask
-from emghand.ipc.paths import socket_path
+from emghand.ipc.client import JOIN_THE_GROUP, NotAllowed, NotRunning, ask
+from emghand.ipc.paths import misses_the_service, socket_path
 
 log = logging.getLogger(__name__)
 
@@ -23,6 +26,13 @@ NEEDED = ("hand.driver", "hand.log", "hand.i2c_bus", "hand.address", "daemon.soc
 
 BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 ANSWER_S = 0.5  # a healthy daemon answers a stop in milliseconds, and every wait here keeps the servos pulling
+STARTING_S = 2.0  # a daemon claims the hand before it listens, and loads the servo library in between
+
+
+class _Answer(Enum):
+    CONFIRMED = auto()  # the daemon has ended the pulses, and marked the stop
+    UNCONFIRMED = auto()  # there is one, but it hangs, or could not do both
+    NO_DAEMON = auto()
 
 
 class StopMark:
@@ -32,28 +42,39 @@ class StopMark:
         self._path = Path(f"{socket}.stopped")
 
     def is_set(self) -> bool:
+        """One that cannot be read counts as set."""
         try:
-            return self._path.read_text() in ("", _boot())  # it is empty if the disk was full
-        except FileNotFoundError:
-            return False
-        except (OSError, ValueError):
+            return self._is_there()
+        except OSError:
             return True
 
     def set(self) -> None:
         try:
-            if not self.is_set():
+            if not self._is_there():
                 self._path.unlink(missing_ok=True)
                 self._path.touch()
-                self._path.chmod(0o664)
-                self._path.write_text(_boot())
+                with contextlib.suppress(OSError):  # it binds even if it stays empty, as on a full disk
+                    self._path.chmod(0o664)
+                    self._path.write_text(_boot())
         except OSError as error:
-            log.warning("Cannot write %s (%s), so a restart may end this stop.", self._path, error.strerror)
+            advice = JOIN_THE_GROUP if isinstance(error, PermissionError) else "Check its folder, and daemon.socket."
+            raise EmghandError(
+                f"Cannot write {self._path} ({error.strerror}), so a restart would end the stop. {advice}"
+            ) from error
 
     def clear(self) -> None:
         try:
             self._path.unlink(missing_ok=True)
         except OSError as error:
             raise EmghandError(f"Cannot lift the stop: {error.strerror}. Remove {self._path} as root.") from error
+
+    def _is_there(self) -> bool:
+        try:
+            return self._path.exists() and self._path.read_text() in ("", _boot())
+        except FileNotFoundError:  # it has just been lifted
+            return False
+        except ValueError:
+            return True
 
 
 def _boot() -> str:
@@ -80,9 +101,8 @@ def tell(source: SettingsSource, command: str) -> dict[str, Any]:
 
 
 def stop(settings: Settings) -> None:
-    """End the pulses until `resume`. Raises NotRunning, having done nothing, if there is no daemon."""
-    if not _daemon_stops(settings):
-        _turn_off(settings)
+    """End the pulses until `resume`, with or without a daemon. Raises unless that is sure."""
+    _stop(settings, releasing=False)
 
 
 def resume(source: SettingsSource) -> dict[str, Any] | None:
@@ -96,25 +116,67 @@ def resume(source: SettingsSource) -> dict[str, Any] | None:
         return None
 
 
-def release(settings: Settings) -> None:
-    """End every pulse. With no daemon it marks no stop, because systemd runs it before each restart."""
-    heard = False
-    with contextlib.suppress(EmghandError, OSError):
-        heard = _daemon_stops(settings)  # or it would start them again
-    _turn_off(settings, daemon_has_pins=heard)
+def release(settings: Settings) -> bool:
+    """End every pulse, stop any daemon, and return whether there was one. Raises if one may drive on.
+
+    With no daemon it marks no stop, because systemd runs it before each restart.
+    """
+    return _stop(settings, releasing=True) is not _Answer.NO_DAEMON
 
 
-def _daemon_stops(settings: Settings) -> bool:
-    """One that does not confirm it finds the mark when it wakes, and so does one that takes its place."""
-    path = socket_path(settings.daemon)
+def _stop(settings: Settings, *, releasing: bool) -> _Answer:
+    """The chip is turned off whatever else has failed, and only then is any doubt reported."""
+    answer, doubts = _Answer.UNCONFIRMED, list[str]()
+    with _noting(doubts):
+        answer = _tell_to_stop(socket_path(settings.daemon), bind_next=not releasing)
+    if answer is _Answer.CONFIRMED and not releasing:
+        return answer
     try:
-        ask(path, "stop", ANSWER_S)
+        _turn_off(settings, daemon_has_pins=answer is _Answer.CONFIRMED)
+    except EmghandError as error:
+        if answer is _Answer.NO_DAEMON and not releasing:
+            doubts.append("No daemon is running. One that starts will stay stopped until `emghand resume`.")
+        raise EmghandError("\n".join([str(error), *doubts])) from error
+    with _noting(doubts):
+        # Only the hand's own lock shows a daemon that is starting, or one that listens somewhere else.
+        deadline = time.monotonic() + STARTING_S
+        while answer is _Answer.NO_DAEMON and hand_is_claimed(settings.hand):
+            if time.monotonic() > deadline:
+                raise EmghandError("Another emghand is driving this hand. Stop it as its own user, with its settings.")
+            time.sleep(0.05)
+            answer = _tell_to_stop(socket_path(settings.daemon), bind_next=False)
+    if doubts:
+        warning = "The pulses were turned off, but this stop may not last: cut the servo power."
+        raise EmghandError(" ".join([warning, *doubts]))
+    return answer
+
+
+@contextlib.contextmanager
+def _noting(doubts: list[str]) -> Iterator[None]:
+    try:
+        yield
+    except (EmghandError, OSError) as error:
+        doubts.append(str(error))
+
+
+def _tell_to_stop(socket: Path, *, bind_next: bool) -> _Answer:
+    """A daemon that does not confirm it finds the mark when it wakes, and so does one that takes its place."""
+    try:
+        ask(socket, "stop", ANSWER_S)
     except NotRunning:
+        if bind_next:
+            StopMark(socket).set()
+            if misses_the_service(socket):
+                raise EmghandError(f"The service would not see it when it starts. {JOIN_THE_GROUP}") from None
+        return _Answer.NO_DAEMON
+    except NotAllowed:
+        with contextlib.suppress(EmghandError):
+            StopMark(socket).set()
         raise
     except EmghandError:
-        StopMark(path).set()
-        return False
-    return True
+        StopMark(socket).set()
+        return _Answer.UNCONFIRMED
+    return _Answer.CONFIRMED
 
 
 def _turn_off(settings: Settings, *, daemon_has_pins: bool = False) -> None:

@@ -19,8 +19,8 @@ from emghand.fitting.motion_test import motion_test
 from emghand.fitting.recorder import record
 from emghand.fitting.recording_plans import choose_grips, plan
 from emghand.fitting.settings_editor import Changes, save_changes, source_in_use
-from emghand.ipc.client import Client, NotRunning
-from emghand.ipc.stopping import StopMark, release, resume, salvage_settings, stop
+from emghand.ipc.client import Client
+from emghand.ipc.stopping import resume, salvage_settings, stop
 from emghand.text import IGNORE, REST
 from emghand.web import request_bodies
 from emghand.web.task_runner import Jobs
@@ -71,12 +71,7 @@ class PageActions:
 
     def stop(self, _: request_bodies.Empty) -> None:
         self.jobs.cancel()
-        settings = salvage_settings(self._stoppable)
-        try:
-            stop(settings)
-        except NotRunning:
-            StopMark(self._socket).set()  # systemd may be about to start it again
-            release(settings)
+        stop(salvage_settings(self._stoppable))
 
     def resume(self, _: request_bodies.Empty) -> None:
         resume(self._stoppable)

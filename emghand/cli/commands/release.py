@@ -16,5 +16,7 @@ def command(source: "SettingsSource") -> None:
     """Turn every pulse off, with or without a daemon, and even with broken settings."""
     from emghand.ipc.stopping import release, salvage_settings
 
-    release(salvage_settings(source))
+    had_daemon = release(salvage_settings(source))
     click.echo("The pulses are off.")
+    if not had_daemon:
+        click.echo("No daemon is running. To keep the next one from moving the hand, run `emghand stop`.")
