@@ -1,4 +1,4 @@
-"""Loads and checks what a reload would put in place. It runs off the loop, and changes nothing."""
+"""Loads and checks what a reload would put in place. It changes nothing."""
 
 import math
 
@@ -6,6 +6,7 @@ from emghand.config.loading import SettingsSource
 from emghand.config.settings import Settings, require_poses
 from emghand.control.controller import Controller
 from emghand.control.factory import load_controller
+from emghand.daemon.core import Core
 from emghand.daemon.faults import Fault
 from emghand.daemon.health.stream_match import hello_mismatch
 from emghand.errors import EmghandError, InputError
@@ -27,7 +28,7 @@ def load_checked(settings: Settings, *, may_lack: bool) -> Controller | Fault:
 def prepare_reload(
     source: SettingsSource, old: Settings, hello: Hello | None, has_model: bool, *, lent: bool = False
 ) -> tuple[Settings, Controller | Fault]:
-    """While the port is `lent`, it is closed, and so its settings may change."""
+    """Slow, so it runs off the loop. While the port is `lent`, it is closed, and so its settings may change."""
     settings = source.load()
     before, after = _wiring(old.model_copy(update={"serial": settings.serial}) if lent else old), _wiring(settings)
     if changed := sorted(key for key in before.keys() | after.keys() if before.get(key) != after.get(key)):
@@ -42,6 +43,32 @@ def prepare_reload(
         if mismatch:
             raise InputError(mismatch)
     return settings, model
+
+
+def require_grip_kept(core: Core, settings: Settings, model: Controller | Fault) -> None:
+    """Refuse a reload that would end a held grip. Call it just before `core.configure`, with no sample between."""
+    try:
+        core.require_empty()
+    except InputError as holding:
+        if cause := _why_it_would_drop(core, settings, model):
+            raise InputError(f"{holding} This change would drop it, because {cause}.") from None
+
+
+def _why_it_would_drop(core: Core, settings: Settings, model: Controller | Fault) -> str | None:
+    old = core.settings
+    if isinstance(model, Fault) or core.gesture not in model.gestures:
+        return f"the new model or mode has no gesture {core.gesture!r}"
+    signals = [controller.signal for controller in (core.controller, model) if controller]
+    if len({(signal.channels, signal.rate, signal.kind) for signal in signals}) > 1:
+        return "the new model or mode reads another signal"
+    if old.control.latch_until not in (None, settings.control.latch_until):
+        return "control.latch_until changes"
+    if (settings.safety.max_hold_s or math.inf) < (old.safety.max_hold_s or math.inf):
+        return "safety.max_hold_s is shorter"
+    for name, servo in settings.servos.items():
+        if servo.reverse != old.servos[name].reverse:
+            return f"servos.{name}.reverse changes"
+    return None
 
 
 def _wiring(settings: Settings) -> dict[str, object]:

@@ -20,7 +20,7 @@ from emghand.config.loading import SettingsSource
 from emghand.control.tflite import interpreter_class
 from emghand.daemon.connection import Connection
 from emghand.daemon.core import TICK_S, Core
-from emghand.daemon.reload import load_checked, prepare_reload
+from emghand.daemon.reload import load_checked, prepare_reload, require_grip_kept
 from emghand.daemon.safety import State
 from emghand.daemon.status import Live, describe, percentiles
 from emghand.daemon.storage import DecisionLog, Disk
@@ -110,7 +110,7 @@ class Service:
         self._reloading = asyncio.Lock()
         self._lateness: deque[float] = deque(maxlen=1000)
         self._notifier = Notifier()
-        self._ticked_at = self._reported_at = -math.inf
+        self._mark_read_at = self._reported_at = -math.inf
         output.on_hang = pins.quiet
 
     async def run(self, listener: socket.socket, stop_mark: StopMark) -> None:
@@ -177,10 +177,11 @@ class Service:
         core, safety = self._core, self._core.safety
         if self._output.crash:
             raise self._output.crash
-        # Whoever got no answer to a stop, from this daemon or the last, has left the mark instead.
-        overslept, self._ticked_at = now - self._ticked_at > ANSWER_S / 2, now
-        if (self._pins.stop_pressed() or (overslept and self._stop_mark.is_set())) and safety.state != State.STOPPED:
-            self._stop()
+        if (self._pins.stop_pressed() or self._stop_marked(now)) and safety.state != State.STOPPED:
+            try:
+                self._stop()
+            except EmghandError as error:
+                log.warning("%s", error)
         core.paused = any(peer.pausing for peer in self._server.peers)
         self._connection.lend(any(peer.borrowing for peer in self._server.peers))
         core.tick(now)
@@ -194,6 +195,13 @@ class Service:
         still_s = STILL_TICK_S if core.settings.gpio.stop_button is None else BUTTON_TICK_S
         period_s = still_s if core.actuator.limiter.arrived else TICK_S
         self._timer = self._loop.call_at(now + period_s, self._tick_when_due)
+
+    def _stop_marked(self, now: float) -> bool:
+        """Whoever got no answer to a stop, from this daemon or the last, has left the mark instead."""
+        if now - self._mark_read_at < ANSWER_S / 2:
+            return False
+        self._mark_read_at = now
+        return self._stop_mark.is_set()
 
     def _show_pins(self, now: float) -> None:
         core, state = self._core, self._core.safety.state
@@ -217,6 +225,7 @@ class Service:
         return status | {"port": port and port.path, "tick_late_ms": percentiles(self._lateness)}
 
     def _stop(self) -> None:
+        """Raises, with the hand stopped, if a restart would end the stop."""
         self._core.stop(time.monotonic())
         self._show_pins(time.monotonic())
         self._stop_mark.set()
@@ -233,8 +242,10 @@ class Service:
             case "status":
                 pass
             case "stop":
-                self._stop()
-                await self._confirm_off()
+                try:
+                    self._stop()
+                finally:
+                    await self._confirm_off()
             case "resume":
                 if self._pins.stop_pressed():
                     raise InputError("The stop button is down. Release it first.")
@@ -243,6 +254,8 @@ class Service:
             case "reload":
                 await self._reload()
             case "stream":
+                if request.get("if_empty") is True:
+                    self._core.require_empty()
                 peer.streaming = True
             case "last_grip":
                 last = self._core.last_grip
@@ -251,17 +264,28 @@ class Service:
                 values = self._core.monitor.corrected(samples) if self._core.monitor else samples
                 return self._status() | {"last_grip": {"gesture": last.gesture, "values": values.tolist()}}
             case "pause":
-                peer.pausing = True
+                self._pause(peer)
             case "lend_port":
-                peer.pausing = peer.borrowing = True
+                self._pause(peer)
+                peer.borrowing = True
             case "jog":
-                self._core.jog(self._angles(request.get("angles")), time.monotonic(), fast=request.get("fast") is True)
-                self._core.paused = peer.pausing = True
+                angles = self._angles(request.get("angles"))
+                self._core.require_empty()
+                self._core.jog(angles, time.monotonic(), fast=request.get("fast") is True)
+                self._pause(peer)
             case _:
                 raise InputError(
                     "The commands are status, stop, resume, reload, stream, last_grip, pause, lend_port and jog."
                 )
         return self._status()
+
+    def _pause(self, peer: Peer) -> None:
+        """It binds at once: a grip taken between this and the next tick would be dropped by it."""
+        self._core.require_empty()
+        peer.pausing = True
+        if not self._core.paused:
+            self._core.paused = True
+            self._core.tick(time.monotonic())
 
     def _angles(self, angles: object) -> dict[str, float]:
         servos = self._core.settings.servos
@@ -277,6 +301,7 @@ class Service:
             try:
                 arguments = (self._source, core.settings, core.intake.hello, core.controller is not None)
                 settings, model = await asyncio.to_thread(prepare_reload, *arguments, lent=self._connection.lent)
+                require_grip_kept(core, settings, model)  # only now: a grip may have been taken while it loaded
             except Exception as error:  # whatever is wrong with the new files, the old ones still work
                 log.error("The reload was refused, and the old settings stay. %s", error)
                 raise InputError(str(error)) from error

@@ -58,11 +58,17 @@ class Jogger:
 
     def move(self, angles: Mapping[str, float]) -> None:
         with self._lock:
-            if self._client is None:
-                self._client = Client(self._path)
-                threading.Thread(target=self._renew, args=(self._client,), daemon=True).start()
-            self._client.ask("jog", angles=angles)
+            client = self._client or Client(self._path)
+            try:
+                client.ask("jog", angles=angles)
+            except EmghandError:
+                if client is not self._client:  # kept open, it would renew the angles of some earlier jog
+                    client.close()
+                raise
             self._angles, self._asked_at = dict(angles), time.monotonic()
+            if self._client is None:
+                self._client = client
+                threading.Thread(target=self._renew, args=(client,), daemon=True).start()
 
     def move_and_wait(self, angles: Mapping[str, float]) -> None:
         """Return once the servos have been commanded all the way there."""

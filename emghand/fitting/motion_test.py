@@ -27,7 +27,7 @@ class Trial:
 
 
 def motion_test(client: Client, rounds: int, show: Show, seed: int | None = None) -> dict[str, Any]:
-    status = client.ask("stream")
+    status = client.ask("stream", if_empty=True)  # its prompts would have the wearer let go
     grips = [gesture for gesture in status["gestures"] if gesture != REST] * rounds
     if not grips:
         raise EmghandError(status["fault"] or "There is no model yet. Make one with `emghand train`.")

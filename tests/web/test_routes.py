@@ -125,3 +125,28 @@ def test_the_page_saves_to_the_daemons_file_and_names_it(ask, rig):
     assert json.load(ask("/api/overview"))["settings_file"] == str(rig.config)
     assert ask("/api/thresholds", {"rest_threshold": 77}).status == 200
     assert (rig.daemon.status()["rest_threshold"], other.read_text()) == (77, "# not the daemon's\n")
+
+
+def test_a_stop_that_may_not_last_is_an_error_on_the_page(ask, rig):
+    rig.start()
+    rig.wait_for(lambda: rig.at_pose("rest"), "rest")
+    ask = ask()
+    rig.socket.unlink()
+    reply = ask("/api/stop", {})
+    assert (reply.status, "may not last" in json.load(reply)["error"]) == (503, True)
+
+
+def test_no_task_on_the_page_drops_a_latched_grip(ask, rig):
+    rig.config.write_text("control: {latch_until: paper}")
+    rig.start()
+    rig.wait_for_state("running")
+    rig.wearer.make("fist")
+    rig.wait_for(lambda: rig.at_pose("fist"), "a fist")
+    rig.wearer.make("rest")
+    ask = ask()
+    for task in ("detect", "doctor", "record", "refit", "motion-test"):
+        assert ask(f"/api/{task}", {}).status == 200
+        jobs = (json.loads(line.removeprefix(b"data: "))["job"] for line in ask("/api/live") if line.strip())
+        assert "Put the object down" in json.dumps(next(job for job in jobs if not job["running"]))
+    assert "Put the object down" in json.load(ask("/api/jog", {"angles": {"index": 0}}))["error"]
+    assert rig.at_pose("fist")

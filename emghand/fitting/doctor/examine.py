@@ -73,6 +73,9 @@ def _check_signal(settings: Settings, show: Show, seconds: float, flex: bool) ->
                 *check_link(resting + flexed, shape, feed.counters, feed.protocol),
                 *check_channels(resting, flexed, shape, _in_use(settings, shape)),
             ]
+    except InputError as error:  # the daemon will not pause, which says nothing about the link
+        yield fail("link", "not_measured", f"The signal could not be checked. {error}")
+        return None
     except EmghandError as error:
         code = getattr(error, "code", "silent")
         yield fail("port" if code.startswith("port") else "link", code, str(error))
