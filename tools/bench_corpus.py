@@ -1,15 +1,16 @@
 """Scores the default configuration on the corpus, with four people listed apart too, and counts drift warnings.
 
-    python tools/bench_corpus.py [CORPUS] [--task NAME]... [--caution LEVEL]... [--presses]
+    python tools/bench_corpus.py [CORPUS] [--task NAME]... [--caution LEVEL]... [--presses] [--mistaken]
 
 CORPUS is the folder with tasks.json. The default is the first of $EMGHAND_DATA/corpus, what `make corpus` made, and
-../shared/corpus. --presses measures what "That was not meant" gains.
+../shared/corpus. --presses measures what "That was not meant" gains. --mistaken measures, instead of the scores, what
+it costs when it is pressed after a real grip; it also takes the task `sittings`.
 """
 
 import argparse
-import contextlib
 import json
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
@@ -28,16 +29,18 @@ from emghand.daemon.last_grip import LastGrip
 from emghand.dsp.ring import RingBuffer
 from emghand.dsp.signal import Floats
 from emghand.errors import InputError
+from emghand.fitting.not_meant import learn_from
 from emghand.recordings.reading import read_recording
+from emghand.recordings.recording import Recording
 from emghand.text import REST
 from emghand.training.default_model import fit_model
-from emghand.training.evaluation import Evaluation
+from emghand.training.evaluation import Evaluation, evaluate
 from emghand.training.refit import refit
-from emghand.training.repetitions import cut_out, find_repetitions
-from emghand.training.teach_to_ignore import teach_to_ignore
+from emghand.training.repetitions import find_repetitions
 
 UNTOUCHED = ("user7-", "45677-", "91827-", "rr_s1-")  # left out of the searches, though not of the last choices
 FIGURES = ("clean", "accuracy", "wrong", "unwanted", "a_minute")
+MISTAKEN = (1, 4, 8, 12, 16)  # the attempts after which the button is pressed by mistake, each in a trial of its own
 
 read = cache(read_recording)
 
@@ -73,26 +76,77 @@ def run_case(corpus: Path, case: dict[str, str], settings: ControlSettings, mode
     return Result(Path(case["fit"]).name.startswith(UNTOUCHED), summary, delays, warned)
 
 
-def slip(model: Model, samples: Floats) -> tuple[Floats, str] | None:
-    """What the daemon would keep of this movement, if it moves the hand."""
-    signal, controller = model.manifest.signal, controller_for(model)
-    last, history = LastGrip(), RingBuffer(signal.channels, len(samples))
-    for at in range(0, len(samples), model.manifest.step):
-        history.extend((chunk := samples[at : at + model.manifest.step]).T)
-        for decision in controller.push(chunk):
-            last.follow(decision, history, signal.rate)
-    return None if last.samples is None else (last.samples, last.gesture)
+class Worn:
+    """A hand that is being worn, with the daemon's memory of its grips and the button."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self._controller, self._last = model, controller_for(model), LastGrip()
+        self._history = RingBuffer(model.manifest.signal.channels, round(10 * model.manifest.signal.rate))
+
+    def moved_by(self, samples: Floats) -> bool:
+        manifest, hand = self.model.manifest, [self._controller.gesture]
+        for at in range(0, len(samples), manifest.step):
+            self._history.extend((chunk := samples[at : at + manifest.step]).T)
+            for decision in self._controller.push(chunk):
+                self._last.follow(decision, self._history, manifest.signal.rate)
+                hand.append(decision.gesture)
+        return any(before != after != REST for before, after in pairwise(hand))
+
+    def pressed(self) -> Model:
+        """The model after a press, which is the same one if the press is refused."""
+        try:
+            return learn_from(self.model, self._last.report())
+        except InputError:
+            return self.model
+
+    def use(self, model: Model) -> None:
+        (controller := controller_for(model)).take_over(self._controller)
+        self.model, self._controller = model, controller
+
+
+def attempts_of(recording: Recording) -> list[Recording]:
+    return [recording.cut(one.start, one.end) for one in find_repetitions([recording])]
 
 
 def after_presses(corpus: Path, case: dict[str, str]) -> tuple[Result, int]:
-    """Each movement of the case's `teach` file is made once, and the button is pressed if it moved the hand."""
-    model, teach, presses = trained(corpus, case["fit"], None, None), [read(corpus / case["teach"])], 0
-    for repetition in find_repetitions(teach):
-        if (slipped := slip(model, cut_out(teach, [repetition])[0].samples)) is not None:
+    """The wearer makes the trained grips, then each movement of `teach` once, and presses if it moves the hand."""
+    worn, presses = Worn(trained(corpus, case["fit"], None, None)), 0
+    worn.moved_by(read(corpus / case["fit"]).samples)
+    for movement in attempts_of(read(corpus / case["teach"])):
+        if worn.moved_by(movement.samples):
             presses += 1
-            with contextlib.suppress(InputError):
-                model = teach_to_ignore(model, *slipped)
-    return run_case(corpus, case, ControlSettings(), model), presses
+            worn.use(worn.pressed())
+    return run_case(corpus, case, ControlSettings(), worn.model), presses
+
+
+def mistaken_presses(corpus: Path, case: dict[str, str]) -> Iterator[tuple[int, list[int]]]:
+    """For one press after each of some real grips: whether it was accepted, and what became of the later attempts."""
+    worn, test = Worn(trained(corpus, case["fit"], None, None)), read(corpus / case["test"])
+
+    def missed(model: Model, start: int) -> list[bool]:
+        later = evaluate([test.cut(start, len(test))], lambda: controller_for(model))
+        return [not attempt.moved for attempt in later.attempts]
+
+    for number, attempt in enumerate(find_repetitions([test])[:-1][: max(MISTAKEN)], 1):
+        if worn.moved_by(test.samples[attempt.start : attempt.end]) and number in MISTAKEN:
+            before, model = missed(worn.model, attempt.end), worn.pressed()
+            after = before if model is worn.model else missed(model, attempt.end)
+            yield number, [1, model is not worn.model, len(before), sum(before), sum(after)]
+
+
+def mistaken_rows(corpus: Path, task: str, cases: Sequence[dict[str, str]]) -> list[list[str]]:
+    counts = defaultdict(list)
+    for case in cases:
+        people = "untouched" if Path(case["fit"]).name.startswith(UNTOUCHED) else "tuned"
+        for number, counted in mistaken_presses(corpus, case):
+            counts[people, number].append(counted)
+    return [[task, *map(str, (*key, *np.sum(counts[key], axis=0)))] for key in sorted(counts)]
+
+
+def sittings(corpus: Path) -> list[dict[str, str]]:
+    """Each whole sitting, with that day's training in the first posture."""
+    names = sorted(path.name for path in corpus.glob("sittings/*.csv.gz"))
+    return [{"fit": f"unibo/{name.rsplit('-', 1)[0]}-fit.csv.gz", "test": f"sittings/{name}"} for name in names]
 
 
 def cells(results: Sequence[Result]) -> list[str]:
@@ -124,11 +178,19 @@ def main() -> None:
     parser.add_argument("--task", action="append")
     parser.add_argument("--caution", action="append", choices=["low", "normal", "high"])
     parser.add_argument("--presses", action="store_true")
+    parser.add_argument("--mistaken", action="store_true")
     options = parser.parse_args()
     if not options.corpus or not (options.corpus / "tasks.json").is_file():
         parser.error("there is no corpus. Run `make corpus`, or name the folder that has tasks.json")
     rows = [["task", "people", "clean", "delay_ms", "accuracy", "wrong", "unwanted", "a minute", "refit advised"]]
     tasks = json.loads((options.corpus / "tasks.json").read_text())
+    if options.mistaken:
+        tasks["sittings"] = sittings(options.corpus)
+        rows = [["task", "people", "after attempt", "presses", "accepted", "later attempts", "missed before", "after"]]
+        for task in options.task or ["new-posture", "put-on-again", "sittings"]:
+            rows += mistaken_rows(options.corpus, task, tasks[task])
+        print_table(rows, left=2)
+        return
     with threadpool_limits(1):
         for task in options.task or tasks:
             for caution in options.caution or ["normal"]:

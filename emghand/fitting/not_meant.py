@@ -1,13 +1,15 @@
 """Has the model in use ignore the contraction that last moved the hand, because it was not meant."""
 
+import base64
 import tempfile
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from emghand.config.settings import Settings
-from emghand.control.model import load_model, save_model
+from emghand.control.model import Model, load_model, save_model
 from emghand.errors import InputError
 from emghand.files import backups, keep_backup
 from emghand.fitting.data_folder import Library
@@ -22,10 +24,8 @@ def ignore_last_grip(settings: Settings) -> str:
     if not settings.control.needs_model:
         raise InputError("Direct control has no model to teach. Raise its thresholds, or set control.caution to high.")
     last = ask(socket_path(settings.daemon), "last_grip")["last_grip"]
-    from emghand.training.teach_to_ignore import teach_to_ignore  # after asking, since importing takes a Pi seconds
-
     library = Library(settings)
-    model = teach_to_ignore(load_model(library.current), np.array(last["values"], float), last["gesture"])
+    model = learn_from(load_model(library.current), last, settings.control.latch_until)
     before = keep_backup(library.current)
     training = model.manifest.training | {BEFORE: before and before.name}
     with tempfile.TemporaryDirectory(prefix="emghand-") as folder:
@@ -34,6 +34,18 @@ def ignore_last_grip(settings: Settings) -> str:
         )
         library.use(path)
     return str(last["gesture"])
+
+
+def learn_from(model: Model, last: dict[str, Any], latch_until: str | None = None) -> Model:
+    """`last` is the daemon's `last_grip`. A daemon that has run since before an upgrade gives no `earlier`."""
+    # Not at the top: importing takes a Pi seconds, in which the wearer may take another grip.
+    from emghand.training.teach_to_ignore import Contraction, teach_to_ignore
+
+    samples, earlier = np.array(last["values"], float), []
+    for one in last.get("earlier", []):
+        values = np.frombuffer(base64.b64decode(one["float32"]), "<f4").reshape(-1, samples.shape[1])
+        earlier.append(Contraction(values.astype(float), one["gesture"], doubted=one["asked"]))
+    return teach_to_ignore(model, samples, last["gesture"], earlier, latch_until)
 
 
 def before_last(settings: Settings) -> Path | None:

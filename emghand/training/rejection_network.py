@@ -3,6 +3,7 @@
 The constants were found by a search on the public recordings; docs/performance.md says on whose.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from emghand.control.manifest import MODEL_VERSION, Rejection
 from emghand.control.model import Model
-from emghand.control.rejection import NETWORK
+from emghand.control.rejection import CROWDING, NETWORK
 from emghand.dsp.signal import Floats
 from emghand.training import stored_examples
 from emghand.training.blended_classifier import MINIBATCH, Batch, train_averaged
@@ -44,10 +45,15 @@ CLOSE = Boundary(placement=0.6, margin=0.3, spread=0.7, share=1, taught_placemen
 # With few channels, tomorrow's grip is as far from today's as another movement is, so only teaching can part them.
 WIDE = Boundary(placement=2.2, margin=0.8, spread=1.5, share=0.25, taught_placement=0.8)
 WIDE_AND_TAUGHT = replace(WIDE, placement=0.7, margin=0.8, spread=0.7, share=0.5, batches=20)
+# A slip or two says little about where the grips end, so the line stays far out but for where the slips lie.
+WIDE_WITH_SLIPS = replace(WIDE, placement=1.2, batches=20)
 
 
 def with_rejection(model: Model, examples: Examples, ignored: Examples) -> Model:
-    """The same model and classifier, with this network made afresh."""
+    """The same model and classifier, with this network made afresh.
+
+    Those of `ignored` that are steady come from a recording. The others are single slips, from `teach_to_ignore`.
+    """
     manifest, levels = model.manifest, typical_levels(examples)
     ignored = ignored[ignored.levels >= manifest.rest_threshold]  # the others never reach a network
     network = to_tflite(_fit(model, examples, ignored))
@@ -62,7 +68,9 @@ def with_rejection(model: Model, examples: Examples, ignored: Examples) -> Model
 
 def _fit(model: Model, examples: Examples, ignored: Examples) -> list[Dense]:
     manifest, random = model.manifest, np.random.default_rng(0)
-    boundary = CLOSE if manifest.signal.channels >= MANY_CHANNELS else WIDE_AND_TAUGHT if len(ignored) else WIDE
+    only_slips = bool(len(ignored)) and not ignored.steady.any()
+    with_few = WIDE_WITH_SLIPS if only_slips else WIDE_AND_TAUGHT if len(ignored) else WIDE
+    boundary = CLOSE if manifest.signal.channels >= MANY_CHANNELS else with_few
     plan = FeaturePlan.of(manifest.features).suited_to(examples, manifest.signal.kind)
     plan = replace(plan, tuning=replace(plan.tuning, effort=EFFORT, gentle=0))
     # Without `levels` a row cannot be made from a pattern, so only taught movements can be learnt.
@@ -90,7 +98,14 @@ def _fit(model: Model, examples: Examples, ignored: Examples) -> list[Dense]:
     with threadpool_limits(1):
         train_averaged(network, (batch() for _ in range(boundary.batches)), boundary.batches, np.arange(2))
     (first, second), (bias, last_bias) = network.coefs_, network.intercepts_
+    if only_slips:  # the hand halves the allowance once anything is taught, which would cost every grip
+        last_bias = last_bias - crowding(model) / 2
     return [Dense(first, bias, "relu"), Dense(second, last_bias, "linear")]
+
+
+def crowding(model: Model) -> float:
+    """What an untaught model takes from the log odds of "no grip", to allow for having many grips."""
+    return CROWDING * math.log(max(len(model.manifest.gestures) - 1, 3) / 3)
 
 
 def _seen(ignored: Examples) -> float:
@@ -110,7 +125,7 @@ def _made_up(examples: Examples, boundary: Boundary, random: np.random.Generator
     pattern *= np.exp(boundary.spread * random.random((count, 1)) * random.standard_normal(pattern.shape))
     contrast = random.uniform(0.8, 1.2, (count, 1))
     new = _relative(pattern**contrast) * levels.mean(axis=1, keepdims=True)
-    apart = _shape(new + floor)[:, None] - _shape(typical_levels(examples)[1:] + floor)
+    apart = shape(new + floor)[:, None] - shape(typical_levels(examples)[1:] + floor)
     far = np.sqrt((apart**2).mean(axis=2)).min(axis=1) > boundary.margin
     others = np.where(random.random((count, 1)) < 0.25, one.others, other.others)
     return replace(one, parts=one.parts * (new / levels)[:, None], others=others, weights=np.ones(count))[far]
@@ -121,7 +136,7 @@ def _relative(levels: Floats) -> Floats:
     return relative
 
 
-def _shape(levels: Floats) -> Floats:
+def shape(levels: Floats) -> Floats:
     """A pattern with its strength taken out."""
     logs = np.log(levels)
     shape: Floats = logs - logs.mean(axis=1, keepdims=True)

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 @click.option("--undo", is_flag=True, help="Take back the last one. Repeat it to take back more.")
 @settings_options
 def command(undo: bool, source: "SettingsSource") -> None:
-    """Teach the running hand to ignore the contraction that last moved it."""
+    """Teach the running hand to ignore the contraction that last moved it, unless that is one of your grips."""
     from emghand.fitting import not_meant
     from emghand.fitting.settings_editor import source_in_use
 
