@@ -11,6 +11,7 @@ import argparse
 import json
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
@@ -92,10 +93,10 @@ class Worn:
                 hand.append(decision.gesture)
         return any(before != after != REST for before, after in pairwise(hand))
 
-    def pressed(self) -> Model:
+    def pressed(self, *, remembered: bool = True) -> Model:
         """The model after a press, which is the same one if the press is refused."""
         try:
-            return learn_from(self.model, self._last.report())
+            return learn_from(self.model, (self._last if remembered else deepcopy(self._last)).report())
         except InputError:
             return self.model
 
@@ -129,7 +130,7 @@ def mistaken_presses(corpus: Path, case: dict[str, str]) -> Iterator[tuple[int, 
 
     for number, attempt in enumerate(find_repetitions([test])[:-1][: max(MISTAKEN)], 1):
         if worn.moved_by(test.samples[attempt.start : attempt.end]) and number in MISTAKEN:
-            before, model = missed(worn.model, attempt.end), worn.pressed()
+            before, model = missed(worn.model, attempt.end), worn.pressed(remembered=False)
             after = before if model is worn.model else missed(model, attempt.end)
             yield number, [1, model is not worn.model, len(before), sum(before), sum(after)]
 

@@ -67,12 +67,12 @@ class LastGrip:
             raise InputError("The hand has taken no grip since the daemon started.")
         correct = correct or (lambda values: values)
         self._asked = True
-        if self._recent and not self._open:
-            self._recent[-1].asked = True
+        for one in self._recent:
+            one.asked |= one.end > self._first  # those are parts of this same movement
         earlier = [
             {"gesture": one.gesture, "asked": one.asked, "float32": _packed(correct(one.samples))}
             for one in self._recent
-            if one.end <= self._first  # any other is a part of the same movement
+            if one.end <= self._first
         ]
         return {"gesture": self.gesture, "values": correct(samples).tolist(), "earlier": earlier}
 

@@ -96,8 +96,9 @@ def _meant(
     alike = [one for one in patterns if _apart(patterns[one], pattern) < ALIKE]
     meant = [one for one in patterns if not one.doubted and _moves(_at_its_loosest(model), one.samples)]
     others = [one for one in meant if one not in alike]
-    # A wearer lets some slips pass. To overrule those takes a second press, and proof that the grip is made otherwise.
-    insists = any(one.doubted for one in alike) and any(
+    # A wearer lets some slips pass. To overrule those takes as many earlier presses, and proof that the grip is made
+    # otherwise.
+    insists = sum(one.doubted for one in alike) >= len(meant) - len(others) and any(
         one.gesture == gesture and _apart(patterns[one], trained[gesture]) < from_trained for one in others
     )
     if len(others) < len(meant) and not insists:

@@ -77,13 +77,17 @@ def test_a_slip_is_unlearnt_while_the_grips_of_a_new_posture_are_kept(model):
     assert all(moves(taught, grip, POSTURE) for grip in ("fist", "paper", "okay"))
 
 
-def test_slips_that_were_let_pass_are_overruled_by_a_press_after_each_of_two_more(model):
-    (hand := Hand(model)).make("fist", "paper", "okay", "ignore", "ignore")
+def test_slips_that_were_let_pass_are_overruled_only_by_as_many_refused_presses(model):
+    (hand := Hand(model)).make("fist", "paper", "okay", "ignore", "ignore", "ignore")
     for _ in range(2):  # pressing again after the same slip says nothing new
         with pytest.raises(InputError, match="say so again the next time"):
             hand.press()
     hand.make("ignore")
-    assert not moves(hand.press(), "ignore")
+    with pytest.raises(InputError, match="say so again the next time"):
+        hand.press()
+    hand.make("ignore")
+    before, after = (controller_for(one).push(hand.last.samples) for one in (model, hand.press()))
+    assert {d.gesture for d in before} != {d.gesture for d in after} == {"rest"}
 
 
 def test_what_opened_the_latch_is_never_unlearnt(model):
