@@ -258,11 +258,8 @@ class Service:
                     self._core.require_empty()
                 peer.streaming = True
             case "last_grip":
-                last = self._core.last_grip
-                if (samples := last.samples) is None:
-                    raise InputError("The hand has taken no grip since the daemon started.")
-                values = self._core.monitor.corrected(samples) if self._core.monitor else samples
-                return self._status() | {"last_grip": {"gesture": last.gesture, "values": values.tolist()}}
+                correct = self._core.monitor.corrected if self._core.monitor else None
+                return self._status() | {"last_grip": self._core.last_grip.report(correct)}
             case "pause":
                 self._pause(peer)
             case "lend_port":

@@ -24,3 +24,12 @@ def test_the_last_grip_is_unlearnt_on_the_running_hand_and_that_can_be_undone(ri
     assert not grips_from_the_movement(rig)
     emghand("not-meant", "--undo", *rig.arguments)
     assert rig.model.read_bytes() == first
+
+
+def test_the_running_hand_defends_a_contraction_that_has_been_giving_a_grip(rig, emghand):
+    first = rig.model.read_bytes()
+    rig.start()
+    rig.wait_for_state("running")
+    assert grips_from_the_movement(rig) == grips_from_the_movement(rig) != set()
+    assert "as you have lately been making it" in emghand("not-meant", *rig.arguments, status=2).stderr
+    assert rig.model.read_bytes() == first
