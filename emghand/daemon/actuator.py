@@ -25,6 +25,7 @@ class Actuator:
         self._ticks: Mapping[int, int] = {}
         self.moving = False  # whether the last order changed the width of any pulse
         self._caused_at: float | None = None
+        self._done: object = None  # the order that has been carried out in full, if nothing has changed since
         self._jog: tuple[Mapping[str, float], float, float] | None = None  # its angles, speed and end
         self._settings = settings
         self.configure(settings)
@@ -32,7 +33,7 @@ class Actuator:
     def configure(self, settings: Settings) -> None:
         if any(servo.reverse != self._settings.servos[name].reverse for name, servo in settings.servos.items()):
             self.end_jog()  # its angles now mean other places
-        self._settings = settings
+        self._settings, self._done = settings, None
         travel_s = max((servo.max_angle - servo.min_angle) / servo.speed for servo in settings.servos.values())
         self.ease_s = travel_s / settings.safety.ease_speed + EASE_MARGIN_S
         self._poses = {gesture: settings.pose(gesture) for gesture in settings.poses}
@@ -50,12 +51,15 @@ class Actuator:
         resets = self.output.resets
         if resets == self._resets:
             return None
-        self._resets = resets
+        self._resets, self._done = resets, None
         self.limiter.lose_power()
         return fault(self.output.reset_cause)
 
     def obey(self, order: Order, gesture: str, speed: float, now: float, caused_at: float | None = None) -> None:
-        limiter = self.limiter
+        limiter, asked = self.limiter, (order, gesture, speed)
+        if self._done == asked and not self._jog:  # as at most ticks
+            self.output.loop_ran_at = now
+            return
         if self._jog and (now >= self._jog[2] or self.problem(now)):
             self.end_jog()
         if self._jog:
@@ -71,6 +75,8 @@ class Actuator:
         else:
             limiter.off()
         self._step(now, caused_at)
+        over = limiter.arrived and not self.moving and not self._jog and not (order is Order.EASE and limiter.powered)
+        self._done = asked if over else None
 
     def start_jog(self, angles: Mapping[str, float], now: float, *, fast: bool) -> None:
         """While it lasts, it takes the place of any order."""

@@ -28,6 +28,7 @@ class Limiter:
         starts = {name: servo.clamp(rest[name]) for name, servo in servos.items()}
         self._joints = {name: _Joint(servo, starts[name], starts[name]) for name, servo in servos.items()}
         self._tick_us, self._stagger_s = tick_us(hand), hand.stagger_ms / 1000
+        self._allowed = {servo.channel: self._allowed_ticks(servo) for servo in servos.values()}
         self._on = False
         self._speed = 1.0
         self._moved_at = self._started_at = -math.inf
@@ -76,6 +77,7 @@ class Limiter:
             if servos[name].reverse != joint.servo.reverse:  # the same place has another angle now
                 joint.angle, joint.target = 180 - joint.angle, 180 - joint.target
             joint.servo = servos[name]
+            self._allowed[joint.servo.channel] = self._allowed_ticks(joint.servo)
             joint.angle, joint.target = joint.servo.clamp(joint.angle), joint.servo.clamp(joint.target)
             joint.ticks = self._ticks_of(joint)
 
@@ -95,7 +97,7 @@ class Limiter:
 
     def _undo_unsent_limit(self, joint: _Joint, last_pulse: int | None) -> None:
         """A last pulse outside the limits shows that they never reached the chip, so the servo was not brought in."""
-        servo, allowed = joint.servo, self._allowed_ticks(joint.servo)
+        servo, allowed = joint.servo, self._allowed[joint.servo.channel]
         if last_pulse and last_pulse not in allowed:
             zero, full = servo.pulse_us(0), servo.pulse_us(180)
             joint.angle = 180 * (last_pulse * self._tick_us - zero) / (full - zero)
@@ -113,7 +115,7 @@ class Limiter:
         joint.ticks = self._ticks_of(joint)
 
     def _ticks_of(self, joint: _Joint) -> int:
-        allowed = self._allowed_ticks(joint.servo)
+        allowed = self._allowed[joint.servo.channel]
         return min(max(round(joint.servo.pulse_us(joint.angle) / self._tick_us), allowed.start), allowed.stop - 1)
 
     def _allowed_ticks(self, servo: ServoSettings) -> range:

@@ -14,6 +14,7 @@ from emghand.hand.servo_board import ServoBoard
 log = logging.getLogger(__name__)
 
 CHECK_EVERY_S = 0.2  # for a reset of the chip or a lost bus, which a still hand would not otherwise show
+HAND_OVER_S = 0.0002  # long enough for a thread to wake
 RETRY_EVERY_S = 0.01  # half a pulse's period
 
 
@@ -122,6 +123,8 @@ class ThreadedOutput(Output):
     def submit(self, ticks: Mapping[int, int], resets_seen: int, caused_at: float | None = None) -> bool:
         if is_new := super().submit(ticks, resets_seen, caused_at):
             self._wake.put(None)
+            if caused_at is not None:  # or the thread would wait for the interpreter until the loop next slept
+                time.sleep(HAND_OVER_S)
         return is_new
 
     def close(self) -> bool:

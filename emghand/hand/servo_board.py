@@ -3,6 +3,7 @@
 import sys
 import time
 from collections.abc import Mapping
+from itertools import groupby
 from types import SimpleNamespace
 from typing import Any
 
@@ -57,12 +58,28 @@ def turn_off(bus: chip.Bus, address: int) -> bool:
     return False
 
 
+class _Gatherer:
+    """The bus as ServoKit sees it. It can keep ServoKit's writes back, so that neighbours go in one transfer."""
+
+    def __init__(self, bus: Any) -> None:
+        self.gathered: list[bytes] | None = None
+        self._bus, self.try_lock, self.unlock = bus, bus.try_lock, bus.unlock
+        self.readfrom_into, self.writeto_then_readfrom = bus.readfrom_into, bus.writeto_then_readfrom
+
+    def writeto(self, address: int, buffer: bytes, *, start: int = 0, end: int | None = None) -> None:
+        if self.gathered is None:
+            self._bus.writeto(address, buffer, start=start, end=end)
+        else:
+            self.gathered.append(bytes(buffer[start:end]))
+
+
 class ServoBoard:
     """Every method but `close` raises OSError when the chip does not answer."""
 
     def __init__(self, bus: chip.Bus, settings: HandSettings) -> None:
         self._make_kit = import_servo_kit()
         self._bus, self._settings = bus, settings
+        self._gatherer = _Gatherer(bus)
         self._servos: list[Any] = []
         self._written: dict[int, int | None] = {}
         self.last_pulses: dict[int, int] = {}  # the last that each channel took, in ticks: where its servo was left
@@ -75,7 +92,7 @@ class ServoBoard:
         try:
             kit = self._make_kit(
                 channels=chip.CHANNELS,
-                i2c=self._bus,
+                i2c=self._gatherer,
                 address=settings.address,
                 reference_clock_speed=settings.oscillator_hz,
                 frequency=settings.frequency_hz,
@@ -90,13 +107,18 @@ class ServoBoard:
 
     def write(self, ticks: Mapping[int, int]) -> None:
         """Set pulse widths by channel (0 is off), sending only those that changed."""
-        for channel, count in ticks.items():
-            if count != self._written.get(channel, 0):
-                self._written[channel] = None  # unknown, should the write fail
+        changed = {channel: count for channel, count in ticks.items() if count != self._written.get(channel, 0)}
+        self._written |= dict.fromkeys(changed)  # unknown, should a write fail
+        for _, run in groupby(enumerate(sorted(changed)), lambda pair: pair[1] - pair[0]):
+            counts = {channel: changed[channel] for _, channel in run}
+            self._gatherer.gathered = gathered = list[bytes]()
+            for channel, count in counts.items():
                 self._servos[channel].fraction = (count + 0.5) / chip.TICKS if count else None
-                self._written[channel] = count
-                if count:
-                    self.last_pulses[channel] = count
+            self._gatherer.gathered = None
+            # The chip steps from one register to the next by itself, so only the first is named.
+            self._bus.writeto(self._settings.address, gathered[0][:1] + b"".join(data[1:] for data in gathered))
+            self._written |= counts
+            self.last_pulses |= {channel: count for channel, count in counts.items() if count}
 
     def was_reset(self) -> bool:
         """A dip in VCC puts the chip to sleep with its default registers. One in the servos' V+ leaves no trace."""

@@ -15,6 +15,7 @@ HEADER_SIZE = 6
 MAX_PAYLOAD = 255
 COUNTER_RANGE = 2**32
 
+_HEADER = struct.Struct("2s4B")
 _HELLO = struct.Struct("<IBBBBHB")
 _SAMPLES = struct.Struct("<IB")
 _KINDS: tuple[SignalKind | None, ...] = (None, "envelope", "raw", "force")
@@ -53,29 +54,29 @@ class FrameDecoder:
     def __init__(self) -> None:
         self.damaged = 0
         self.other_version: int | None = None
-        self.buffer = bytearray()
+        self.buffer = b""
         self._in_step = False
 
     def feed(self, data: bytes) -> list[Event]:
-        buffer, at = self.buffer, 0
+        buffer, at = self.buffer + data, 0
         frames: list[tuple[int, int, bytes]] = []
-        buffer += data
+        follows: tuple[int, int] | None = None  # how a frame that follows on from the last would begin
         while len(buffer) - at >= HEADER_SIZE:
-            version, kind, size, check = buffer[at + 2 : at + HEADER_SIZE]
+            sync, version, kind, size, check = _HEADER.unpack_from(buffer, at)
             # The header has a check of its own, so a damaged length never moves where the CRC is read.
-            if buffer.startswith(SYNC, at) and version ^ kind ^ size ^ check == 0xFF:
+            if sync == SYNC and version ^ kind ^ size ^ check == 0xFF:
                 end = at + HEADER_SIZE + size
                 if len(buffer) < end + 2:
                     break
                 if crc16(buffer[at + 2 : end]) == buffer[end] | buffer[end + 1] << 8:
-                    _append(frames, version, kind, bytes(buffer[at + HEADER_SIZE : end]))
+                    follows = _append(frames, version, kind, buffer[at + HEADER_SIZE : end], follows)
                     at, self._in_step = end + 2, True
                     continue
             self.damaged += self._in_step
             self._in_step = False
             found = buffer.find(SYNC, at + 1)
             at = found if found >= 0 else len(buffer) - 1
-        del buffer[:at]
+        self.buffer = buffer[at:]
         return [event for frame in frames for event in self._open(*frame)]
 
     def _open(self, version: int, kind: int, payload: bytes) -> list[Event]:
@@ -92,17 +93,17 @@ class FrameDecoder:
         return [Heartbeat()] if kind == HEARTBEAT else []
 
 
-def _append(frames: list[tuple[int, int, bytes]], version: int, kind: int, payload: bytes) -> None:
+def _append(
+    frames: list[tuple[int, int, bytes]], version: int, kind: int, payload: bytes, follows: tuple[int, int] | None
+) -> tuple[int, int] | None:
     """Whole samples that follow on from the last frame's join them, since a block costs no more to handle than one."""
-    if frames and (version, kind) == frames[-1][:2] == (PROTOCOL_VERSION, SAMPLES):
-        last = frames[-1][2]
-        if len(last) > _SAMPLES.size < len(payload) and (row := 2 * last[4]) and payload[4] == last[4]:
-            count, odd = divmod(len(last) - _SAMPLES.size, row)
-            follows = _SAMPLES.unpack_from(payload)[0] == _SAMPLES.unpack_from(last)[0] + count
-            if follows and not odd and not (len(payload) - _SAMPLES.size) % row:
-                frames[-1] = (version, kind, last + payload[_SAMPLES.size :])
-                return
-    frames.append((version, kind, payload))
+    size = len(payload) - _SAMPLES.size
+    if kind != SAMPLES or version != PROTOCOL_VERSION or size <= 0 or not payload[4] or size % (2 * payload[4]):
+        frames.append((version, kind, payload))
+        return None
+    first, channels = start = _SAMPLES.unpack_from(payload)
+    frames.append((version, kind, frames.pop()[2] + payload[_SAMPLES.size :] if start == follows else payload))
+    return first + size // (2 * channels), channels
 
 
 def _decode_hello(payload: bytes) -> Hello:

@@ -22,9 +22,16 @@ def test_every_tick_reaches_the_registers_exactly_through_servokit():
 
 def test_only_changes_are_written():
     board = board_on(chip := EmulatedChip())
-    for ticks in ({0: 200, 1: 300, 2: 0}, {0: 200, 1: 300, 2: 0}, {0: 200, 1: 301, 2: 0}):
+    for ticks in ({0: 200, 2: 300, 3: 0}, {0: 200, 2: 300, 3: 0}, {0: 200, 2: 301, 3: 0}):
         board.write(ticks)
     assert chip.pulse_writes == 3
+
+
+def test_neighbouring_channels_go_in_one_transfer():
+    board = board_on(chip := EmulatedChip())
+    board.write(ticks := {15: 110, 2: 300, 0: 200, 1: 250, 14: 500, 7: 400})
+    assert chip.pulse_writes == 3
+    assert chip.pulses() == pytest.approx([ticks.get(channel, 0) * 4.88 for channel in range(16)])
 
 
 def test_pulses_outlive_a_process_and_set_up_clears_them(tmp_path):
