@@ -1,6 +1,6 @@
 """Runs the daemon's core through hours of synthetic signal and random faults, on a simulated clock.
 
-Each control mode takes its turn, on envelope and raw signal, and is held to the six rules of docs/safety.md.
+Each control mode takes its turn, on envelope and raw signal, and is held to the eight rules of docs/safety.md.
 Exits with 1 if a rule breaks or memory grows.
 """
 

@@ -1,17 +1,22 @@
-"""Random gestures, faults and commands on the simulated clock, held to the six rules of docs/safety.md."""
+"""Random gestures, faults and commands on the simulated clock, held to the eight rules of docs/safety.md."""
 
 import contextlib
+import copy
 import random
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
+from emghand.bench.checked_replay import LATE_S
 from emghand.bench.sensor_board import FAULTS
 from emghand.bench.simulated_rig import SimulatedRig, UnsafePulse
-from emghand.bench.wearer import Wearer
+from emghand.bench.wearer import ADC_MAX, Wearer
 from emghand.config.loading import load_settings
+from emghand.control.controller import Controller
 from emghand.control.model import Model
-from emghand.daemon.core import TICK_S
+from emghand.daemon.core import TICK_S, Listener
+from emghand.daemon.health.monitor import HISTORY_S
 from emghand.daemon.safety import REFILL_S, State
+from emghand.dsp.signal import Floats
 from emghand.errors import InputError
 from emghand.text import REST
 
@@ -22,6 +27,7 @@ MODES = {
     "pattern, latched": (LATCH,),
     "direct": DIRECT,
     "direct, latched": (*DIRECT, LATCH),
+    "one site": DIRECT[:1],
     "one site, latched": (DIRECT[0], LATCH),
 }
 AWKWARD_SERVOS = ("servos.thumb.max_angle=120", "servos.ring.reverse=true", "servos.index.speed=90")
@@ -35,12 +41,32 @@ LET_GO_S = 2.0  # the first rule's limit
 SHORTEST_HUM_S = 0.15  # a few cycles of mains are not yet hum to any check
 SETTLED_S = 1.5  # for a gesture to be taken, and the vote to settle
 LENGTHS_S = (0.02, 0.06, 0.2, 0.45, 1, 2.5)  # each ends within the default hold
+# What a healthy arm and sensor may do.
+HOLDS_S, RAMPS_S = (0.4, 1, 1, 3, 3, 8, 30), (0, 0, 0, 0.3, 2, 8)
+EFFORTS = (0.6, 1, 1, 1.5, 3)  # the last two clip
+LOW_CEILING, DEAD_BAND = 675, 60  # a 3.3 V sensor on a 5 V board; one that rests at zero
+COMMANDS = ("pause", "jog", "reload", "narrow", "resume", "other_mode", "other_latch", "unchecked")
 
 
 class BrokenRule(AssertionError):
     def __init__(self, rule: int, detail: str) -> None:
         super().__init__(f"Rule {rule}: {detail}")
         self.rule = rule
+
+
+class Shadow(Listener):
+    """What `replay` makes of the samples that the daemon gets from now on."""
+
+    def __init__(self, rig: SimulatedRig) -> None:
+        assert rig.core.controller is not None
+        self._rig, self.since, theirs = rig, rig.now, rig.core.controller
+        self.controller: Controller = rig.controller(rig.core.settings)
+        self.controller.take_over(copy.deepcopy(theirs, {id(theirs.reader): theirs.reader}))
+
+    def on_samples(self, values: Floats) -> None:
+        before = self.controller.gesture
+        self.controller.push(values)
+        self.since = self.since if self.controller.gesture == before else self._rig.now
 
 
 class Trials:
@@ -52,17 +78,70 @@ class Trials:
         self._overrides = [*AWKWARD_SERVOS, *MODES[mode], *(f"control.direct.{text}" for text in direct)]
         self.wearer, self._chance = Wearer(kind, seed=seed + 2), random.Random(seed)
         self.rig = SimulatedRig(load_settings(None, self._overrides), model, self.wearer, protocol)
-        self.tried = Counter[int]()  # how often each of rules 2 and 3 had something to show
+        self.tried = Counter[int]()  # how often each of rules 2, 3, 7 and 8 had something to show
         self._doing: Sequence[str] = ()
         self._unanswered_since = self._healthy_at = self.rig.now
         self._stopped_at: float | None = None
         self._keeping: tuple[int, str] | None = None  # a rule, and the grip that it says must stay
+        self._shadow: Shadow | None = None
 
     def play(self) -> None:
         self.wearer.make(self._chance.choice([REST, REST, *self.wearer.grips]))
         self._run(self._chance.uniform(0.05, 2))
         self._doing = ()
-        self._chance.choice([self._steady_trial, self._wild_trial])()
+        self._chance.choice([self._steady_trial, self._wild_trial] * 3 + [self._healthy_trial, self._command_trial])()
+
+    def _healthy_trial(self) -> None:
+        """No trouble at all, but every kind of grip, on every kind of sensor."""
+        wearer, chance, rig = self.wearer, self._chance, self.rig
+        ceiling, dead_band = LOW_CEILING if chance.random() < 0.1 else ADC_MAX, chance.choice([0, 0, DEAD_BAND])
+        wearer.make(REST)
+        self._ramp("dead_band", dead_band, 1)
+        wearer.ceiling = ceiling
+        self._run(3 if ceiling == ADC_MAX else HISTORY_S)  # a real sensor has never shown more than its ceiling
+        if rig.core.safety.state is State.RUNNING:
+            self.tried[7] += 1
+            rig.core.listener = self._shadow = Shadow(rig)
+        for _ in range(2):
+            wearer.effort = 0
+            wearer.make(chance.choice(wearer.grips))
+            self._ramp("effort", chance.choice(EFFORTS), chance.choice(RAMPS_S))
+            self._run(chance.choice(HOLDS_S))
+            self._ramp("effort", 0, chance.choice(RAMPS_S))
+            wearer.make(REST)
+            self._run(chance.uniform(0.3, 3))
+        rig.core.listener, self._shadow = Listener(), None
+        wearer.effort, wearer.ceiling = 1, ADC_MAX
+        self._ramp("dead_band", 0, 1)
+
+    def _ramp(self, trait: str, value: float, seconds: float) -> None:
+        start, steps = getattr(self.wearer, trait), round(seconds / TICK_S)
+        for step in range(steps):
+            setattr(self.wearer, trait, start + (value - start) * step / steps)
+            self._run(TICK_S * 0.99)
+        setattr(self.wearer, trait, value)
+
+    def _command_trial(self) -> None:
+        """Someone else is at the page or the terminal, while the wearer holds a cup."""
+        self.wearer.make("fist")
+        if self._settles() and self.rig.gesture == "fist":
+            self.tried[8] += 1
+            self._keeping = (8, "fist")
+            self.wearer.make(self._chance.choice(["fist", REST]) if self._latches else "fist")
+            with self._troubles(self._chance.sample(COMMANDS, 2)):
+                self._run(self._chance.choice(LENGTHS_S))
+            self._run(1)
+            self._keeping = None
+
+    @property
+    def _latches(self) -> bool:
+        return self.rig.core.settings.control.latch_until is not None
+
+    def _settles(self) -> bool:
+        self._run(SETTLED_S)
+        before = self.rig.gesture, self.rig.core.faults
+        self._run(SETTLED_S / 2)
+        return self.rig.core.safety.state is State.RUNNING and before == (self.rig.gesture, self.rig.core.faults)
 
     def _wild_trial(self) -> None:
         """Anything at all, several at once, while the wearer changes their mind."""
@@ -73,10 +152,7 @@ class Trials:
 
     def _steady_trial(self) -> None:
         """The wearer changes nothing, so neither may the hand."""
-        self._run(SETTLED_S)
-        before = self.rig.gesture, self.rig.core.faults
-        self._run(SETTLED_S / 2)
-        if self.rig.core.safety.state is not State.RUNNING or before != (self.rig.gesture, self.rig.core.faults):
+        if not self._settles():
             return
         # Raw signal with a stuck offset is only a weak signal, which no check rejects.
         choices = [name for name in SURVIVED if (name, self.wearer.kind) != ("stuck", "raw")]
@@ -97,7 +173,8 @@ class Trials:
         self._doing = names or self._doing
         with contextlib.ExitStack() as endings:
             for name in dict.fromkeys(names):
-                self._begin(name, endings)
+                with contextlib.suppress(InputError):  # a command may be refused
+                    self._begin(name, endings)
             yield
 
     def _begin(self, name: str, endings: contextlib.ExitStack) -> None:
@@ -117,19 +194,29 @@ class Trials:
                 rig.hung_until = rig.now + self._chance.choice([0.3, 3])
             case "reload":
                 rig.reload()
-            case "narrow":
-                rig.reload(load_settings(None, [*self._overrides, "servos.middle.max_angle=60"]))
+            case "narrow" | "unchecked" | "other_mode" | "other_latch":
+                rig.reload(load_settings(None, [*self._overrides, *self._changes(name)]))
                 endings.callback(rig.reload, load_settings(None, self._overrides))
+            case "resume":
+                rig.core.resume(rig.now)
             case "stop":
                 rig.core.stop(rig.now)
                 self._stopped_at = rig.now
                 endings.callback(self._resume)
             case "pause" | "jog":
-                rig.core.paused = True
+                rig.pause()
                 endings.callback(setattr, rig.core, "paused", False)
             case _:
                 rig.board.inject(name, self._chance.randint(1, self.wearer.channels))
                 endings.callback(rig.board.clear, name)
+
+    def _changes(self, name: str) -> list[str]:
+        return {
+            "narrow": ["servos.middle.max_angle=60"],
+            "unchecked": ["safety.check_sensors=false"],
+            "other_mode": [*DIRECT, "control.direct.channels=2"],
+            "other_latch": ["control.latch_until=null"],
+        }[name]
 
     def _resume(self) -> None:
         self._stopped_at = None
@@ -151,13 +238,16 @@ class Trials:
             self._unanswered_since = self._healthy_at = rig.now
             self._stopped_at = self._stopped_at and rig.now
             return
-        latched = rig.core.settings.control.latch_until is not None
-        if latched or self.wearer.gesture != REST or rig.gesture == REST or safety.fault:
+        if self._latches or self.wearer.gesture != REST or rig.gesture == REST or safety.fault:
             self._unanswered_since = rig.now
         elif rig.now - self._unanswered_since > LET_GO_S:
             raise self._broken(1, f"the arm is relaxed, but the hand holds {rig.gesture} with no fault")
         if self._keeping and rig.gesture != self._keeping[1]:
             raise self._broken(self._keeping[0], f"{self._keeping[1]} became {rig.gesture}")
+        if (shadow := self._shadow) and rig.now - shadow.since > LATE_S:
+            meant = shadow.controller.gesture
+            if meant not in (REST, rig.gesture) or safety.fault:
+                raise self._broken(7, f"replay holds {meant}, and the hand {rig.gesture} ({rig.fault_code})")
         longest_s = safety.settings.hold_s + safety.settings.resume_s + REFILL_S + safety.ease_s
         if safety.state is not State.FAULT:
             self._healthy_at = rig.now

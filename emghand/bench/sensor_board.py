@@ -69,7 +69,7 @@ class Board:
             return b""
         for name in sorted(faults.keys() & TROUBLES):
             values = self._trouble(values.copy(), name, *faults[name])
-        for name in faults.keys() & SENSOR_FAULTS:
+        for name in (name for name in faults if name in SENSOR_FAULTS):  # in the order that they began
             values = self._spoil(values.copy(), name, *faults[name])
         self.count += len(values)
         data = self._waiting + reply + self.sketch.say(values)

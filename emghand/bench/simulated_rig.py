@@ -13,6 +13,7 @@ from emghand.control.factory import controller_for, load_controller
 from emghand.control.model import Model
 from emghand.daemon.core import TICK_S, Core
 from emghand.daemon.faults import Fault
+from emghand.daemon.reload import require_grip_kept
 from emghand.hand.chip import tick_us
 from emghand.hand.emulator import EmulatedChip
 from emghand.hand.limiter import LONGEST_STEP_S
@@ -40,7 +41,7 @@ class SimulatedRig:
         self.board, self.chip = Board(source, sketch or sketch_for(protocol, source)), EmulatedChip()
         self.board.motion = Motion(self.chip.pulses)
         self.output = Output(ServoBoard(self.chip, settings.hand), settings.safety.hang_s)
-        self.core = Core(settings, self._controller(settings), self.output, self.now)
+        self.core = Core(settings, self.controller(settings), self.output, self.now)
         self.core.intake.opened(self.now - 0.1)
         self._enabled = False
         self.output.on_hang = lambda: setattr(self, "_enabled", False)
@@ -75,7 +76,12 @@ class SimulatedRig:
 
     def reload(self, settings: Settings | None = None) -> None:
         settings = settings or self.core.settings
-        self.core.configure(settings, self._controller(settings), self.now)
+        require_grip_kept(self.core, settings, controller := self.controller(settings))
+        self.core.configure(settings, controller, self.now)
+
+    def pause(self) -> None:
+        self.core.require_empty()
+        self.core.paused = True
 
     def unplug(self) -> None:
         code = "port_unplugged" if self.core.intake.hello else "port_absent"
@@ -86,7 +92,8 @@ class SimulatedRig:
         self.board.sketch.reset()
         self.core.intake.opened(self.now)
 
-    def _controller(self, settings: Settings) -> Controller:
+    def controller(self, settings: Settings) -> Controller:
+        """A new one."""
         control = settings.control
         return controller_for(self._model, control) if self._model and control.needs_model else load_controller(control)
 

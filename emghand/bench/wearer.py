@@ -4,6 +4,7 @@ The wearer exercises the software, and says nothing about accuracy on a real arm
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import combinations
 from typing import Protocol
 
@@ -19,6 +20,7 @@ ADC_MAX = 1023  # an Uno's
 RESTING = {"envelope": 10, "force": 10, "raw": 512}  # counts
 MOVEMENT = (0.3, 0.75, 0.6)  # a wrist movement's activity, repeated over the channels: like no grip, and as strong
 SWAY, SWAY_HZ = 0.2, 0.5  # how its balance shifts as the wrist goes to and fro
+AHEAD = 1000  # samples
 
 Script = Sequence[tuple[str, float]]  # gestures, each with its seconds
 
@@ -37,11 +39,14 @@ class Wearer:
     ) -> None:
         self.kind, self.rate, self.channels, self.grips = kind, rate, channels, tuple(grips)
         self.gesture = REST
+        self.effort = 1.0  # the share of its usual strength that the gesture is made with
+        self.dead_band, self.ceiling = 0.0, float(ADC_MAX)  # an envelope sensor's: what it takes off, and its most
         self._random = np.random.default_rng(seed)
         self._patterns = dict(zip(grips, _patterns(len(grips), channels), strict=True))
         self._patterns.setdefault(IGNORE, np.resize(MOVEMENT, channels))
         self._ramp_s = ramp_s
         self._count = 0
+        self._ahead: list[Floats] = []
         self._activity = self._target = np.zeros(channels)
         self._phases = self._random.uniform(0, 2 * np.pi, (2, channels))
         self._band = BlockFilter([high_pass(rate * 0.04, rate), low_pass(rate * 0.25, rate)])
@@ -54,22 +59,33 @@ class Wearer:
             self._target = np.zeros(self.channels) if gesture == REST else self._patterns[gesture] * effort
 
     def read(self, count: int) -> Floats:
-        steps = np.arange(1, count + 1)[:, None]
-        time = (self._count + steps) / self.rate
-        self._count += count
-        activity = self._target + (self._activity - self._target) * np.exp(-steps / (self.rate * self._ramp_s))
+        time, tremor, hum = self._waves(count)
+        target = self._target * self.effort
+        activity = target + (self._activity - target) * _decay(count, self.rate * self._ramp_s)
         self._activity = activity[-1]
-        tremor = 0.05 * np.sin(2 * np.pi * 1.3 * time + self._phases[0])
-        activity = activity * (1 + tremor + 0.03 * np.sin(2 * np.pi * 7.1 * time + self._phases[1]))
+        activity = activity * tremor
         if self.gesture == IGNORE:
             activity = activity * (1 + SWAY * np.sin(2 * np.pi * SWAY_HZ * time + 2 * np.arange(self.channels)))
-        hum, noise = np.sin(2 * np.pi * 50 * time), self._random.normal(size=(2, count, self.channels))
+        noise = self._random.normal(size=(2, count, self.channels))
         if self.kind == "raw":
             signal = RESTING["raw"] + 170 * activity * self._band(noise[0].T).T + 2.5 * noise[1] + 6 * hum
         else:
-            signal = RESTING[self.kind] + 620 * activity + 1.5 * noise[1] + hum
-        counts: Floats = np.clip(np.rint(signal), 0, ADC_MAX)
+            signal = np.minimum(
+                RESTING[self.kind] + 620 * activity + 1.5 * noise[1] + hum - self.dead_band, self.ceiling
+            )
+        counts: Floats = np.minimum(np.maximum(np.rint(signal), 0), ADC_MAX)
         return counts
+
+    def _waves(self, count: int) -> list[Floats]:
+        """The next samples' times, tremor and hum. They are worked out ahead, since a board reads so few at a time."""
+        if not self._ahead or len(self._ahead[0]) < count:
+            time = (self._count + np.arange(1, max(count, AHEAD) + 1)[:, None]) / self.rate
+            tremor = 1 + 0.05 * np.sin(2 * np.pi * 1.3 * time + self._phases[0])
+            tremor += 0.03 * np.sin(2 * np.pi * 7.1 * time + self._phases[1])
+            self._ahead = [time, tremor, np.sin(2 * np.pi * 50 * time)]
+        waves, self._ahead = [wave[:count] for wave in self._ahead], [wave[count:] for wave in self._ahead]
+        self._count += count
+        return waves
 
     def perform(self, script: Script) -> Recording:
         gestures = tuple(dict.fromkeys([REST, *self.grips, *(gesture for gesture, _ in script)]))
@@ -92,6 +108,11 @@ class Wearer:
         made = (*self.grips, IGNORE) if moving else self.grips
         script = [step for grip in made * rounds for step in ((grip, grip_s), (REST, rest_s))]
         return self.perform([(REST, rest_s), *script])
+
+
+@lru_cache(maxsize=4)
+def _decay(count: int, samples: float) -> Floats:
+    return np.exp(-np.arange(1, count + 1)[:, None] / samples)
 
 
 def _patterns(grips: int, channels: int) -> list[Floats]:

@@ -2,7 +2,8 @@
 
 import csv
 import io
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +11,10 @@ from numpy.typing import ArrayLike
 
 from emghand.config.control import ControlSettings
 from emghand.control.evidence import UNREADABLE, Evidence, WindowReader
-from emghand.control.grip import Confirm, Grip, confirmed
+from emghand.control.grip import Grip
 from emghand.control.tiring import TiringHold
-from emghand.dsp.knocks import find_jolts
+from emghand.control.veto import Veto
+from emghand.dsp.knocks import SLOWEST_RATE, KnockRemover, raw_knock_ends
 from emghand.dsp.signal import Floats
 from emghand.errors import InputError
 from emghand.text import REST, to_cell
@@ -30,6 +32,14 @@ class Decision(NamedTuple):
     speed: float = 1.0  # the share of each servo's speed limit to use
 
 
+class Signal(Enum):
+    """What the daemon's checks make of the newest samples."""
+
+    SOUND = "the grip may change"
+    DOUBTFUL = "a muscle may have made them, so a new grip only waits"
+    UNSOUND = "no muscle made them"
+
+
 class Controller:
     def __init__(self, reader: WindowReader, settings: ControlSettings) -> None:
         self.reader, self.signal, self.gestures = reader, reader.signal, reader.gestures
@@ -37,6 +47,9 @@ class Controller:
         self._settings, self._windower = settings, reader.windower
         self._hold = TiringHold(reader.windower.shape[2] / reader.signal.rate)
         self._window: Floats = np.zeros((0, 0))  # the newest
+        self._veto, self._least, rate = Veto(), reader.least_jolt, reader.signal.rate
+        knockable = reader.signal.kind == "envelope" and rate >= SLOWEST_RATE
+        self._unknock = KnockRemover(rate, reader.channels_in_use, self._least) if knockable else None
 
     @property
     def gesture(self) -> str:
@@ -58,10 +71,11 @@ class Controller:
             raise InputError(f"Expected samples x {self.signal.channels} channels, not {block.shape}.")
         return [self.decide(evidence) for evidence in self.read(block)]
 
-    def read(self, samples: Floats) -> Iterator[Evidence]:
+    def read(self, samples: Floats, correct: Callable[[Floats], Floats] | None = None) -> Iterator[Evidence]:
         """The first half of `push`, for the daemon, which judges each window's signal before the second."""
         for window in self._windower.push(samples):
-            evidence = self.reader.read(window)
+            window = self._unknock(window, self._windower) if self._unknock else window
+            evidence = self.reader.read(window := correct(window) if correct else window)
             if evidence is UNREADABLE:
                 self.skip()  # or it would stay in the filters for good
             else:
@@ -69,9 +83,14 @@ class Controller:
                 self._hold.follow(window, holding=self.grip.meant != REST)
             yield evidence
 
-    def decide(self, evidence: Evidence, trusted: bool = True, confirm: Confirm = confirmed) -> Decision:
+    def decide(
+        self, evidence: Evidence, trusted: bool = True, judge: Callable[[], Signal] = lambda: Signal.SOUND
+    ) -> Decision:
+        """`judge` is a last look at the signal, taken only when the grip is about to change."""
         trusted = trusted and evidence is not UNREADABLE
-        self.grip.weigh(evidence, trusted, lambda: confirm() and self._may_change(evidence))
+        if (not trusted or evidence.guess == self.grip.meant) and self._veto.lapse():
+            self.grip.forget()
+        self.grip.weigh(evidence, trusted, lambda: self._may_change(evidence, judge()))
         return Decision(self._windower.count - 1, self.grip.held, *evidence[:4], self.grip.speed)
 
     def skip(self, missing: int = 0) -> None:
@@ -82,24 +101,34 @@ class Controller:
         """Carry on from a controller of the same stream, with its grip and, where they fit, its samples."""
         if old._windower.shape == self._windower.shape:
             self._windower = old._windower
-            self._hold = old._hold
+            self._hold, self._veto = old._hold, old._veto
         else:
             self._windower.skip(old.samples_seen)
         self.grip = old.grip
         self.grip.configure(self._settings, self.gestures)
 
-    def _may_change(self, evidence: Evidence) -> bool:
+    def _may_change(self, evidence: Evidence, signal: Signal) -> bool:
         """The checks that are too costly for every window, made once the vote is won."""
-        swapping = evidence.guess != REST
-        if self._hold.goes_on(self._window, swapping=swapping) or (not evidence.quiet and self._knocked()):
+        gripping = evidence.guess != REST
+        if signal is Signal.UNSOUND or self._hold.goes_on(self._window, swapping=gripping):
+            self.grip.forget()
+            return False
+        doubtful = gripping and (signal is Signal.DOUBTFUL or self._knocked())
+        if self._veto.holds(self._windower.count / self.signal.rate, doubtful=doubtful):
             return False
         self._hold.restart()
         return True
 
     def _knocked(self) -> bool:
-        recent, signal, reader = self._windower.unfiltered, self.signal, self.reader
-        jolts = find_jolts(recent.take(reader.channels_in_use, 0), signal.rate, signal.kind, reader.least_jolt)
-        return any(not jolt.stays and recent.shape[1] - jolt.end < self._windower.shape[1] for jolt in jolts)
+        """A knock that has passed through filters cannot be taken out of the window, only waited out."""
+        if self._unknock:
+            return self._unknock.left_in
+        if self.signal.kind != "raw" or self.signal.rate < SLOWEST_RATE:
+            return False
+        recent, in_use = self._windower.unfiltered, self.reader.channels_in_use
+        recent = recent if len(in_use) == len(recent) else recent.take(in_use, 0)
+        end = raw_knock_ends(recent, self.signal.rate, self._least)
+        return end is not None and recent.shape[1] - end < self._windower.shape[1]
 
 
 def decision_rows(timed: Iterable[tuple[float, Decision]]) -> str:

@@ -59,6 +59,13 @@ class WindowReader(ABC):
         """The level at which this channel alone keeps a grip going, if there is such a level."""
         return None
 
+    def rest_and_raised(self, channel: int) -> tuple[float, float]:
+        """This channel's level at rest, and the level from which it could sway a decision."""
+        if (sustained := self.sustained_from(channel)) is not None:
+            return sustained / 2, sustained  # nothing says where it rests, and a guess on the high side costs no grip
+        rest = self.resting[channel] if self.resting else 0.0
+        return rest, rest + self.least_jolt / 2
+
     @abstractmethod
     def read(self, window: Floats) -> Evidence:
         """The window is channels x time."""

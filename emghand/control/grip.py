@@ -70,6 +70,15 @@ class Grip:
         """What the wearer is asking for. Only a latch makes it differ from `held`."""
         return self._vote.meant
 
+    @property
+    def about_to_change(self) -> bool:
+        """Whether one more window could win the vote, for the first time."""
+        return self._vote.near_wins == 1
+
+    def forget(self) -> None:
+        """The next change must be won from nothing."""
+        self._vote.forget()
+
     def let_go(self) -> None:
         self.held, self.speed = REST, 1.0
         self._vote.restart(REST)
@@ -103,7 +112,9 @@ class Vote:
         self.meant = meant
         self.guarded: str | None = None  # the gesture that would open a latch: even from rest, it is a swap
         self._support = 0.0  # the weight that it has gathered since it won
+        self._waited = 0.0  # the same for a gesture that has won, and is being made to wait
         self._settling = self._quiet = 0
+        self.near_wins = 0  # votes in a row that one more could have turned into a win
 
     def cast(
         self, guess: str, confidence: float, firmness: float = 1.0, quiet: bool = False, confirm: Confirm = confirmed
@@ -114,16 +125,23 @@ class Vote:
         if self._settling:
             self._quiet = self._quiet + 1 if quiet else 0
             self._settling = 0 if self._quiet >= QUIET_VOTES else self._settling - 1
+        lacking = math.inf if guess == self.meant else self._lacking(guess)
+        self.near_wins = self.near_wins + 1 if 0 < lacking <= 1 else 0
         if guess == self.meant:
             if self._support < CONFIRMED * self._settings.swap:  # more would change nothing
                 self._support += max(0.0, _weight(confidence, self._settings.min_confidence))
-        elif self._wins(guess):
-            self._adopt(guess) if confirm() else self.forget()
+        elif lacking <= 0 and confirm():
+            waited = self._waited
+            self._adopt(guess)
+            self._support = waited  # so that a wait changes nothing that follows
+        elif lacking <= 0:
+            self._waited += max(0.0, _weight(confidence, self._settings.min_confidence))
         return self.meant
 
     def forget(self) -> None:
         """The next change must be won from nothing."""
         self._votes.clear()
+        self._waited = 0.0
 
     def restart(self, meant: str) -> None:
         self.meant = meant
@@ -135,16 +153,19 @@ class Vote:
         # Letting go fires the opposing muscle, and that burst looks like the start of another grip.
         self._settling = self._settings.settle if gesture == REST else 0
 
-    def _wins(self, guess: str) -> bool:
+    def _lacking(self, guess: str) -> float:
+        """The weight that the best run of the newest votes is short of a win."""
         needed, least = self._bar(guess)
         if not self._votes[-1][1] >= least:  # so written that NaN counts as unsure
-            return False
-        total = 0.0
+            return math.inf
+        total, best = 0.0, -math.inf
         for name, confidence, firmness in reversed(self._votes):
             total += firmness * _weight(confidence, least) if name == guess and confidence >= 0 else AGAINST
-            if total >= needed:
-                return True
-        return False
+            if total > best:
+                best = total
+                if best >= needed:
+                    break
+        return needed - best
 
     def _bar(self, guess: str) -> tuple[float, float]:
         """The weight that this change needs, and the confidence at which a vote starts to count for it."""

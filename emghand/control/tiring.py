@@ -3,12 +3,15 @@
 The limits were found by a search on the public recordings, as they are and with a synthetic fade.
 """
 
+import math
 from collections import deque
-
-import numpy as np
+from collections.abc import Collection
+from operator import mul
 
 from emghand.control.evidence import channel_levels
 from emghand.dsp.signal import Floats
+
+Levels = list[float]  # one for each channel. So few numbers are quicker without numpy
 
 LOOK_S = 0.24  # between looks at the levels, which cost too much to take from every window
 RESTS = 8  # looks at rest that are kept. Their lowest is rest, since the last may hold the start of the grip
@@ -17,7 +20,9 @@ FORMED = 7  # looks, after which that is taken again, clear of the burst that a 
 # The recent pattern is from these looks back. The newest two are left out, since a vote takes that long to win.
 RECENT = slice(-6, -2)
 SUDDEN = 0.7  # of the recent strength. A fall to below this is letting go
-SPENT = 0.15  # of the first strength. Below this the arm has relaxed, however slowly it got there
+# A muscle tires by under this share of its first strength each second. A wearer who eases off faster means to.
+PACE = 0.05
+SPENT = 0.22  # of the first strength. Below this the arm has relaxed, however slowly it got there
 ALIKE = 0.85  # the least cosine between the pattern now and each of the other two
 # Some grips differ by little more than strength, so it takes more to overrule another grip than to overrule rest.
 VERY_ALIKE = 0.97
@@ -31,18 +36,23 @@ class TiringHold:
     def __init__(self, step_s: float) -> None:
         self._every = max(1, round(LOOK_S / step_s))
         self._count = self._age = 0  # windows in all, and looks at this hold
-        self._rests: deque[Floats] = deque(maxlen=RESTS)
-        self._looks: deque[Floats] = deque(maxlen=-RECENT.start)
-        self._first = np.zeros(1)
+        self._rests: deque[Levels] = deque(maxlen=RESTS)
+        self._looks: deque[Levels] = deque(maxlen=-RECENT.start)
+        self._first: Levels = []
+        self._look_s = self._every * step_s
+        self._least_tired = 0.0  # the strength that tiring alone could have left by now
 
     def follow(self, window: Floats, *, holding: bool) -> None:
         self._count += 1
         if self._count % self._every:
             return
-        (self._looks if holding else self._rests).append(channel_levels(window))
+        (self._looks if holding else self._rests).append(channel_levels(window).tolist())
         self._age = self._age + 1 if holding else 0
         if self._age in (FORMING, FORMED):
-            self._first = np.add.reduce(list(self._looks)[-FORMING:]) / FORMING
+            self._first, self._least_tired = _mean(list(self._looks)[-FORMING:]), 0.0
+        if self._age > FORMING and self._rests:
+            now, first = (math.hypot(*self._above_rest(levels)) for levels in (_mean(self._looks), self._first))
+            self._least_tired = max(min(now, first), self._least_tired - PACE * self._look_s * first)
 
     def restart(self) -> None:
         self._age = 0
@@ -52,9 +62,17 @@ class TiringHold:
         """Whether this window is only a tired form of the hold. `swapping` says that it looks like another grip."""
         if not self._rests or self._age < (SETTLED if swapping else FORMING + 1):
             return False
-        looks = list(self._looks)[RECENT]
-        patterns = np.array([channel_levels(window), np.add.reduce(looks) / len(looks), self._first])
-        patterns -= np.minimum.reduce(list(self._rests))
-        now, recent, first = strengths = np.sqrt(np.vecdot(patterns, patterns))
-        alike = patterns[1:] @ patterns[0] > (VERY_ALIKE if swapping else ALIKE) * now * strengths[1:]
-        return bool(alike.all() and max(SUDDEN * recent, SPENT * first) < now < STRONGER * first)
+        pattern = self._above_rest(channel_levels(window).tolist())
+        earlier = [self._above_rest(levels) for levels in (_mean(list(self._looks)[RECENT]), self._first)]
+        now, recent, first = (math.hypot(*levels) for levels in (pattern, *earlier))
+        least = (VERY_ALIKE if swapping else ALIKE) * now
+        return max(SUDDEN * max(recent, self._least_tired), SPENT * first) < now < STRONGER * first and all(
+            sum(map(mul, levels, pattern)) > least * math.hypot(*levels) for levels in earlier
+        )
+
+    def _above_rest(self, levels: Levels) -> Levels:
+        return [level - min(rests) for level, rests in zip(levels, zip(*self._rests, strict=True), strict=True)]
+
+
+def _mean(looks: Collection[Levels]) -> Levels:
+    return [sum(levels) / len(looks) for levels in zip(*looks, strict=True)]

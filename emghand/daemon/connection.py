@@ -18,7 +18,8 @@ UDEV_S = 3.0
 WAKE_EARLY_S = 0.004  # before a decision's last frame is due: under one frame, and over a timer's usual lateness
 LAST_FRAME_S = 0.006  # a frame of our firmware, and a little: also the longest that the loop is kept waiting
 SHORTEST_NAP_S = 0.003  # a shorter one costs more than it saves
-LONGEST_NAP_S = 0.026  # so that the live stream stays smooth for a model with a long step
+SPIN_S = 0.0015  # the loop is awake for this long before the frame that will move the hand
+LONGEST_NAP_S = 0.035  # so that the live stream stays smooth for a model with a long step
 
 
 class Connection:
@@ -29,7 +30,7 @@ class Connection:
         self.lent = False
         self._lost = asyncio.Event()
         self._watching = False
-        self._bytes_due = 0.0
+        self._bytes_due = self._due_at = 0.0
 
     async def keep_open(self) -> None:
         last_seen, denials = None, 0
@@ -86,15 +87,15 @@ class Connection:
                 self._core.port_closed(fault("port_lent"))
 
     def _read(self, port: Port) -> None:
-        """Waking for every frame doubles the load, so the port is left alone until just before each decision."""
+        """Waking for every frame doubles the load, so the port is left alone until each decision is due."""
         if port is not self.port:
             return
         try:
             data = port.read()
             # After a nap only the decision's last frame is missing. Waiting for it here, and decoding all of them at
             # once, costs far less than another turn of the event loop.
-            if not self._watching and data and len(data) < self._bytes_due and port.wait(LAST_FRAME_S):
-                data += port.read()
+            if not self._watching and data and len(data) < self._bytes_due:
+                data = self._with_last_frame(port, data)
         except PortError as error:
             self._core.port_closed(Fault(error.code, str(error)))
             self._lost.set()
@@ -102,11 +103,22 @@ class Connection:
         before = self._core.intake.counters.samples
         self._core.feed(data, now := time.monotonic())
         due_s = self._plan(len(data), self._core.intake.counters.samples - before)
-        nap_s = min(due_s - WAKE_EARLY_S, LONGEST_NAP_S)
+        # A decision that cannot move the hand may as well be a frame late, and then it takes one wake and not two.
+        nap_s, self._due_at = min(due_s - WAKE_EARLY_S * self._core.change_in_view, LONGEST_NAP_S), now + due_s
         self._watch(port, nap_s <= SHORTEST_NAP_S)
         if not self._watching:
             self._loop.call_at(now + nap_s, self._read, port)
             self._on_nap(now, due_s)
+
+    def _with_last_frame(self, port: Port, data: bytes) -> bytes:
+        if not self._core.about_to_change:
+            return data + port.read() if port.wait(LAST_FRAME_S) else data
+        # Waking from a sleep takes longer than the decision does, so for this one frame the loop stays awake.
+        self._core.feed(data, now := time.monotonic())
+        port.wait(max(0.0, self._due_at - SPIN_S - time.monotonic()))
+        while not (ready := port.wait(0)) and time.monotonic() - now < LAST_FRAME_S:
+            pass
+        return port.read() if ready else b""
 
     def _plan(self, size: int, samples: int) -> float:
         """Works out the bytes that the next decision still needs, and returns their seconds, or 0 if unknown."""

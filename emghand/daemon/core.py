@@ -5,10 +5,10 @@ bytes -> intake -> samples -> evidence -> grip -> safety -> actuator -> pulses
 """
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from emghand.config.settings import Settings
-from emghand.control.controller import Controller, Decision
+from emghand.control.controller import Controller, Decision, Signal
 from emghand.daemon.actuator import Actuator
 from emghand.daemon.faults import Fault
 from emghand.daemon.health.link import Intake
@@ -18,12 +18,13 @@ from emghand.daemon.safety import Order, Safety, Situation, State
 from emghand.dsp.signal import Floats
 from emghand.errors import InputError
 from emghand.hand.output import Output
-from emghand.link.events import Gap, Hello, Samples
+from emghand.link.events import Event, Gap, Hello, Samples
 from emghand.text import REST
 
 log = logging.getLogger(__name__)
 
 TICK_S = 0.02  # one servo pulse's period: stepping the motion any faster changes nothing
+ADVISE_EVERY_S = 0.5  # between looks for a new warning to log
 
 
 class Listener:
@@ -56,13 +57,23 @@ class Core:
         self._changed_at = now
         self._logged: set[str] = set()
         self._reported = State.STARTING
-        self._advised = False
+        self._advised, self._advised_at = False, now
         self._warned: set[str] = set()
         self.configure(settings, model, now)
 
     @property
     def gesture(self) -> str:
         return self.controller.grip.held if self.controller else REST
+
+    @property
+    def change_in_view(self) -> bool:
+        """Whether the newest window asked for another grip."""
+        newest = self.monitor.newest if self.monitor else None
+        return bool(newest and self.controller and newest.guess != self.controller.grip.meant)
+
+    @property
+    def about_to_change(self) -> bool:
+        return self.controller is not None and self.controller.grip.about_to_change
 
     @property
     def warnings(self) -> list[Fault]:
@@ -87,7 +98,10 @@ class Core:
         self.intake.closed(cause)
 
     def feed(self, data: bytes, now: float) -> None:
-        for event in self.intake.feed(data, now):
+        self.receive(self.intake.feed(data, now), now)
+
+    def receive(self, events: Iterable[Event | Fault], now: float) -> None:
+        for event in events:
             if isinstance(event, Samples):
                 self.listener.on_samples(event.values)
                 self._take(event.values, now)
@@ -106,7 +120,9 @@ class Core:
                 self.safety.stand_down()
         self._judge(now)
         self._drive(now)
-        self._advise()
+        if now - self._advised_at >= ADVISE_EVERY_S:
+            self._advised_at = now
+            self._advise()
 
     def stop(self, now: float) -> None:
         self.safety.stop()
@@ -115,7 +131,7 @@ class Core:
 
     def resume(self, now: float) -> None:
         self.safety.resume()
-        if self.monitor:
+        if self.monitor and self.gesture == REST:  # or a muscle that is holding something would be taken for rest
             self.monitor.accept_rest()
         self.tick(now)
 
@@ -123,7 +139,8 @@ class Core:
         """Whatever needs the hand still would drop what it holds, so it must ask here first."""
         if self.gesture != REST and self.gesture != self.settings.control.latch_until:
             raise InputError(
-                f"The hand is holding a grip ({self.gesture}). Put the object down and open the hand, then try again."
+                f"The hand is holding a grip ({self.gesture}). Put the object down and open the hand, then try again. "
+                "If it will not open, stop it."
             )
 
     def jog(self, angles: Mapping[str, float], now: float, *, fast: bool = False) -> None:
@@ -148,10 +165,15 @@ class Core:
         controller, monitor = self.controller, self.monitor
         if controller is None or monitor is None or monitor.unfit:
             return
+        if len(values) > 2 * (step := controller.reader.windower.shape[2]):
+            # A late burst goes in step by step, or a trouble that began and ended within it would never be seen.
+            for at in range(0, len(values), step):
+                self._take(values[at : at + step], now)
+            return
         monitor.add(values)
-        for evidence in controller.read(monitor.corrected(values)):
+        for evidence in controller.read(values, monitor.correct):
             before = controller.grip.held
-            monitor.note(evidence, now, before)
+            monitor.note(evidence, now, holding=controller.grip.meant != REST)
             trusted = monitor.trusted and self.safety.listens(before != REST)
             decision = controller.decide(evidence, trusted, lambda: self._confirm(monitor, now))
             if decision.gesture != before:
@@ -162,18 +184,19 @@ class Core:
             self.last_grip.follow(decision, monitor.history, controller.signal.rate)
             self.listener.on_decision(decision)
 
-    def _confirm(self, monitor: Monitor, now: float) -> bool:
-        sound = monitor.confirm(from_rest=self.gesture == REST)
-        self._judge(now)
-        return sound and self.safety.listens(self.gesture != REST)
+    def _confirm(self, monitor: Monitor, now: float) -> Signal:
+        monitor.look()
+        if not monitor.trusted:
+            self._judge(now)
+            return Signal.UNSOUND
+        return Signal.DOUBTFUL if monitor.doubtful else Signal.SOUND
 
     def _cross_gap(self, missing: int, now: float) -> None:
         if self.controller is None or self.monitor is None:
             return
-        if (filling := self.monitor.bridge(missing)) is not None:
+        if (filling := self.monitor.bridge(missing, now)) is not None:
             self._take(filling, now)
         else:
-            self.monitor.gap(now)
             self.controller.skip(missing)
 
     def _judge(self, now: float) -> None:

@@ -27,14 +27,22 @@ MESSAGES = {
     "sensor_dead": "Channel {channel} is dead: it does not move. Check that sensor's power switch and signal wire.",
     "sensor_hum": "Channel {channel} is swamped by mains hum. Renew its reference electrode, and use battery power or "
     "the USB isolator.",
-    "rest_drift": "The rest level has drifted up to {level:.3g}. Sweat or a loose electrode does this: "
-    "dry the skin and renew the electrodes, then resume or refit.",
-    "rest_step": "Channel {channel}'s rest level has stepped up by {step:.3g}. "
+    "sensor_clipping": "Channel {channel} is at the top of its range. If you are squeezing hard, turn its gain down "
+    "when you can. If your arm is relaxed, stop the hand and press that sensor's electrodes down.",
+    "sensor_quiet": "Channel {channel} has shown nothing while the others worked. Check that sensor's power switch "
+    "and signal wire.",
+    "sensor_alone": "Channel {channel} has kept this grip going all by itself. If your arm is relaxed, stop the hand "
+    "and resume, to take today's levels for rest.",
+    "rest_high": "Channel {channel} has not looked relaxed for a while. If your arm is relaxed, dry the skin and seat "
+    "that electrode, or resume to take today's levels for rest.",
+    "rest_drift": "Channel {channel}'s rest level has drifted up to {level:.3g}. "
     f"{REST_STEP_REMEDY}. Then resume or refit.",
-    "rest_taken": "Channel {channel}'s rest level has stepped up by {step:.3g}, and that is now taken for rest. "
+    "rest_step": "Channel {channel}'s rest level has stepped up to {level:.3g}. "
+    f"{REST_STEP_REMEDY}. Then resume or refit.",
+    "rest_taken": "Channel {channel}'s rest level has stepped up to {level:.3g}, and that is now taken for rest. "
     f"{REST_STEP_REMEDY} when you can.",
-    "servo_noise": "Servo noise reaches {channels} when the hand moves, so each move is waited out. "
-    f"{SERVO_NOISE_REMEDY} `emghand doctor --servo-noise` measures it.",
+    "servo_noise": f"Servo noise reaches the sensors when the hand moves, so a new grip waits. {SERVO_NOISE_REMEDY} "
+    "`emghand doctor --servo-noise` measures it.",
     "servo_bus": "The servo board does not answer ({error}). Check its power, SDA and SCL wires, and hand.address.",
     "servo_reset": "The servo board reset: its 3.3 V supply from the Pi dipped. Check the VCC and GND wires, and that "
     "the Pi has a converter of its own.",

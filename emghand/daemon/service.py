@@ -39,10 +39,11 @@ from emghand.text import REST
 
 log = logging.getLogger(__name__)
 
-STILL_TICK_S = 0.07  # at most, while no servo is moving: so a tick rides on every second decision
+STILL_TICK_S = 0.1  # at most, while no servo is moving: so a tick rides on every third decision
 BUTTON_TICK_S = 0.04  # the same with a stop button, whose press takes two ticks to count: on every decision
 BLINK_HZ = {State.STARTING: 1, State.FAULT: 4}  # far enough apart to tell at a glance
-REPORT_EVERY_S = 0.1  # as often as a page needs the status
+WRITE_EVERY_S = 0.3  # for the decisions' file, since each write wakes the disk's thread
+REPORT_EVERY_S = 0.08  # as often as a page needs the status
 
 
 def run(
@@ -109,8 +110,8 @@ class Service:
         self._tasks: set[asyncio.Task[None]] = set()
         self._reloading = asyncio.Lock()
         self._lateness: deque[float] = deque(maxlen=1000)
-        self._notifier = Notifier()
-        self._mark_read_at = self._reported_at = -math.inf
+        self._notifier, self._has_pins = Notifier(), bool(core.settings.gpio.pins)
+        self._mark_read_at = self._reported_at = self._written_at = -math.inf
         output.on_hang = pins.quiet
 
     async def run(self, listener: socket.socket, stop_mark: StopMark) -> None:
@@ -187,11 +188,12 @@ class Service:
         core.tick(now)
         self._connection.speak(now)
         self._live.flush()
-        self._show_pins(now)
+        if self._has_pins:
+            self._show_pins(now)
         self._notifier.tick(now, f"fault: {safety.fault.message}" if safety.fault else safety.state)
         if now - self._reported_at >= REPORT_EVERY_S:
             self._reported_at = now
-            self._report()
+            self._report(now)
         still_s = STILL_TICK_S if core.settings.gpio.stop_button is None else BUTTON_TICK_S
         period_s = still_s if core.actuator.limiter.arrived else TICK_S
         self._timer = self._loop.call_at(now + period_s, self._tick_when_due)
@@ -208,8 +210,9 @@ class Service:
         led = state is not State.STOPPED and now * BLINK_HZ.get(state, 0) % 1 < 0.5
         self._pins.show(led=led, pulses=core.actuator.limiter.powered, grip=core.gesture != REST)
 
-    def _report(self) -> None:
-        if self._decisions:
+    def _report(self, now: float) -> None:
+        if self._decisions and now - self._written_at >= WRITE_EVERY_S:
+            self._written_at = now
             self._decisions.flush()
         if self._live.watched:
             self._server.broadcast({"type": "status", **self._status()})

@@ -35,7 +35,7 @@ def describe(core: Core) -> dict[str, Any]:
         "patterns": dict(reader.patterns) if reader else {},
         "rest_threshold": reader.rest_threshold if reader else None,
         "signal": reader.signal.kind if reader else None,
-        "signal_quality": core.monitor.sensors.verdicts if core.monitor else [],
+        "signal_quality": core.monitor.verdicts if core.monitor else [],
         "rate_hz": measured and round(measured, 1),
         "link": hello
         and intake.stream

@@ -12,16 +12,18 @@ NEAR_RAIL = 0.97
 USUAL_SCALES = (1023.0, 4095.0, 16383.0, 65535.0, 2.0**24 - 1)  # the tops of the ADCs that boards have
 VOLT_SCALES = (3.3, 5.0)  # for sketches that print volts
 HIGH_SUPPLY = 1.01  # a signal may pass the top of its range by this much, on a supply that runs high
-# Over this long, a real contraction's level wanders by 3.1 % or more in every public recording.
-STILL_S, STILL = 2.0, 0.015
+# Over this long, a real contraction's level strays from its trend by 2.2 % or more in every public recording.
+STILL_S, STILL, PARTS = 1.6, 0.015, 16
+_TREND = np.linspace(-1, 1, PARTS) / np.linalg.norm(np.linspace(-1, 1, PARTS))
 
 
 def is_still(envelope: Floats, rest: float) -> bool:
-    """Whether a raised level is too steady for a muscle. Taking means of tenths of it cancels noise and hum."""
-    if len(envelope) < 10:
+    """Whether a raised level, even a creeping one, has too little tremor for a muscle. Means cancel noise and hum."""
+    if len(envelope) < PARTS:
         return False
-    means = envelope[len(envelope) % 10 :].reshape(10, -1).mean(axis=1).tolist()
-    return bool(max(means) - min(means) < STILL * (min(means) - rest))
+    means = envelope[len(envelope) % PARTS :].reshape(PARTS, -1).mean(axis=1)
+    strays = (means - _TREND * means.dot(_TREND)).tolist()
+    return bool(max(strays) - min(strays) < STILL * (means[-1] - rest))
 
 
 def sustained_peak(window: Floats) -> float:

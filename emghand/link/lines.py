@@ -20,6 +20,11 @@ LINES_TO_AGREE = 5  # samples, of the same shape
 LINES_TO_SHOW_TURNS = 24  # two resting sensors can print 1, 2, 1, 2 by chance, but not for this long
 # One bad line costs a millisecond or two, less than a sketch's own jitter. More in a row is a gap.
 LINES_MAKING_A_GAP = 3
+# A receiver gains a column for each sensor that is switched on. Damage never keeps to other shapes for so long.
+LINES_TO_CHANGE = 20
+# Numbers seldom run together. When this many of so many samples pass the limit, the signal is simply larger than
+# was thought: by up to this much, as on a 14-bit board taken for an Uno.
+OFTEN_OVER, OVER_LINES, WIDER = 4, 100, 16
 
 _SEPARATOR = re.compile(rb"\s*[,;]\s*|\s+")
 _NUMERIC = re.compile(rb"[-+\d.,;\se]+")
@@ -77,7 +82,9 @@ class LineDecoder:
         self._numbered = self._plotted = False
         self._sample: list[list[float]] = []
         self._rows: list[list[float]] = []
-        self._bad_in_a_row = 0
+        self._over = 0.0  # how many recent samples have passed the limit
+        self._shapes: Sequence[Shape] = ()
+        self._bad_in_a_row = self._strangers = 0  # the second counts lines of some other shape
 
     def feed(self, data: bytes) -> list[Event]:
         *lines, self.buffer = (self.buffer + data).replace(b"\r", b"\n").split(b"\n")
@@ -94,6 +101,10 @@ class LineDecoder:
     def _take(self, text: bytes) -> Iterator[Event]:
         line = read_line(text)
         self.readable += line is not None
+        if line and self._cycle and not self._plotted:
+            self._strangers = 0 if line.shape in self._shapes else self._strangers + 1
+            if self._strangers >= LINES_TO_CHANGE:
+                self._cycle, self._sample, self._strangers = [], [], 0
         if line and not self._cycle:
             yield from self._learn(line)
         elif line and self._add(line):
@@ -122,7 +133,7 @@ class LineDecoder:
         if not shapes or turns is None or len(names) > MAX_CHANNELS:
             return
         self._numbered, self._plotted = bool(turns), shapes[0].texts[0].startswith(">")
-        self._cycle = [(shapes[0], turn) for turn in turns] or [*shapes]
+        self._cycle, self._shapes = [(shapes[0], turn) for turn in turns] or [*shapes], shapes
         self.names = [""] * len(turns) or names
         self._in_use = choose_columns(self._wanted, self.names) or ()
         for seen in lines[-LINES_TO_AGREE * len(self._cycle) :]:
@@ -153,7 +164,9 @@ class LineDecoder:
         if len(self._sample) < len(self._cycle):
             return True
         row, self._sample = [number for numbers in self._sample for number in numbers], []
-        if within := max((abs(row[column]) for column in self._in_use), default=0) <= self.limit:
+        peak = max((abs(row[column]) for column in self._in_use), default=0)
+        self._over = (self._over + (self.limit < peak <= WIDER * self.limit)) * (1 - 1 / OVER_LINES)
+        if within := peak <= self.limit * (WIDER if self._over > OFTEN_OVER else 1):
             self._rows.append(row)
         return within
 

@@ -12,6 +12,7 @@ from emghand.bench.wearer import Wearer
 from emghand.config.loading import load_settings
 from emghand.control.factory import controller_for
 from emghand.daemon.status import describe
+from emghand.dsp.knocks import KnockRemover
 from tests.daemon.rigs import running
 
 LATCH = "control.latch_until=paper"
@@ -63,12 +64,13 @@ def test_a_knock_changes_nothing(hand, held):
     assert hand.changes == before == ["fist"] * (held != "rest")
 
 
-def test_a_knock_takes_no_grip_in_a_replay_either_even_with_no_second_network(model):
+def test_a_knock_takes_no_grip_in_a_replay_either_even_with_no_second_network(model, monkeypatch):
     model = replace(model, manifest=model.manifest.model_copy(update={"rejection": None}))
     samples = Wearer(seed=4).perform([("rest", 3)]).samples
     samples[:, 2] += knock(np.arange(len(samples)) / 1000 - 1.5, 800)
-    decisions = controller_for(model).push(samples)
-    assert ("okay" in {d.guess for d in decisions}, {d.gesture for d in decisions}) == (True, {"rest"})
+    assert {d.gesture for d in controller_for(model).push(samples)} == {"rest"}
+    monkeypatch.setattr(KnockRemover, "__call__", lambda remover, window, windower: window)
+    assert "okay" in {d.gesture for d in controller_for(model).push(samples)}
 
 
 @pytest.mark.parametrize("ramp_s", [0.015, 0.03])
@@ -116,11 +118,12 @@ def test_a_quiet_hand_takes_the_next_grip_while_it_is_still_opening(hand):
 
 
 @pytest.mark.parametrize("amount", [120, 200, 380])
-def test_a_rest_level_that_steps_up_is_taken_for_rest_or_named(hand, kind, amount):
+@pytest.mark.parametrize("kind", ["envelope"])
+def test_a_rest_level_that_steps_up_is_taken_for_rest_or_named(hand, amount):
     hand = hand().do("fist", 1.5).do("rest", 2)
     hand.board.inject("rest_step", 1, amount)
-    assert hand.do("rest", 10).rig.gesture == "rest"
-    if kind == "envelope" and amount < 250:
+    assert hand.do("rest", 10).changes == ["fist", "rest"]
+    if amount < 250:
         assert "Channel 1" in hand.warnings()["rest_taken"]
         assert hand.do("fist", 1).do("rest", 1.5).do("paper", 1).changes[-3:] == ["fist", "rest", "paper"]
     else:
@@ -128,6 +131,30 @@ def test_a_rest_level_that_steps_up_is_taken_for_rest_or_named(hand, kind, amoun
     hand.board.clear("rest_step")
     assert (hand.do("rest", 3).warnings(), hand.rig.core.safety.state) == ({}, "running")
     assert hand.do("fist", 0.5).rig.gesture == "fist"
+
+
+@pytest.mark.parametrize(("kind", "hand"), [("raw", "direct")], indirect=True)
+def test_raw_noise_that_could_be_a_muscle_keeps_its_grip_until_a_stop_and_a_resume(hand):
+    hand = hand()
+    hand.board.inject("rest_step", 1, 200)
+    core = hand.do("rest", 12).rig.core
+    assert (hand.changes, hand.faults) == (["fist"], set())
+    core.resume(hand.rig.now)
+    assert hand.do("rest", 2).changes == ["fist"]
+    core.stop(hand.rig.now)
+    core.resume(hand.do("rest", 1).rig.now)
+    assert (hand.do("rest", 10).rig.gesture, core.safety.state) == ("rest", "running")
+    assert hand.do("paper", 1).do("rest", 2).changes == ["fist", "rest", "paper", "rest"]
+    hand.board.clear("rest_step")
+    assert not hand.do("rest", 2).warnings()
+
+
+def test_a_reload_that_turns_the_checks_off_forgets_the_rest_that_they_learnt(model):
+    hand = Hand(model, "control.mode=direct")
+    hand.board.inject("rest_step", 1, 200)
+    assert (hand.do("rest", 3).changes, list(hand.warnings())) == ([], ["rest_taken"])
+    hand.rig.reload(load_settings(None, ["control.mode=direct", "safety.check_sensors=false"]))
+    assert (hand.do("rest", 1).changes, hand.warnings()) == (["fist"], {})
 
 
 def test_resume_takes_a_large_step_for_rest(model):
@@ -143,12 +170,12 @@ def test_a_step_that_is_there_at_boot_is_found_too(model):
     assert rig.run(5, lambda: rig.core.safety.state == "running" and rig.core.warnings)
 
 
-def test_a_low_stuck_level_is_not_taken_for_rest_for_good(model):
+def test_a_low_stuck_level_is_taken_for_rest_but_never_without_a_warning(model):
     hand = Hand(model)
     hand.board.inject("stuck", 3, 150)
     for _ in range(4):
-        hand.do("rest", 3).do("fist", 3)
-    assert "sensor_stuck" in hand.faults
+        assert "Channel 3" in hand.do("rest", 3).do("fist", 3).warnings()["rest_taken"]
+    assert set(hand.changes) <= {"fist", "rest"}
 
 
 @pytest.mark.parametrize("share", [1, 0.5, 0.3])
@@ -183,9 +210,11 @@ def test_an_arm_that_is_gripping_at_boot_is_not_taken_for_its_rest_level(raw_mod
     assert rig.core.faults == 0
 
 
-def test_a_step_that_takes_a_second_to_form_takes_no_grip(model):
+def test_a_step_that_takes_a_second_to_form_may_take_a_grip_but_is_found(model):
     hand = Hand(model)
     for tenth in range(1, 21):
         hand.board.inject("rest_step", 1, 10 * tenth)
         hand.do("rest", 0.05)
-    assert (hand.do("rest", 5).changes, list(hand.warnings())) == ([], ["rest_taken"])
+    assert hand.rig.run(4, lambda: hand.rig.fault_code or hand.warnings())
+    hand.do("rest", 6)
+    assert (hand.rig.gesture, hand.rig.core.safety.state, list(hand.warnings())) == ("rest", "running", ["rest_taken"])

@@ -1,6 +1,5 @@
 """The whole core on a simulated clock, where times can be held exactly."""
 
-import numpy as np
 import pytest
 
 from emghand.bench.simulated_rig import SimulatedRig, UnsafePulse
@@ -51,12 +50,15 @@ def test_a_channel_that_is_dead_in_a_grip_gives_no_wrong_grip(model):
     assert rig.core.safety.fault.code == "sensor_dead"
 
 
-@pytest.mark.parametrize(("kind", "per_second"), [("envelope", 0.5), ("envelope", 3), ("envelope", 15), ("raw", 3)])
-def test_drift_is_a_fault_before_it_is_a_grip(model, raw_model, kind, per_second):
-    rig, _ = running(raw_model if kind == "raw" else model)
+@pytest.mark.parametrize(("kind", "per_second"), [("envelope", 0.5), ("envelope", 3), ("envelope", 15), ("raw", 0.5)])
+def test_drift_is_followed_and_is_no_grip(model, raw_model, kind, per_second):
+    rig, wearer = running(raw_model if kind == "raw" else model)
     rig.board.inject("drift", amount=per_second)
-    rig.run(300, lambda: rig.core.safety.fault or rig.core.gesture != "rest")
-    assert (rig.core.safety.fault.code, rig.core.gesture) == ("rest_drift", "rest")
+    rig.run(300, lambda: rig.core.warnings or rig.core.gesture != "rest")
+    assert rig.run(5, lambda: rig.fault_code or rig.core.gesture != "rest") is None
+    assert {warning.code for warning in rig.core.warnings} == {"rest_taken"}
+    wearer.make("fist")
+    assert rig.run(0.5, lambda: rig.gesture == "fist")
 
 
 @pytest.mark.parametrize(("outage_s", "afterwards"), [(0.5, "fist"), (4, "rest")])
@@ -76,7 +78,8 @@ def test_direct_and_proportional_control_reach_the_servos(model):
         rig, wearer = running(model)
         settings = load_settings(None, ["control.mode=direct", "control.proportional=true"])
         rig.reload(settings)
-        wearer.read = lambda count, read=wearer.read: np.add(read(count), [strength, 0, 0])
+        wearer.effort = strength / 620
+        wearer.make("fist")
         return rig.run(5, lambda: rig.chip.pulses()[1] > 2490)
 
     assert closing_s(200) > 1.5 * closing_s(390)

@@ -3,6 +3,7 @@
 import pytest
 
 from emghand.config.loading import load_settings
+from emghand.daemon.health.sensors import FAULT_AFTER_S
 from tests.daemon.rigs import in_a_fist, running
 
 
@@ -32,7 +33,8 @@ def test_a_wearer_who_never_let_go_keeps_the_grip(model, mode, seconds, name):
     rig.run(seconds)
     rig.board.clear(name)
     assert rig.run(8, lambda: rig.chip.pulses() != held) is None
-    assert (rig.core.faults, rig.core.safety.state) == (1, "running")
+    too_brief = name == "railed" and seconds < FAULT_AFTER_S
+    assert (rig.core.faults, rig.core.safety.state) == (0 if too_brief else 1, "running")
     wearer.make("rest")
     assert rig.run(1, lambda: rig.gesture == "rest")
 
@@ -118,3 +120,13 @@ def test_a_wire_that_flickers_in_mid_grip_has_not_jumped_to_a_stuck_level(model,
     rig.run(seconds)
     rig.board.clear("dead")
     assert rig.run(5, lambda: rig.gesture != "fist" or rig.fault_code == "sensor_stuck") is None
+
+
+def test_a_rail_that_comes_and_goes_within_a_late_burst_takes_no_grip(model):
+    rig, _ = running(model, "control.mode=direct")
+    rig.board.inject("railed")
+    rig.board.inject("backlog")
+    rig.run(0.2)
+    rig.board.clear("railed")
+    rig.board.clear("backlog")
+    assert rig.run(2, lambda: rig.gesture != "rest") is None

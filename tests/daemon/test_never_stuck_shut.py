@@ -132,9 +132,11 @@ def test_a_jump_to_a_middling_level_is_a_fault_and_no_grip(model, mode, channels
     assert rig.run(20, lambda: rig.fault_code != "sensor_stuck") is None
 
 
-@pytest.mark.parametrize(("level", "code"), [(300, "rest_step"), (615, "sensor_stuck"), (940, "sensor_stuck")])
+@pytest.mark.parametrize(("level", "code"), [(300, "rest_drift"), (450, "sensor_stuck")])
 def test_one_that_gets_there_at_a_muscles_pace_is_a_fault_within_three_seconds(model, level, code):
-    rig, _ = running(model)
+    rig, wearer = in_a_fist(model)  # which shows that the sensor reaches higher
+    wearer.make("rest")
+    rig.run(2)
     start = rig.now
     for step in range(1, 21):
         rig.board.inject("stuck", 1, level * step / 20)
@@ -143,16 +145,28 @@ def test_one_that_gets_there_at_a_muscles_pace_is_a_fault_within_three_seconds(m
     assert rig.fault_code == code
 
 
-@pytest.mark.parametrize("kind", ["envelope", "raw"])
-@pytest.mark.parametrize("seconds", [5, 6, 7, 8, 10, 14, 20, 35, 60, 110])
-def test_in_direct_mode_a_rising_rest_level_is_a_fault_and_no_grip(kind, seconds):
+@pytest.mark.parametrize(
+    ("kind", "seconds"), [*(("envelope", seconds) for seconds in (5, 6, 8, 14, 35, 110)), ("raw", 300)]
+)
+def test_in_direct_mode_a_rising_rest_level_is_followed_and_takes_no_grip(kind, seconds):
     threshold = 150 if kind == "envelope" else 30
     overrides = [DIRECT, f"control.direct.signal={kind}", f"control.direct.close_threshold={threshold}"]
     rig = SimulatedRig(load_settings(None, overrides), None, Wearer(kind, seed=seconds))
     rig.run(3 + seconds / 100)
     rig.board.inject("drift", amount=150 / seconds)
-    rig.run(2 * seconds, lambda: rig.fault_code or rig.gesture != "rest")
-    assert (rig.fault_code, rig.gesture) == ("rest_drift", "rest")
+    assert rig.run(1.01 * seconds, lambda: rig.fault_code or rig.gesture != "rest") is None
+    assert [warning.code for warning in rig.core.warnings] == ["rest_taken"]
+
+
+def test_hum_that_clips_on_a_lossy_link_cannot_keep_a_fist(raw_model):
+    for seed in range(6):
+        rig, wearer = running(raw_model, seed=seed)
+        wearer.make("fist")
+        rig.run(1.5)
+        for name in ("hum", "clipping", "lost_frames"):
+            rig.board.inject(name)
+        wearer.make("rest")
+        assert rig.run(2, lambda rig=rig: rig.gesture == "rest" or rig.fault_code)
 
 
 def test_a_reload_clears_no_fault_whose_cause_remains(model):

@@ -1,53 +1,25 @@
+"""Real recordings of healthy arms, through the daemon's core. tools/false_faults.py plays the whole corpus."""
+
+import csv
 import json
 
-import numpy as np
 import pytest
 
-from emghand.bench.simulated_rig import SimulatedRig
-from emghand.bench.wearer import Playback
+from emghand.bench.checked_replay import grips_lost, replay_checked
+from emghand.bench.troubles import knock
+from emghand.bench.wearer import Wearer
 from emghand.config.loading import load_settings
-from emghand.daemon.health.rest_level import RestLevelWatch
-from emghand.daemon.health.sensors import SensorWatch
-from emghand.daemon.health.stream_match import kind_mismatch
-from emghand.dsp.filters import default_filters
-from emghand.dsp.ring import RingBuffer
-from emghand.dsp.windows import all_windows
+from emghand.control.factory import controller_for, load_controller
 from emghand.recordings.reading import read_recording
+from emghand.recordings.writing import write_recording
 from emghand.training.default_model import fit_model
-from emghand.training.shared_signal import describe_signal
 
 
-def false_faults(recording, signal):
-    """Drift is judged as if no grip were ever recognised and the threshold were zero, which is its worst case."""
-    history, look = RingBuffer(signal.channels, round(3 * signal.rate)), round(0.1 * signal.rate)
-    sensors, drift = SensorWatch(history, signal, 1023), RestLevelWatch()
-    yield kind_mismatch(recording.samples[: round(0.25 * signal.rate)].T, signal)
-    for at in range(0, len(recording), look):
-        history.extend(recording.samples[at : at + look].T)
-        sensors.look(look)
-        yield sensors.problem
-    windows, ends = all_windows(recording.samples, 3 * look, look // 3, default_filters(signal.kind, signal.rate))
-    for end, level in zip(ends.tolist(), np.abs(windows).mean(axis=(1, 2)).tolist(), strict=True):
-        drift.note(end / signal.rate, level, 0, at_rest=True)
-        yield drift.problem
-
-
-@pytest.mark.parametrize("folder", ["unibo", "myo", "signs", "moves"])
-def test_no_corpus_file_trips_a_sensor_fault(corpus, folder):
-    files_of = {}
-    for cases in json.loads((corpus / "tasks.json").read_text()).values():
-        for case in (case for case in cases if case["fit"].startswith(folder)):
-            files_of.setdefault(case["fit"], set()).update(case.values())
-    if folder == "signs" and not files_of:
-        pytest.skip("`make corpus` does not make the switching task")
-    assert sum(map(len, files_of.values())) == len(list((corpus / folder).iterdir()))
-    found = set()
-    for fit, names in files_of.items():
-        recordings = {name: read_recording(corpus / name) for name in names}
-        signal = describe_signal([recordings[fit]])
-        for name, recording in recordings.items():
-            found.update((name, getattr(fault, "code", fault)) for fault in false_faults(recording, signal) if fault)
-    assert not found
+def costs(recording, make_controller, settings):
+    checked = replay_checked(recording, make_controller(), settings)
+    plain = make_controller().push(recording.samples)
+    found = {trouble.code for row in checked for trouble in (row.fault, *row.warnings) if trouble}
+    return found, grips_lost(plain, checked)
 
 
 @pytest.mark.parametrize(
@@ -60,7 +32,28 @@ def test_no_corpus_file_trips_a_sensor_fault(corpus, folder):
 )
 def test_a_real_arm_is_neither_servo_noise_nor_a_step_in_its_rest_level(corpus, fit, played):
     model = fit_model([read_recording(corpus / f"{fit}.csv.gz")])
-    settings = load_settings(None, [f"poses.{name}.thumb=150" for name in model.manifest.gestures[1:]])
-    rig = SimulatedRig(settings, model, Playback(read_recording(corpus / f"{played}.csv.gz")))
-    rig.run(float("inf"), lambda: rig.board.finished or rig.core.warnings or rig.core.faults)
-    assert (rig.core.warnings, rig.core.faults) == ([], 0)
+    recording = read_recording(corpus / f"{played}.csv.gz")
+    assert costs(recording, lambda: controller_for(model), load_settings(None)) == (set(), [])
+
+
+@pytest.mark.parametrize("name", ["user1-day2-posture3", "user5-day7-posture2"])  # each has a grip that clips
+def test_a_whole_sitting_in_direct_control_costs_no_grip(corpus, name):
+    if not (corpus / "sittings.json").exists():
+        pytest.skip("this corpus has no sittings")
+    sites = json.loads((corpus / "sittings.json").read_text())[path := f"sittings/{name}.csv.gz"]
+    direct = (f"control.direct.{key}={value}" for key, value in (sites | {"channels": 4, "sample_rate": 500}).items())
+    settings = load_settings(None, ["control.mode=direct", *direct])
+    assert costs(read_recording(corpus / path), lambda: load_controller(settings.control), settings) == (set(), [])
+
+
+def test_replay_with_checks_names_a_fault_and_needs_no_pose(emghand, tmp_path):
+    recording = Wearer(seed=3).perform([("rest", 2), ("fist", 1.5), ("rest", 7)])
+    recording.samples[5000:6500, 0] = 1023
+    recording.samples[:, 0] += knock(recording.times - 9, 500)
+    write_recording(recording, tmp_path / "a.csv")
+    direct = ["--set", "control.mode=direct", "--set", "control.direct.close_gesture=claw"]
+    told = emghand("replay", tmp_path / "a.csv", "--checks", "--decisions", tmp_path / "d.csv", *direct).stdout
+    assert [line.split()[2] for line in told.splitlines()] == ["claw", "rest", "fault", "running"]
+    rows = list(csv.DictReader((tmp_path / "d.csv").read_text().splitlines()))
+    assert list(rows[0]) == ["time_s", "gesture", "guess", "confidence", "level", "state", "fault_code"]
+    assert {(row["state"], row["fault_code"]) for row in rows[1:]} == {("running", ""), ("fault", "sensor_railed")}

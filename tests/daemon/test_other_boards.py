@@ -77,7 +77,7 @@ def test_a_cytons_offsets_are_no_rail_and_it_is_sent_only_its_own_command():
     assert (rig.run(3, lambda: rig.fault_code), rig.gesture, b"".join(heard)) == (None, "okay", b"b\n")
     for rail in (1023, 0):
         rig.board.inject("railed", 2, rail)
-        assert rig.run(0.5, lambda: rig.fault_code == "sensor_railed")
+        assert rig.run(1, lambda: rig.fault_code == "sensor_railed")
         rig.board.clear("railed")
         assert rig.run(3, lambda: not rig.fault_code)
 

@@ -20,26 +20,41 @@ if TYPE_CHECKING:
 @model_option
 @click.option("--decisions", type=FILE, help="Write every decision to this CSV file.")
 @click.option(
+    "--checks",
+    is_flag=True,
+    help="Play it through the daemon's own core, with its sensor checks, on a simulated clock.",
+)
+@click.option(
     "--play", is_flag=True, help="Then move the hand through the same gestures, in real time, through the daemon."
 )
 @recording_options
 @settings_options
-def command(path: Path, decisions: Path | None, play: bool, reading: "ReadOptions", source: "SettingsSource") -> None:
+def command(
+    path: Path, decisions: Path | None, checks: bool, play: bool, reading: "ReadOptions", source: "SettingsSource"
+) -> None:
     """Run the controller over a recording, and list what the hand would do."""
     from emghand.control.controller import DECISIONS_HEADER, decision_rows
     from emghand.control.factory import load_controller
     from emghand.training.evaluation import replay
 
-    control = source.load().control
-    controller = load_controller(control)
-    timed = replay(open_recording(path, reading), controller)
+    settings = source.load()
+    controller, recording = load_controller(settings.control), open_recording(path, reading)
+    notes: list[tuple[float, str]] = []
+    if checks:
+        from emghand.bench.checked_replay import checked_csv, findings, replay_checked
+
+        checked = replay_checked(recording, controller, settings)
+        timed, table, notes = [(row.time_s, row.decision) for row in checked], checked_csv(checked), findings(checked)
+    else:
+        timed = replay(recording, controller)
+        table = DECISIONS_HEADER + decision_rows(timed)
     if decisions:
-        refuse_overwriting(decisions, path, control.model)
-        write_text(decisions, DECISIONS_HEADER + decision_rows(timed))
+        refuse_overwriting(decisions, path, settings.control.model)
+        write_text(decisions, table)
     before = [REST, *(decision.gesture for _, decision in timed)]
     changes = [(time_s, d.gesture) for (time_s, d), last in zip(timed, before, strict=False) if d.gesture != last]
-    for time_s, gesture in changes:
-        click.echo(f"{time_s:8.2f} s  {printable(gesture)}")
+    for time_s, text in sorted([*changes, *notes], key=lambda line: line[0]):
+        click.echo(f"{time_s:8.2f} s  {printable(text)}")
     if play:
         from emghand.fitting import jogging
 

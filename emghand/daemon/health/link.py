@@ -12,12 +12,17 @@ from emghand.daemon.faults import Fault, fault, too_slow
 from emghand.daemon.health.stream_match import text_limit
 from emghand.link.events import Event, Gap, Hello, LinkCounters, Restart, Samples
 from emghand.link.lines import LINES_TO_AGREE
+from emghand.link.search import BAUDS
 from emghand.link.stream import Stream
 
 BOOT_S = 3.5  # opening the port resets an Uno, which then says nothing for about 2 s
 RATE_SPAN_S = 4.0  # the rate is measured over this long, so that jitter is 5 % of it
 RATE_KNOWN_S = 0.6  # enough to catch a sketch at half the rate, and short enough to wait for at the start
 JITTER_S = 0.2  # how late USB and the scheduler may deliver a sample, without its rate being wrong
+# A sketch with no delay prints as fast as its wire allows, so its rate follows its digits: at 9600 baud, from 320
+# lines a second at one digit to 160 at four. The usual rate lies between, and within this ratio of either.
+DIGITS_RATIO = 1.7
+FULL_WIRE = 0.03  # how far a real baud is from its name: an Uno's 115200 is 2.1 % off
 
 
 class LinkWatch:
@@ -25,8 +30,8 @@ class LinkWatch:
         self.sampled_at: float | None = None
         self._opened = now
         self._bytes_at: float | None = None
-        self._count = 0
-        self._marks: deque[tuple[float, int]] = deque()
+        self._count = self._bytes = 0
+        self._marks: deque[tuple[float, int, int]] = deque()  # the time, and the samples and bytes so far
 
     @property
     def rate(self) -> float | None:
@@ -35,14 +40,15 @@ class LinkWatch:
             return None
         return (self._marks[-1][1] - self._marks[0][1]) / self._span
 
-    def heard(self, now: float) -> None:
+    def heard(self, now: float, size: int) -> None:
         self._bytes_at = now
+        self._bytes += size
 
     def sampled(self, now: float, count: int) -> None:
         self.sampled_at = now
         self._count += count
         if not self._marks or now - self._marks[-1][0] >= 0.05:  # a mark for each read would only cost time
-            self._marks.append((now, self._count))
+            self._marks.append((now, self._count, self._bytes))
         while self._span > RATE_SPAN_S:
             self._marks.popleft()
 
@@ -50,7 +56,8 @@ class LinkWatch:
         """Measure the rate afresh: a pause says nothing about it."""
         self._marks.clear()
 
-    def problem(self, now: float, expected: float | None, settings: SafetySettings) -> Fault | None:
+    def problem(self, now: float, expected: float | None, settings: SafetySettings, *, elastic: bool) -> Fault | None:
+        """`elastic` says that the samples are printed levels, which a change of pace only stretches."""
         patience = max(settings.silence_ms / 1000, 3 / (expected or self.rate or 1000))
         last = self._opened + BOOT_S if self.sampled_at is None else self.sampled_at
         if now - last > patience:
@@ -59,8 +66,14 @@ class LinkWatch:
             return fault("garbage" if noisy else "silent")
         measured, tolerance = self.rate, settings.rate_tolerance
         if measured and expected and tolerance and abs(measured / expected - 1) > tolerance + JITTER_S / self._span:
-            return fault("wrong_rate", measured=measured, expected=expected)
+            paced = elastic and 1 / DIGITS_RATIO < measured / expected < DIGITS_RATIO and self._fills_a_wire
+            return None if paced else fault("wrong_rate", measured=measured, expected=expected)
         return None
+
+    @property
+    def _fills_a_wire(self) -> bool:
+        bits_a_second = 10 * (self._marks[-1][2] - self._marks[0][2]) / self._span
+        return any(abs(bits_a_second / baud - 1) < FULL_WIRE + JITTER_S / self._span for baud in BAUDS)
 
     @property
     def _span(self) -> float:
@@ -136,7 +149,8 @@ class Intake:
             return self._port_fault
         if self.stream.unfit:
             return Fault("wrong_stream", self.stream.unfit)
-        problem = self.watch.problem(now, self.rate, self._settings.safety)
+        elastic = self.stream.protocol == "text" and self._signal is not None and self._signal.kind != "raw"
+        problem = self.watch.problem(now, self.rate, self._settings.safety, elastic=elastic)
         if problem and (pace_s := self.stream.slow_pace(now)):
             return too_slow(pace_s)
         if problem and problem.code == "garbage" and self.stream.frames.other_version is not None:
@@ -148,7 +162,7 @@ class Intake:
             return
         before = self.hello
         events = self.stream.feed(data, now)
-        self.watch.heard(now)
+        self.watch.heard(now, len(data))
         if before and self.hello and self.hello.overruns and not before.overruns:
             log.warning("The board is dropping samples that it cannot send in time. Raise its baud rate.")
         count = sum(len(event.values) for event in events if isinstance(event, Samples))

@@ -1,16 +1,11 @@
-"""Gathers the checks of one stream's samples. It tells the grip what to trust, and safety what is wrong."""
-
-from collections import deque
-
-import numpy as np
+"""Watches one stream's samples. It tells the grip what to trust, and safety what is wrong."""
 
 from emghand.config.settings import Settings
 from emghand.control.evidence import Evidence, WindowReader
 from emghand.daemon.faults import Fault, fault
-from emghand.daemon.health.rest_level import RestLevelWatch
-from emghand.daemon.health.rest_step import RestStepWatch
-from emghand.daemon.health.sensors import SensorWatch
-from emghand.daemon.health.servo_noise import ServoNoiseWatch
+from emghand.daemon.health.gaps import Gaps
+from emghand.daemon.health.look import Look, Scale
+from emghand.daemon.health.sensors import Sensors
 from emghand.daemon.health.stream_match import hello_mismatch, kind_mismatch
 from emghand.dsp.ring import RingBuffer
 from emghand.dsp.signal import Floats
@@ -20,44 +15,28 @@ from emghand.text import REST
 HISTORY_S = 30  # what a fault's capture holds
 LOOK_EVERY_S = 0.1  # each look costs about as much as a decision
 KIND_S = 0.25  # of signal, to tell raw from envelope
-# Waiting for a whole new window after one lost frame would blind the hand for 60 times as long as the loss. So gaps
-# are filled, as long as they make up no more than this share of a window.
-BRIDGED_SHARE = 0.1
-# Letting go takes 9 windows, from half a second after the arm relaxes. If gaps leave fewer in this time, it is a
-# fault: so a relaxed arm gets rest or a reason within 2 s.
-STARVED_S, STARVED_SHARE = 1.4, 0.22
 
 
 class Monitor:
     """One for each shape of stream: a reload that keeps the shape keeps the monitor, and all that it knows."""
 
     def __init__(self, reader: WindowReader, settings: Settings) -> None:
-        signal = reader.signal
-        self.history = RingBuffer(signal.channels, round(HISTORY_S * signal.rate))
-        self.sensors = SensorWatch(self.history, signal, settings.serial.adc_max)
-        self.rest_level = RestLevelWatch()
-        self.rest_step = RestStepWatch(self.history, reader)
-        self.servo_noise = ServoNoiseWatch(self.history, reader)
+        self.history = RingBuffer(reader.signal.channels, round(HISTORY_S * reader.signal.rate))
+        self.sensors: Sensors | None = None  # none if they are not checked
         self.newest: Evidence | None = None  # unless a gap has come since
         self.unfit: str | None = None  # why the stream's hello does not suit the model
+        self._scale: Scale | None = None
         self._hello: Hello | None = None
         self._wrong_kind: str | None = None
-        self._kind_known = False
+        self._kind_known = self._holding = False
         self._count = self._unseen = self._connected = 0  # samples: in all, since the last look, since the plug
-        self._bridged: deque[tuple[int, int]] = deque()  # the count at each filled gap, and its size
-        self._gap_times: deque[float] = deque(maxlen=2)
-        self._window_times: deque[float] = deque()
         self.configure(reader, settings)
 
     def suits(self, reader: WindowReader) -> bool:
         return len({(s.channels, s.rate, s.kind) for s in (reader.signal, self._reader.signal)}) == 1
 
     def configure(self, reader: WindowReader, settings: Settings) -> None:
-        self._reader, self._settings = reader, settings
-        _, self._window, step, _ = reader.windower.shape
-        needed = max(1, round(STARVED_SHARE * STARVED_S * reader.signal.rate / step))
-        self._window_times = deque(self._window_times, maxlen=needed)
-        self.servo_noise.configure(reader)
+        self._reader, self._settings, self._gaps = reader, settings, Gaps(reader)
         self._configure_sensors()
 
     @property
@@ -67,14 +46,21 @@ class Monitor:
     @property
     def trusted(self) -> bool:
         """Whether the newest window's samples are sound."""
-        return not self._settings.safety.check_sensors or (self.sensors.trusted and not self._rest_problem)
+        return self.sensors is None or self._count / self._reader.signal.rate >= self.sensors.trusted_from
+
+    @property
+    def doubtful(self) -> bool:
+        return self.sensors is not None and self.sensors.doubtful
 
     @property
     def warnings(self) -> list[Fault]:
         """Troubles that the hand is coping with, and that are still worth mending."""
-        steps = enumerate(self.rest_step.offsets.tolist(), 1) if self.rest_step.stepped else ()
-        found = [fault("rest_taken", channel=channel, step=step) for channel, step in steps if step]
-        return found + ([self._servo_noise_fault()] if self.servo_noise.channels else [])
+        return self.sensors.warnings if self.sensors else []
+
+    @property
+    def verdicts(self) -> list[str]:
+        bad, reader = self.sensors.verdicts if self.sensors else {}, self._reader
+        return [bad.get(n, "ok") if n in reader.channels_in_use else "unused" for n in range(reader.signal.channels)]
 
     @property
     def fresh(self) -> bool:
@@ -88,22 +74,26 @@ class Monitor:
     def problem(self, now: float) -> Fault | None:
         if self.mismatch:
             return Fault("wrong_stream", self.mismatch)
-        if self._starved(now):
+        if self._gaps.starved(now):
             return fault("frames_lost")
-        return self._sensor_problem() if self._settings.safety.check_sensors else None
+        return self.sensors.problem if self.sensors else None
 
     def accept_rest(self) -> None:
         """The wearer says that today's levels are rest."""
-        self.rest_level.accept()
-        self.rest_step.accept()
+        if self.sensors:
+            self.sensors.rest.accept()
 
     def pulses_changed(self) -> None:
-        if self._settings.safety.check_sensors:
-            self.servo_noise.pulses_changed(self._time_s, calm=self.calm)
+        if self.sensors:
+            self.sensors.servo_noise.pulses_changed(self._count / self._reader.signal.rate, calm=self.calm)
+
+    def correct(self, window: Floats) -> Floats:
+        """This window, less any rise in a channel's rest level."""
+        return self.sensors.rest.correct(window) if self.sensors else window
 
     def corrected(self, values: Floats) -> Floats:
-        """These samples, less any step in a channel's rest level."""
-        return np.maximum(values - self.rest_step.offsets, 0) if self.rest_step.stepped else values
+        """The same for samples (time x channels) from some time ago."""
+        return self.sensors.rest.subtract(values.T).T if self.sensors else values
 
     def greet(self, hello: Hello) -> None:
         old, self._hello = self._hello, hello
@@ -116,97 +106,47 @@ class Monitor:
         """Whatever is plugged in next must be checked anew."""
         self._hello, self._connected = None, 0
 
-    def bridge(self, missing: int) -> Floats | None:
-        """Samples to fill a short gap with: the last ones, backwards. None if the window must start again."""
-        while self._bridged and self._count - self._bridged[0][0] > self._window:
-            self._bridged.popleft()
-        filled = missing + sum(size for _, size in self._bridged)
-        if not 0 < missing <= self._connected or filled > BRIDGED_SHARE * self._window:
-            return None
-        self._bridged.append((self._count, missing))
-        return self.history.newest(missing)[:, ::-1].T.copy()
-
-    def gap(self, now: float) -> None:
-        self._look()
-        self.sensors.interrupted()
-        self._gap_times.append(now)
+    def bridge(self, missing: int, now: float) -> Floats | None:
+        """Samples to fill a short gap with. None if the window must start again."""
+        filling = self._gaps.filling(self.history, missing) if self._connected else None
+        if self._gaps.bridges(self._count, 0 if filling is None else missing, now):
+            return filling
+        if filling is not None:  # the checks still need their time kept
+            self.add(filling)
+        self.look()
         self.newest = None
+        return None
 
     def add(self, values: Floats) -> None:
         self.history.extend(values.T)
         self._count += len(values)
         self._unseen += len(values)
         self._connected += len(values)
-        if self._settings.safety.check_sensors:
-            self.rest_step.add(len(values))
         if self._unseen >= LOOK_EVERY_S * self._reader.signal.rate:
-            self._look()
+            self.look()
 
-    def note(self, evidence: Evidence, now: float, held: str) -> None:
-        self.newest = evidence
-        self._window_times.append(now)
-        self.servo_noise.look(self._time_s)
-        self.rest_level.note(self._time_s, evidence.level, self._reader.rest_threshold, held == REST)
-        if evidence.guess != held and not self.sensors.trusted:
-            self.sensors.wait()
+    def note(self, evidence: Evidence, now: float, *, holding: bool) -> None:
+        self.newest, self._holding = evidence, holding
+        self._gaps.window_times.append(now)
 
-    def confirm(self, *, from_rest: bool) -> bool:
-        """Whether the very newest samples are fit to change the grip on."""
-        if not self._settings.safety.check_sensors:
-            return True
-        self._look()
-        if from_rest:
-            self._look_at_rest_level()
-        sound = self.sensors.confirm() and self.trusted
-        if not sound or self.newest is None:
-            return sound
-        stepping = self.newest.guess != REST and self.rest_step.lone_rise()
-        return not stepping and self.servo_noise.allows(self.newest, self._time_s)
-
-    @property
-    def _time_s(self) -> float:
-        return self._count / self._reader.signal.rate
-
-    @property
-    def _rest_problem(self) -> Fault | None:
-        return self.rest_level.problem or self.rest_step.problem
-
-    def _sensor_problem(self) -> Fault | None:
-        sensors = self.sensors.problem
-        if sensors is None or self.rest_level.problem or (self.rest_step.acceptable and sensors.code == "sensor_stuck"):
-            return self._rest_problem
-        if self.servo_noise.excuses(self._time_s):
-            return None  # its samples are still not trusted
-        return self._servo_noise_fault() if self.servo_noise.swamping else sensors
-
-    def _servo_noise_fault(self) -> Fault:
-        channels = [str(channel + 1) for channel in self.servo_noise.channels or self._reader.channels_in_use]
-        return fault("servo_noise", channels=f"channel{'s' * (len(channels) > 1)} {', '.join(channels)}")
-
-    def _look_at_rest_level(self) -> None:
-        self.rest_level.look(self._reader.rest_threshold)
-        if not self._settings.control.needs_model:
-            self.rest_level.look_for_creep(self._reader.rest_threshold)
-
-    def _configure_sensors(self) -> None:
-        reader, hello = self._reader, self._hello or Hello(0)
-        adc_max, window_s = hello.adc_max or self._settings.serial.adc_max, self._window / reader.signal.rate
-        self.sensors.configure(reader.signal, adc_max, reader.channels_in_use, window_s, signed=hello.signed)
-        self.rest_step.configure(reader, self.sensors.scale)
-
-    def _starved(self, now: float) -> bool:
-        """One gap, however long, is the link's own check's to judge."""
-        since, windows = now - STARVED_S, self._window_times
-        lossy = len(self._gap_times) == 2 and self._gap_times[0] > since
-        return lossy and (len(windows) != windows.maxlen or windows[0] < since)
-
-    def _look(self) -> None:
-        signal = self._reader.signal
-        self.sensors.offsets = self.rest_step.offsets
-        self.sensors.look(self._unseen, self.servo_noise.steps(self._time_s))
-        self._unseen = 0
-        if self.sensors.problem and self.sensors.problem.code == "sensor_stuck":
-            self.rest_level.look(self._reader.rest_threshold)  # very slow drift lies as still, and has other remedies
+    def look(self) -> None:
+        """Judge the samples that have come since the last look."""
+        signal, new, self._unseen = self._reader.signal, min(self._unseen, self.history.filled), 0
+        if self.sensors and self._scale and new:
+            self._scale.widen_for(look := Look(self.history, self._scale, new, self._count / signal.rate))
+            self.sensors.look(look, self._holding)
         if not self._kind_known and self._connected >= KIND_S * signal.rate:
             self._wrong_kind = kind_mismatch(self.history.newest(max(3, round(KIND_S * signal.rate))), signal)
             self._kind_known = self._wrong_kind is None
+
+    def _configure_sensors(self) -> None:
+        reader, hello = self._reader, self._hello or Hello(0)
+        self._scale = Scale(reader, hello.adc_max or self._settings.serial.adc_max, hello.signed, self._scale)
+        window_s = reader.windower.shape[1] / reader.signal.rate
+        # A pressure sensor may rightly sit at either end for as long as it likes.
+        if not self._settings.safety.check_sensors or reader.signal.kind == "force":
+            self.sensors = None
+        elif self.sensors:
+            self.sensors.configure(self._scale, window_s)
+        else:
+            self.sensors = Sensors(self._scale, window_s)

@@ -1,0 +1,166 @@
+"""The signs that no muscle can make. Each check reads the signal alone, and says what it sees just now.
+
+Shares are of the converter's range. A figure for real signal is the extreme over the public recordings.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from emghand.daemon.health.look import Look
+from emghand.dsp.quality import NEAR_RAIL, STILL_S, hum_amplitude, hum_share, is_still
+from emghand.dsp.signal import Floats
+
+# A wiring fault is complete in this time. An envelope's own filter spreads a muscle's rise over many such steps.
+JUMP_S, SLOWEST_RATE = 0.005, 40
+JUMP = 0.02  # a smaller one is lost in a grip's tremor
+LONE = 2 / 3  # of the rise over three steps must come in the last. A muscle at its quickest puts about half there
+AFTER_S, BEFORE_S = 0.02, 0.1  # of signal round a jump, to judge it by
+# A squared or unsmoothed output leaps all the time, so a jump must be this many times the usual change between samples.
+OVER_AFTER, OVER_BEFORE = 8, 4
+STAYS, RESTING_WOBBLE = 0.03, 0.005  # a level stays while it keeps within this share of the jump, or of the range
+PLUNGE = 0.004  # a live envelope sinks to zero a count at a time
+PLUNGE_IF_GATED = 0.1  # some sketches print 0 for any small level, so one that has rested at 0 must fall from this
+BURST_S = 1.0  # the longest burst of noise whose end, on an arm that rests at zero, is no plunge
+# The highest level that a channel has lately shown may be where it saturates. An amplifier on 3.3 V can do that at
+# 1.8 V, which is a little over this share of a 5 V converter.
+LOWEST_CEILING, AT_CEILING = 1 / 3, 0.98
+RAW_RAILED_S = 0.008  # longer than a real spike clips for
+# Mains is hum when it is this share of the variance over this long. Under 400 Hz it takes longer to resolve.
+HUM_FAST, HUM_SLOW, HUM_FAST_RATE = (0.1, 0.5), (0.4, 0.7), 400
+HUM_SIZE = {"envelope": 0.04, "raw": 0.2}  # of the training signal's span: less could not sway a decision
+
+
+class Sign(NamedTuple):
+    channel: int
+    name: str  # railed, stuck, dead or hum
+    lasted_s: float = 0.0  # how long the signal has shown it already
+    level: float | None = None  # where a stuck envelope lies
+    by_jump: bool = False
+    over: bool = False  # it came and went since the last look
+
+
+class Jumps:
+    """An envelope that jumps to a level, and stays there."""
+
+    def __init__(self) -> None:
+        self._lying: dict[int, tuple[float, float, float]] = {}  # by channel: when it jumped, to where, within what
+
+    def __call__(self, look: Look) -> Iterator[Sign]:
+        lag, after = look.count(JUMP_S), look.count(AFTER_S, least=4)
+        before = look.count(BEFORE_S, least=3 * lag + 1)
+        recent = look.history.newest(size := before + look.new + after - 1)
+        if recent.shape[1] < size:  # the stream has just begun, from nothing
+            recent = np.pad(recent, ((0, 0), (size - recent.shape[1], 0)))
+        rises = recent[:, before : before + look.new] - recent[:, before - lag : before - lag + look.new]
+        for n, highest in enumerate(rises.max(axis=1).tolist()):
+            if highest >= JUMP * look.scale.range and look.rate >= SLOWEST_RATE and n in look.scale.in_use:
+                at = before + int(rises[n].argmax())
+                self._weigh(look, n, recent[n, at - before : at - lag + 1], recent[n, at:], lag, after)
+        for n, (since, level, band) in list(self._lying.items()):
+            if abs(recent[n, -after:].mean() - level) > band:
+                del self._lying[n]
+            else:
+                yield Sign(n, "railed" if level >= look.scale.top else "stuck", look.now - since, level, True)
+
+    def _weigh(self, look: Look, n: int, before: Floats, since: Floats, lag: int, after: int) -> None:
+        level, rough = float(since[:after].mean()), _roughness(since[:after])
+        height = level - before[-1]
+        least = max(LONE * (level - before[-1 - 2 * lag]), OVER_AFTER * rough, OVER_BEFORE * _roughness(before))
+        band = max(STAYS * height, RESTING_WOBBLE * look.scale.range) + 4 * rough / after**0.5
+        if height >= least and abs(since[: after // 2].mean() - level) <= band / 2:
+            self._lying[n] = (look.now - len(since) / look.rate, level, band)
+
+
+class Plunges:
+    """An envelope that falls to exactly zero at once, and stays there."""
+
+    def __init__(self) -> None:
+        self._plunged: dict[int, bool] = {}  # by each channel that is at zero: whether it plunged there
+        self._dead_at: dict[int, float] = {}
+        self._rests_at_zero: set[int] = set()
+
+    def __call__(self, look: Look) -> Iterator[Sign]:
+        after, before = look.count(AFTER_S, least=2), look.count(BEFORE_S, least=4)
+        for n in look.scale.in_use:
+            if look.lows[n] or look.recent[n, -after:].any():
+                self._plunged.pop(n, None)
+                continue
+            if n not in self._plunged or look.recent[n, -look.new :].any():
+                earlier = np.trim_zeros(look.history.newest(before + look.new + after)[n], "b")[-before:]
+                self._plunged[n] = len(earlier) == before and self._abrupt(look, n, earlier)
+            if self._plunged[n]:
+                self._dead_at[n] = look.now
+                yield Sign(n, "dead")
+            elif not look.highs[n]:
+                self._rests_at_zero.add(n)
+
+    def _abrupt(self, look: Look, n: int, earlier: Floats) -> bool:
+        least = (PLUNGE_IF_GATED if n in self._rests_at_zero else PLUNGE) * look.scale.range
+        last, lag = earlier[-look.count(JUMP_S) :].mean(), look.count(JUMP_S)
+        if last < max(least, earlier.mean() / 2) or earlier.mean() < OVER_BEFORE * _roughness(earlier):
+            return False
+        lately = look.history.newest(look.count(BURST_S))[n]
+        burst = (lately[lag:] - lately[:-lag]).max() >= LONE * last  # what came at once may go at once
+        return not burst or look.now - self._dead_at.get(n, -np.inf) < BURST_S
+
+
+class Stillness:
+    """A raised envelope with no tremor, short of where its sensor saturates."""
+
+    def __init__(self) -> None:
+        self.clipping: list[int] = []  # the channels that lie as still, but at their ceiling
+        self._still: list[int] = []
+
+    def __call__(self, look: Look) -> Iterator[Sign]:
+        scale, size = look.scale, look.count(STILL_S)
+        was_still, self._still, self.clipping = self._still, [], []
+        for n in (n for n in scale.in_use if look.highs[n] >= scale.raised[n] and look.history.filled >= size):
+            if is_still(recent := look.history.newest(size)[n], scale.rest[n]):
+                at_ceiling = n not in was_still and _saturates(look, n, recent)
+                (self.clipping if at_ceiling else self._still).append(n)
+        return (Sign(n, "stuck", STILL_S, float(look.recent[n].mean())) for n in self._still)
+
+
+def _saturates(look: Look, n: int, recent: Floats) -> bool:
+    """A sketch that limits what it prints does so exactly, and at any level."""
+    size, whole = look.count(0.1), look.history.newest(look.history.filled)[n]
+    held = whole[len(whole) % size :].reshape(-1, size).min(axis=1)
+    highest, level = held.max(where=held < look.scale.top, initial=0), recent.mean()  # a short reaches any rail
+    plausible = level >= LOWEST_CEILING * look.scale.range or np.mean(recent == recent.max()) > 0.5
+    return bool(level >= look.scale.top or (plausible and level >= AT_CEILING * highest))
+
+
+def flat_or_railed(look: Look) -> Iterator[Sign]:
+    """Raw signal never stops moving: even a resting arm shows the amplifier's noise."""
+    for n in look.scale.in_use:
+        low, high, top, floor = look.lows[n], look.highs[n], look.scale.top, look.scale.floor(n)
+        on_one_rail = (high >= top) != (low <= floor)
+        if on_one_rail and (low >= top or high <= floor or _snaps_to_rail(look, n, high if high >= top else low)):
+            yield Sign(n, "railed", over=floor < look.recent[n, -1] < top)
+        elif low == high and look.history.filled >= look.count(0.1):
+            yield Sign(n, "dead")
+
+
+def _snaps_to_rail(look: Look, n: int, rail: float) -> bool:
+    """A hard grip or a knock clips too, but passes through the values on the way."""
+    signal, quarter = look.recent[n], look.scale.range / 4
+    away = np.abs(signal - rail)
+    on, near = np.count_nonzero(away <= (1 - NEAR_RAIL) * look.scale.range), np.count_nonzero(away < quarter)
+    return bool(on >= max(look.count(RAW_RAILED_S, least=4), 4 * int(near - on)) and np.ptp(np.diff(signal)) >= quarter)
+
+
+def hum(look: Look) -> Iterator[Sign]:
+    seconds, share = HUM_FAST if look.rate >= HUM_FAST_RATE else HUM_SLOW
+    loud, size = HUM_SIZE[look.scale.signal.kind] * look.scale.span, look.count(seconds)
+    if look.history.filled >= size and any(look.highs[n] - look.lows[n] > loud for n in look.scale.in_use):
+        window = look.history.newest(size)
+        amplitude = hum_amplitude(window, look.rate)
+        if max(amplitude.tolist()) > loud:
+            humming = (amplitude > loud) & (hum_share(window, amplitude) > share)
+            yield from (Sign(n, "hum", share * seconds) for n in look.scale.in_use if humming[n])
+
+
+def _roughness(signal: Floats) -> float:
+    return float(np.abs(np.diff(signal)).mean())
