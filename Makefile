@@ -12,7 +12,7 @@ SKETCH ?= firmware/emghand/emghand.ino
 ARDUINO ?= /usr/share/arduino/hardware
 SKETCH_FLAGS := $(foreach name,CHANNELS SIGNAL_KIND DEADMAN_PIN BAUD,$(if $($(name)),-D$(name)=$($(name))))
 
-.PHONY: demo test bench corpus install-test coverage lint install lock firmware flash simulator firmware-test pi-test
+.PHONY: demo test slow-test bench corpus install-test coverage lint install lock firmware flash simulator firmware-test pi-test
 
 demo: $(VENV)/.has-emghand
 	$(BIN)/emghand demo
@@ -20,7 +20,10 @@ demo: $(VENV)/.has-emghand
 install: $(VENV)/.has-emghand
 
 test: $(READY)
-	$(BIN)/pytest -m "not firmware and not install" -n 2 $(ARGS)
+	$(BIN)/pytest -m "not firmware and not install and not slow" -n 2 $(ARGS)
+
+slow-test: $(READY)
+	$(BIN)/pytest -m "slow and not firmware and not install" -n 2 $(ARGS)
 
 install-test: $(READY)
 	$(BIN)/pytest -m install $(ARGS)
