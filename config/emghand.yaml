@@ -64,6 +64,8 @@ gpio:                   # BCM pin numbers; null leaves one unused
   status_led: null      # steady when running, blinking in a fault or while starting, dark when stopped
   output_enable: null   # to the PCA9685's OE pin: low only while pulses are wanted
   grip: null            # high during a grip; 21 on the reference rig
+  button: null          # the wearer's button, to ground: a press changes grip or freezes, and a long one refits
+  button: null          # the wearer's button, to ground: a press changes grip or freezes, and a long one refits
 
 daemon:
   socket: null      # the control socket; null picks the usual place

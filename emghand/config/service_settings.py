@@ -66,10 +66,11 @@ class GpioSettings(Section):
     status_led: int | None = Field(None, ge=4, le=27)
     output_enable: int | None = Field(None, ge=4, le=27)
     grip: int | None = Field(None, ge=4, le=27)
+    button: int | None = Field(None, ge=4, le=27)
 
     @property
     def pins(self) -> list[int]:
-        return [pin for pin in (self.stop_button, self.status_led, self.output_enable, self.grip) if pin is not None]
+        return [pin for _, pin in self if pin is not None]
 
     @model_validator(mode="after")
     def _one_job_a_pin(self) -> Self:

@@ -1,4 +1,4 @@
-"""The optional pins: a stop button, a status LED, the PCA9685's OE, and one that is high during a grip."""
+"""The optional pins: two buttons, a status LED, the PCA9685's OE, and one that is high during a grip."""
 
 import contextlib
 import os
@@ -27,8 +27,8 @@ class Pins:
             self._gpio = GPIO = _import_gpio()
             GPIO.setwarnings(False)
             GPIO.setmode(GPIO.BCM)
-            if settings.stop_button is not None:
-                GPIO.setup(settings.stop_button, GPIO.IN, pull_up_down=GPIO.PUD_UP)
+            for pin in filter(None, (settings.stop_button, settings.button)):
+                GPIO.setup(pin, GPIO.IN, pull_up_down=GPIO.PUD_UP)
             self.quiet()
         except Exception as error:  # lgpio raises a class of its own
             raise _explain(error) from error
@@ -38,6 +38,10 @@ class Pins:
         pin = self._settings.stop_button
         was_down, self._was_down = self._was_down, pin is not None and not self._gpio.input(pin)
         return was_down and self._was_down
+
+    def button_down(self) -> bool:
+        """The wearer's own button, just as it reads."""
+        return self._settings.button is not None and not self._gpio.input(self._settings.button)
 
     def show(self, *, led: bool, pulses: bool, grip: bool) -> None:
         pins = self._settings

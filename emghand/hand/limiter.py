@@ -9,6 +9,7 @@ from emghand.hand.chip import tick_us
 
 # A tick and a quarter. A late step is not caught up, or a stalled loop would end in a jump.
 LONGEST_STEP_S = 0.025
+COASTS_S = 0.07  # two decisions: a servo that is led along in small steps has not stopped in between
 
 
 @dataclass
@@ -18,6 +19,7 @@ class _Joint:
     target: float
     powered: bool = False
     moving: bool = False
+    moved_at: float = -math.inf
     ticks: int = 0
 
 
@@ -65,7 +67,7 @@ class Limiter:
     def lose_power(self) -> None:
         """The pulses have ended. If they are still wanted, they come back one servo at a time."""
         for joint in self._joints.values():
-            joint.powered = joint.moving = False
+            joint.powered, joint.moving, joint.moved_at = False, False, -math.inf
 
     def set_limits(self, servos: Mapping[str, ServoSettings], last_pulses: Mapping[int, int]) -> None:
         """Take new limits. A servo outside them is brought in at once: range comes before speed.
@@ -88,7 +90,8 @@ class Limiter:
         for joint in self._joints.values():
             if joint.powered and joint.angle == joint.target:
                 joint.moving = False
-            elif joint.moving or self._may_start(now):
+            elif joint.moving or now - joint.moved_at < COASTS_S or self._may_start(now):
+                joint.moved_at = now
                 self._move(joint, joint.servo.speed * self._speed * elapsed)
 
     def ticks(self) -> dict[int, int]:

@@ -2,6 +2,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from emghand.config.hand import HandSettings, ServoSettings
+from emghand.config.loading import load_settings
 from emghand.hand.chip import tick_us
 from emghand.hand.limiter import Limiter
 
@@ -72,3 +73,12 @@ def test_a_servo_outside_new_limits_is_brought_in_at_once_and_one_reversed_stays
     limiter.set_limits({n: ServoSettings(channel=c, **changes[n]) for c, n in enumerate("abc")}, limiter.ticks())
     assert (limiter.angles["a"], limiter.ticks()[0]) == (90, 308)  # 1500 us, rounded inwards
     assert (limiter.angles["b"], limiter.ticks()[1], limiter.arrived) == (150, before, True)
+
+
+def test_servos_that_are_led_along_in_small_steps_keep_together():
+    settings = load_settings(None)
+    limiter = Limiter(settings.servos, dict.fromkeys(settings.servos, 0), settings.hand)
+    for step in range(1, 40):
+        limiter.aim(dict.fromkeys(settings.servos, step))
+        limiter.step(step * 0.03)
+    assert set(limiter.angles.values()) == {39}
