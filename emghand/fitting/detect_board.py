@@ -3,7 +3,7 @@
 import contextlib
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -66,6 +66,7 @@ class Detected:
     names: list[str]  # of the channels, where the sketch prints them
     threshold: float  # for direct control on the first channel
     notes: list[str]
+    thresholds: list[float] = field(default_factory=list)  # the same, for each of the channels
 
 
 def detect(source: SettingsSource, show: Show, *, save: bool = False, clock: Clock = time.monotonic) -> Detected:
@@ -160,7 +161,7 @@ def _examine(feed: PortFeed, port: Port, blocks: list[Block]) -> Detected:
     kept, repeats = distinct_sensors(found, rate)
     _refuse_the_unusable(f"{port.path} sends {stream.protocol} at {stream.baud} baud", samples, found, kept, rate)
     kind = hello.kind or found[kept[0]].kind or "envelope"
-    rest, firm = np.percentile(found[kept[0]].strength, [10, 95]) * (RAW_LEVEL if kind == "raw" else 1)
+    thresholds = [_threshold(found[n], kind) for n in kept]
     return Detected(
         port=port.path,
         baud=stream.baud,
@@ -172,9 +173,15 @@ def _examine(feed: PortFeed, port: Port, blocks: list[Block]) -> Detected:
         adc_max=hello.adc_max or _chords_range(feed, port) or _range_of(samples[:, kept], kind),
         working_rate=rate,
         names=[stream.names[n] for n in kept],
-        threshold=float(f"{rest + THRESHOLD * (firm - rest):.3g}"),
+        threshold=thresholds[0],
         notes=list(_notes(stream.protocol, found, kept, repeats, rate)),
+        thresholds=thresholds,
     )
+
+
+def _threshold(column: Behaviour, kind: SignalKind) -> float:
+    rest, firm = np.percentile(column.strength, [10, 95]) * (RAW_LEVEL if kind == "raw" else 1)
+    return float(f"{rest + THRESHOLD * (firm - rest):.3g}")
 
 
 def _refuse_the_unusable(what: str, samples: Floats, found: list[Behaviour], kept: list[int], rate: float) -> None:
@@ -230,15 +237,25 @@ def _notes(
 
 
 def _changes(found: Detected, settings: Settings, *, with_port: bool) -> Changes:
-    """Direct control has no model to describe the stream, so it is told too. A threshold that was tuned stays."""
+    """Direct control has no model to describe the stream, so it is told too. The sites that were chosen stay."""
     serial: dict[str, Any] = {"port": found.port} if with_port else {}
     serial |= {"baud": found.baud, "protocol": found.protocol, "channels": found.channels, "adc_max": found.adc_max}
     serial["sample_rate"] = None if found.protocol in ("framed", "cyton") else found.working_rate
     old, count = settings.control.direct, len(found.channels)
     direct: dict[str, Any] = {"sample_rate": found.working_rate, "channels": count, "signal": found.signal}
+    sites = {"close": old.close_channel, "open": old.open_channel}
     if max(old.close_channel, old.open_channel or 1) > count:
+        sites = {"close": 1, "open": None}
         direct |= {"close_channel": 1, "open_channel": None}
-    if old.close_threshold == DirectSettings().close_threshold and direct.get("close_channel", old.close_channel) == 1:
-        direct["close_threshold"] = found.threshold
+    # One that was tuned stays, unless it was tuned for another kind of signal, or on another scale.
+    stale = settings.serial.channels is not None and (old.signal, settings.serial.adc_max) != (
+        found.signal,
+        found.adc_max,
+    )
+    spare = 2 if sites["close"] == 1 else 1  # so that naming it in open_channel is all that a second sensor needs
+    for site, channel in sites.items():
+        key, thresholds = f"{site}_threshold", found.thresholds or [found.threshold]
+        if (stale or getattr(old, key) == getattr(DirectSettings(), key)) and (channel or spare) <= len(thresholds):
+            direct[key] = thresholds[(channel or spare) - 1]
     changes: dict[tuple[str, ...], Any] = {("serial", key): value for key, value in serial.items()}
     return changes | {("control", "direct", key): value for key, value in direct.items()}

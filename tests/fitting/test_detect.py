@@ -168,6 +168,7 @@ def run_as_the_wearer(rig, wearer, *arguments):
         return process.stdout.read()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("protocol", "kind", "rate", "baud"),
     [
@@ -195,3 +196,16 @@ def test_from_detect_through_record_and_train_to_the_right_pulses(emghand, tmp_p
         for gesture in ("fist", "rest", "paper"):
             wearer.make(gesture)
             rig.wait_for(lambda gesture=gesture: rig.at_pose(gesture), gesture)
+
+
+def test_after_a_second_sensor_is_found_direct_control_needs_only_its_channel_named(find, tmp_path):
+    (path := tmp_path / "e.yaml").write_text(f"control: {{mode: direct}}\ndaemon: {{socket: {tmp_path}/s}}\n")
+    find(Wearer(rate=200, channels=1), TextSketch(), source=SettingsSource(path), save=True)
+    wearer = changed(Wearer("raw", 500, 2, ["fist", "paper"]), lambda values: 4 * values)
+    found = find(wearer, TextSketch(), source=SettingsSource(path), save=True)
+    direct = load_settings(path, ["control.direct.open_channel=2"]).control.direct
+    assert (direct.channels, direct.sample_rate, direct.signal) == (2, 500, "raw")
+    assert [direct.close_threshold, direct.open_threshold] == found.thresholds
+    path.write_text(path.read_text().replace(f"close_threshold: {found.threshold:g}", "close_threshold: 77"))
+    find(wearer, TextSketch(), source=SettingsSource(path), save=True)
+    assert load_settings(path).control.direct.close_threshold == 77
