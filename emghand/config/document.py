@@ -28,6 +28,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CURLY_QUOTED = r"(?<=[:,\[-] )[\u201c\u201e\u2018]([^\"\n]*?)[\u201c\u201d\u2019](?= *(?:[\n,#\]}]|$))"
+_KEY_LINE = r"(?P<indent> *)(?P<text>[\w.-]{1,60}:(?: +(?P<value>[^#\s](?:[^#]{0,60}[^#\s])?))?) *(?:#|$)"
 
 
 @dataclass
@@ -79,12 +80,34 @@ def parse_document(text: str, name: str) -> Document:
         problem = getattr(error, "problem", None) or str(error).splitlines()[0]
         if "another document" in problem:
             raise InputError(f"{where}: `---` starts a second document here. Remove that line.") from error
+        if mark and (slip := _indent_slip(text, mark.line)):
+            raise InputError(f"{name}:{slip}") from error
         raise InputError(f"{where}: not valid YAML ({problem}). Check indents, colons and quotes.") from error
     data = None if root is None else _convert(root, (), document)
     if data is not None and not isinstance(data, dict):
         raise InputError(f"{name}:1: expected lines of `key: value`. Is it the right file?")
     document.data = data or {}
     return document
+
+
+def _indent_slip(text: str, failed_at: int) -> str | None:
+    """YAML stops at the line after one that has lost its indent, or at one that is out of line with its neighbours."""
+    lines = enumerate(text.split("\n")[: failed_at + 1], 1)
+    keyed = [(number, found) for number, line in lines if (found := re.match(_KEY_LINE, line))]
+    if len(keyed) < 2 or keyed[-1][0] != failed_at + 1:
+        return None
+    (number, line), (next_number, after) = keyed[-2:]
+    if not line["value"] or len(line["indent"]) == len(after["indent"]):
+        return None
+    # The first is at fault if its neighbours are level with each other, or if it starts its section at an odd depth.
+    above = keyed[-3][1] if len(keyed) > 2 else line
+    odd_start = not above["value"] and len(line["indent"]) - len(above["indent"]) not in (2, 4)
+    if above["indent"] != after["indent"] and not odd_start:
+        (number, line), (next_number, after) = keyed[-1], keyed[-2]
+    return (
+        f"{number}: `{line['text']}` has the wrong indent. Line it up with line {next_number}, "
+        f"which starts with {len(after['indent'])} spaces:\n{after['indent']}{line['text']}"
+    )
 
 
 def _as_typed(text: str) -> str:

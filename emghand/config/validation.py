@@ -1,6 +1,8 @@
 """Checks a YAML document against a typed section, and says where and how it is wrong."""
 
+import difflib
 import re
+from collections.abc import Iterator
 from typing import Any, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
@@ -12,6 +14,8 @@ from emghand.text import nearest
 
 SectionT = TypeVar("SectionT", bound=BaseModel)
 MAX_REPORTED = 10  # more problems than this would scroll the first away
+MISSPELT = 0.85  # a key this like a valid one beside it is a slip of the finger, as `channel` is for `channels`
+_BARE_HEX = r"[45]\d|6[0-3]|[4-7][a-f]"  # 0x40 to 0x7f without the 0x. From 64 up, digits alone are an address too
 
 
 def validate(kind: type[SectionT], document: Document) -> SectionT:
@@ -21,7 +25,7 @@ def validate(kind: type[SectionT], document: Document) -> SectionT:
         problems: dict[Key, list[str]] = {}
         for detail in error.errors():
             key = _written_key(detail, document.data)
-            problems.setdefault(key, []).append(_explain(detail, kind))
+            problems.setdefault(key, []).append(_explain(detail, kind, document.origin(key)))
         raise refusal(document, {key: ", or ".join(texts) for key, texts in problems.items()}) from None
 
 
@@ -46,10 +50,11 @@ def _written_key(detail: ErrorDetails, data: Any) -> Key:
     return tuple(key)
 
 
-def _explain(detail: ErrorDetails, kind: type[BaseModel]) -> str:
+def _explain(detail: ErrorDetails, kind: type[BaseModel], origin: str) -> str:
     if detail["type"] == "extra_forbidden":
-        closest = nearest(str(detail["loc"][-1]), _keys_at(kind, detail["loc"][:-1]))
-        return f"unknown key. The nearest valid key is '{closest}'" if closest else "unknown key. Remove it"
+        return _explain_unknown(detail, kind, as_flag=origin.startswith("--set"))
+    if detail["loc"][-1:] == ("address",) and re.fullmatch(_BARE_HEX, digits := str(detail["input"]).lower()):
+        return f"an I2C address is hexadecimal, as i2cdetect shows it. Write it as `address: 0x{digits}`"
     if detail["type"] == "missing":
         return "this key is required. Add it"
     if detail["type"] == "value_error":
@@ -65,6 +70,40 @@ def _explain(detail: ErrorDetails, kind: type[BaseModel]) -> str:
     return f"{detail['msg'].removeprefix('Input ').split(', unable')[0]} (found {given})"
 
 
+def _explain_unknown(detail: ErrorDetails, kind: type[BaseModel], *, as_flag: bool) -> str:
+    """A key that is misspelt, or is right but in the wrong section."""
+    section, written = detail["loc"][:-1], str(detail["loc"][-1])
+    beside = _keys_at(kind, section)
+    # In a file, `control.mode: direct` is one key with a dot in it.
+    meant = (*map(str, section), *written.split("."))
+    places = [place for place in _places(kind) if place[-1] == meant[-1]]
+    if not places or difflib.get_close_matches(written.lower(), beside, cutoff=MISSPELT):
+        closest = nearest(written, beside)
+        return f"unknown key. The nearest valid key is '{closest}'" if closest else "unknown key. Remove it"
+    most = max(len({*place} & {*meant}) for place in places)
+    best, *others = (place for place in places if len({*place} & {*meant}) == most)
+    value = detail["input"][:60] if isinstance(detail["input"], str) else "..."
+    where = " or ".join(f"`{'.'.join(place[:-1])}`" if place[:-1] else "no section" for place in (best, *others))
+    if as_flag:
+        return f"this key belongs in {where}. Write --set {'.'.join(best)}={value}"
+    lines = "\n".join(f"{'  ' * depth}{name}:" for depth, name in enumerate(best, 2))
+    return f"this key belongs in {where}. Put it there, with these indents:\n{lines} {value}"
+
+
+def _places(kind: Any, above: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
+    """Every valid key. NAME stands for one that the user chooses, such as a servo's."""
+    kind = _without_none(kind)
+    if get_origin(kind) is dict:
+        yield from _places(get_args(kind)[-1], (*above, "NAME"))
+    for name, field in getattr(kind, "model_fields", {}).items():
+        yield (*above, name)
+        yield from _places(field.annotation, (*above, name))
+
+
+def _without_none(kind: Any) -> Any:
+    return get_args(kind)[0] if type(None) in get_args(kind) else kind
+
+
 def _keys_at(kind: Any, key: Key) -> list[str]:
     for part in key:
         fields = getattr(kind, "model_fields", {})
@@ -72,6 +111,5 @@ def _keys_at(kind: Any, key: Key) -> list[str]:
             kind = fields[part].annotation
         elif get_origin(kind) in (dict, list):
             kind = get_args(kind)[-1]
-        if type(None) in get_args(kind):
-            kind = get_args(kind)[0]
+        kind = _without_none(kind)
     return list(getattr(kind, "model_fields", {}))

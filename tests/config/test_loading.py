@@ -47,6 +47,14 @@ def test_the_commented_file_states_every_setting_at_its_default():
         ("safety:\n  hold_s: 1,5\n", r"hand.yaml:2: safety.hold_s: .*point for decimals"),
         ("poses:\n  Rest: {thumb: 5}\n", r"hand.yaml:2: poses.Rest: .*lower case"),
         ("serial: {}\n---\nhand: {}\n", r"hand.yaml:2: .*second document"),
+        ("control:\nmode: direct\n", r":2: mode: this key belongs in `control`.*\n +control:\n {6}mode: direct"),
+        ("control.mode: direct\n", r":1: control.mode: this key belongs in `control`"),
+        ("control:\n  close_threshold: 90\n", r":2: .*`control.direct`.*\n.*\n +direct:\n {8}close_threshold: 90"),
+        ("channels: 2\n", r"belongs in `serial` or `control.direct`"),
+        ("serial:\n  channel: 2\n", r"nearest valid key is 'channels'"),
+        ("hand:\n  min_angle: 2\n", r"belongs in `servos.NAME`"),
+        ("hand:\n  address: 40\n", r":2: hand.address: .*hexadecimal.*`address: 0x40`"),
+        ("hand:\n  address: 4A\n", r"`address: 0x4a`"),
         ("serial: 5\n", r"should be a section"),
         ("version: 2\nfuture: 1\n", r"newer emghand"),
         ("a: &a [*a]\n", r"aliases"),
@@ -122,3 +130,21 @@ def test_no_edit_ends_in_anything_but_settings_or_a_message(edits):
     with contextlib.suppress(InputError):
         settings = settings_from(parse_document(text, "edited"))
         assert set(settings.pose("rest")) == set(settings.servos)
+
+
+@pytest.mark.parametrize("key", ["mode", "caution", "close_channel"])
+@pytest.mark.parametrize("shift", [-2, -1, 1])
+def test_a_line_of_the_shipped_file_with_a_wrong_indent_is_named(load, key, shift):
+    lines = template().split("\n")
+    at = next(n for n, line in enumerate(lines) if line.lstrip().startswith(f"{key}:"))
+    indent = len(lines[at]) - len(lines[at].lstrip())
+    lines[at] = " " * (indent + shift) + lines[at].lstrip()
+    with pytest.raises(
+        InputError, match=rf"hand.yaml:{at + 1}: `{key}: \w+` has the wrong indent.*\n {{{indent}}}{key}"
+    ):
+        load("\n".join(lines))
+
+
+def test_an_override_in_the_wrong_section_is_shown_as_it_should_be(load):
+    with pytest.raises(InputError, match=r"Write --set control\.direct\.close_threshold=90$"):
+        load("", "control.close_threshold=90")
