@@ -12,6 +12,10 @@ serial:               # `emghand detect --save` fills these in for another maker
 
 control:                  # docs/control.md explains each of these
   mode: pattern           # pattern (a trained model) or direct (thresholds, with no model)
+  style: pose             # pose holds a grip while the muscle does; velocity closes, stays and opens
+  grips: null             # velocity: the poses that closing can make, such as [power, pinch, key]
+  open_gesture: paper     # velocity, with a model: the gesture that opens
+  switch: [hold_open]     # velocity: what selects the next grip. Any of hold_open, double_pulse, co_contraction
   model: hand.model       # written by `emghand train`; a relative path starts at this file
   rest_threshold: auto    # the mean level below which the arm is at rest; auto uses the model's
   caution: normal         # low, normal or high: how sure the hand must be before it takes a grip
@@ -65,7 +69,6 @@ gpio:                   # BCM pin numbers; null leaves one unused
   output_enable: null   # to the PCA9685's OE pin: low only while pulses are wanted
   grip: null            # high during a grip; 21 on the reference rig
   button: null          # the wearer's button, to ground: a press changes grip or freezes, and a long one refits
-  button: null          # the wearer's button, to ground: a press changes grip or freezes, and a long one refits
 
 daemon:
   socket: null      # the control socket; null picks the usual place
@@ -99,3 +102,16 @@ poses:
   three:      {thumb: 180, index: 0, middle: 0, ring: 0, pinky: 180, thumb_rotation: 90}
   four:       {thumb: 180, index: 0, middle: 0, ring: 0, pinky: 0, thumb_rotation: 90}
   finger_gun: {thumb: 0, index: 0, middle: 180, ring: 180, pinky: 180, thumb_rotation: 0}
+  # The velocity style closes each of these from the shape that ends in _open.
+  power:      {thumb: 180, index: 180, middle: 180, ring: 180, pinky: 180, thumb_rotation: 90}
+  power_open: {thumb: 0, index: 0, middle: 0, ring: 0, pinky: 0, thumb_rotation: 90}
+  pinch:      {thumb: 130, index: 130, middle: 0, ring: 0, pinky: 0, thumb_rotation: 90}
+  pinch_open: {thumb: 40, index: 40, middle: 0, ring: 0, pinky: 0, thumb_rotation: 90}
+  tripod:     {thumb: 130, index: 130, middle: 130, ring: 180, pinky: 180, thumb_rotation: 90}
+  tripod_open: {thumb: 20, index: 20, middle: 20, ring: 180, pinky: 180, thumb_rotation: 90}
+  key:        {thumb: 180, index: 150, middle: 150, ring: 150, pinky: 150, thumb_rotation: 0}
+  key_open:   {thumb: 0, index: 150, middle: 150, ring: 150, pinky: 150, thumb_rotation: 0}
+  hook:       {thumb: 0, index: 150, middle: 150, ring: 150, pinky: 150, thumb_rotation: 0}
+  hook_open:  {thumb: 0, index: 50, middle: 50, ring: 50, pinky: 50, thumb_rotation: 0}
+  point:      {thumb: 180, index: 0, middle: 180, ring: 180, pinky: 180, thumb_rotation: 0}
+  point_open: {thumb: 60, index: 0, middle: 100, ring: 100, pinky: 100, thumb_rotation: 0}

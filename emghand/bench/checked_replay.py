@@ -43,7 +43,7 @@ def replay_checked(recording: Recording, controller: Controller, settings: Setti
     recording, signal = conform(recording, controller.signal), controller.signal
     settings = settings.model_copy(
         update={
-            "poses": borrowed_poses(controller.gestures) | settings.poses,
+            "poses": borrowed_poses([*controller.gestures, *controller.grip.grips]) | settings.poses,
             "serial": settings.serial.model_copy(update={"sample_rate": None}),
             "safety": settings.safety.model_copy(update={"rate_tolerance": None}),
         }

@@ -3,12 +3,13 @@
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from emghand.config.section import Section
+from emghand.config.section import NOTHING, Section
 from emghand.text import REST
 
 Caution = Literal["low", "normal", "high"]
+Trigger = Literal["hold_open", "double_pulse", "co_contraction"]
 
 
 class VoteSettings(Section):
@@ -52,6 +53,10 @@ class DirectSettings(Section):
 
 class ControlSettings(Section):
     mode: Literal["pattern", "direct"] = "pattern"
+    style: Literal["pose", "velocity"] = "pose"
+    grips: list[str] | None = Field(None, min_length=1, max_length=32)
+    open_gesture: str = "paper"
+    switch: list[Trigger] = Field(["hold_open"], max_length=3)
     model: Path = Path("hand.model")
     rest_threshold: Literal["auto"] | Annotated[float, Field(ge=0)] = "auto"
     caution: Caution = "normal"
@@ -66,9 +71,34 @@ class ControlSettings(Section):
         return self.mode == "pattern"
 
     @property
+    def one_site(self) -> bool:
+        return self.mode == "direct" and self.direct.open_channel is None
+
+    @property
     def toggles(self) -> bool:
-        """Whether one site closes and opens by turns."""
-        return self.mode == "direct" and self.latch_until is not None and self.direct.open_channel is None
+        """Whether one site takes and lets go of a latched grip by turns."""
+        return self.one_site and self.latch_until is not None and self.style == "pose"
+
+    @property
+    def opener(self) -> str:
+        """In the velocity style: the gesture that opens, and the open shape of a grip that has none of its own."""
+        return self.open_gesture if self.needs_model else self.direct.open_gesture
+
+    @field_validator("grips", "switch", mode="before")
+    @classmethod
+    def _as_a_list(cls, given: object, info: ValidationInfo) -> object:
+        """`pinch`, `pinch, key` and `[pinch, key]` are all lists."""
+        if given is None or (isinstance(given, str) and given.strip().lower() in NOTHING):
+            return None if info.field_name == "grips" else []
+        return [name.strip() for name in given.split(",")] if isinstance(given, str) else given
+
+    @model_validator(mode="after")
+    def _grips_close(self) -> Self:
+        if self.open_gesture == REST:
+            raise ValueError("open_gesture cannot be rest, since a relaxed arm leaves the hand where it is")
+        if wrong := {REST, self.opener}.intersection(self.grips or ()):
+            raise ValueError(f"grips lists the poses that closing makes, so it cannot have '{min(wrong)}'")
+        return self
 
     @model_validator(mode="after")
     def _latch_can_open(self) -> Self:

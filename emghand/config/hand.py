@@ -63,6 +63,8 @@ REFERENCE_SERVOS: dict[str, dict[str, int]] = {
     "thumb_rotation": {"channel": 5, "max_pulse_us": 2400},
 }
 
+DAILY_GRIPS = ("power", "pinch", "tripod", "key", "hook", "point")
+
 REFERENCE_POSES: dict[str, Pose] = {
     name: dict(zip(REFERENCE_SERVOS, angles, strict=True))
     for name, angles in {
@@ -79,5 +81,18 @@ REFERENCE_POSES: dict[str, Pose] = {
         "three": (180, 0, 0, 0, 180, 90),
         "four": (180, 0, 0, 0, 0, 90),
         "finger_gun": (0, 0, 180, 180, 180, 0),
+        # For the velocity style. Each closes from its open shape, and those differ enough to tell at a glance.
+        "power": (180, 180, 180, 180, 180, 90),
+        "power_open": (0, 0, 0, 0, 0, 90),
+        "pinch": (130, 130, 0, 0, 0, 90),
+        "pinch_open": (40, 40, 0, 0, 0, 90),
+        "tripod": (130, 130, 130, 180, 180, 90),
+        "tripod_open": (20, 20, 20, 180, 180, 90),
+        "key": (180, 150, 150, 150, 150, 0),
+        "key_open": (0, 150, 150, 150, 150, 0),
+        "hook": (0, 150, 150, 150, 150, 0),
+        "hook_open": (0, 50, 50, 50, 50, 0),
+        "point": (180, 0, 180, 180, 180, 0),
+        "point_open": (60, 0, 100, 100, 100, 0),
     }.items()
 }

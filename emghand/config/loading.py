@@ -10,7 +10,7 @@ from typing import Any
 
 from emghand.config.control import ControlSettings
 from emghand.config.document import Document, Key, parse_document, read_document
-from emghand.config.hand import REFERENCE_POSES, REFERENCE_SERVOS
+from emghand.config.hand import DAILY_GRIPS, REFERENCE_POSES, REFERENCE_SERVOS
 from emghand.config.section import NOTHING
 from emghand.config.settings import CONFIG_VERSION, Settings
 from emghand.config.validation import refusal, validate
@@ -55,10 +55,13 @@ def load_settings(path: Path | str | None = None, overrides: Sequence[str] = ())
 def settings_from(document: Document, overrides: Sequence[str] = ()) -> Settings:
     _refuse_newer(document)
     _refuse_miscased_rest(document)
+    has_own_poses = document.data.get("poses") is not None
     _fill_reference_hand(document.data)
     for override in overrides:
         _apply(override, document)
+    _drop_missing_servos(document.data)
     settings = validate(Settings, document)
+    settings = _with_daily_poses(settings, (settings.control.grips or ()) if has_own_poses else DAILY_GRIPS)
     if problems := dict(_clashes(settings, document)):
         raise refusal(document, problems)
     return settings
@@ -95,10 +98,35 @@ def _fill_reference_hand(data: dict[str, Any]) -> None:
     shipped = {
         gesture: {name: angle for name, angle in pose.items() if isinstance(servos, dict) and name in servos}
         for gesture, pose in REFERENCE_POSES.items()
+        if gesture.removesuffix("_open") not in DAILY_GRIPS  # these come last, so that none changes a `--set` pose
     }
     poses = data.setdefault("poses", {name: pose for name, pose in shipped.items() if pose})
     if isinstance(poses, dict):
         poses.setdefault(REST, shipped[REST])
+
+
+def _drop_missing_servos(data: dict[str, Any]) -> None:
+    """A hand may lack some of the reference hand's servos, and still keep the poses that came with the file."""
+    servos, poses = data.get("servos"), data.get("poses")
+    if isinstance(servos, dict) and isinstance(poses, dict):
+        for name, pose in poses.items():
+            if isinstance(pose, dict):
+                poses[name] = {
+                    key: angle for key, angle in pose.items() if key in servos or key not in REFERENCE_SERVOS
+                }
+
+
+def _with_daily_poses(settings: Settings, grips: Sequence[str]) -> Settings:
+    """Each of these grips that has no pose gets the shipped one. One that has a pose keeps its meaning."""
+    wanted = [name for name in grips if name not in settings.poses]
+    shipped = {
+        name: {servo: angle for servo, angle in REFERENCE_POSES[name].items() if servo in settings.servos}
+        for grip in wanted
+        for name in (grip, f"{grip}_open")
+        if name in REFERENCE_POSES and name not in settings.poses
+    }
+    supplied = {name: pose for name, pose in shipped.items() if pose}
+    return settings.model_copy(update={"poses": settings.poses | supplied}) if supplied else settings
 
 
 def _apply(override: str, document: Document) -> None:

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emghand.config.control import ControlSettings
-from emghand.control.evidence import UNREADABLE, Evidence, WindowReader
+from emghand.control.evidence import UNREADABLE, Evidence, WindowReader, mean_level
 from emghand.control.grip import Grip
 from emghand.control.tiring import TiringHold
+from emghand.control.velocity import VelocityGrip
 from emghand.control.veto import Veto
 from emghand.dsp.knocks import SLOWEST_RATE, KnockRemover, raw_knock_ends
 from emghand.dsp.signal import Floats
@@ -20,6 +21,7 @@ from emghand.errors import InputError
 from emghand.text import REST, to_cell
 
 DECISIONS_HEADER = "time_s,gesture,guess,confidence,level\n"
+NEWEST_S = 0.05  # of a window: enough to tell that a contraction has ended
 
 
 class Decision(NamedTuple):
@@ -30,6 +32,8 @@ class Decision(NamedTuple):
     level: float
     scores: Sequence[float] = ()
     speed: float = 1.0  # the share of each servo's speed limit to use
+    closure: float | None = None  # this and the next are the velocity style's
+    selected: str | None = None
 
 
 class Signal(Enum):
@@ -43,9 +47,10 @@ class Signal(Enum):
 class Controller:
     def __init__(self, reader: WindowReader, settings: ControlSettings) -> None:
         self.reader, self.signal, self.gestures = reader, reader.signal, reader.gestures
-        self.grip = Grip(settings, reader.gestures)
+        step_s, self._velocity = reader.windower.shape[2] / reader.signal.rate, settings.style == "velocity"
+        self.grip = VelocityGrip(settings, self.gestures, step_s) if self._velocity else Grip(settings, self.gestures)
         self._settings, self._windower = settings, reader.windower
-        self._hold = TiringHold(reader.windower.shape[2] / reader.signal.rate)
+        self._hold = TiringHold(step_s)
         self._window: Floats = np.zeros((0, 0))  # the newest
         self._veto, self._least, rate = Veto(), reader.least_jolt, reader.signal.rate
         knockable = reader.signal.kind == "envelope" and rate >= SLOWEST_RATE
@@ -78,6 +83,9 @@ class Controller:
             evidence = self.reader.read(window := correct(window) if correct else window)
             if evidence is UNREADABLE:
                 self.skip()  # or it would stay in the filters for good
+            elif self._velocity:  # which needs no hold, and so has none to tire
+                newest = window[self.reader.channels_in_use, -max(2, round(NEWEST_S * self.signal.rate)) :]
+                evidence = evidence._replace(newest=mean_level(newest))
             else:
                 self._window = window
                 self._hold.follow(window, holding=self.grip.meant != REST)
@@ -91,7 +99,8 @@ class Controller:
         if (not trusted or evidence.guess == self.grip.meant) and self._veto.lapse():
             self.grip.forget()
         self.grip.weigh(evidence, trusted, lambda: self._may_change(evidence, judge()))
-        return Decision(self._windower.count - 1, self.grip.held, *evidence[:4], self.grip.speed)
+        grip = self.grip
+        return Decision(self._windower.count - 1, grip.held, *evidence[:4], grip.speed, grip.closure, grip.selected)
 
     def skip(self, missing: int = 0) -> None:
         """Note a gap in the stream. No window spans it, and the vote waits for the next whole one."""
@@ -104,8 +113,12 @@ class Controller:
             self._hold, self._veto = old._hold, old._veto
         else:
             self._windower.skip(old.samples_seen)
-        self.grip = old.grip
-        self.grip.configure(self._settings, self.gestures)
+        if isinstance(self.grip, VelocityGrip) and isinstance(old.grip, VelocityGrip):
+            old.grip.step_s = self.grip.step_s
+        if self._velocity == old._velocity:
+            self.grip = old.grip
+            self.grip.configure(self._settings, self.gestures)
+        self.grip.frozen = old.grip.frozen
 
     def _may_change(self, evidence: Evidence, signal: Signal) -> bool:
         """The checks that are too costly for every window, made once the vote is won."""

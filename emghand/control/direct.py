@@ -11,6 +11,7 @@ from emghand.dsp.windows import Windower
 from emghand.text import REST
 
 WINDOW_S = 0.1  # a threshold needs less signal than a classifier does
+QUICK_WINDOW_S, FEWEST = 0.06, 20  # the velocity style must answer sooner, given this many samples
 LET_GO = 0.7  # of its threshold: a site sustains its gesture down to here, so that a wavering hold cannot chatter
 CLEAR_LEAD = 1.2  # two sites closer than this ratio are a co-contraction, which asks for nothing
 
@@ -24,7 +25,8 @@ class DirectReader(WindowReader):
         if direct.open_channel is not None:
             self._sites[direct.open_gesture] = (direct.open_channel - 1, direct.open_threshold)
         self._second_meaning = direct.open_gesture if settings.toggles else None
-        length, step = max(1, round(WINDOW_S * rate)), max(1, round(STEP_S * rate))
+        window_s = WINDOW_S if settings.style == "pose" else min(WINDOW_S, max(QUICK_WINDOW_S, FEWEST / rate))
+        length, step = max(1, round(window_s * rate)), max(1, round(STEP_S * rate))
         super().__init__(
             SignalSpec(rate=rate, channels=direct.channels, kind=direct.signal),
             Windower(direct.channels, length, step, default_filters(direct.signal, rate)),
@@ -59,4 +61,5 @@ class DirectReader(WindowReader):
             quiet=strongest < LET_GO,
             sustains=[name for name, strength in strengths.items() if guess == REST and strength >= LET_GO],
             efforts={name: (strength - 1) / (FULL_EFFORT - 1) for name, strength in strengths.items()},
+            tied=not clear,
         )

@@ -28,6 +28,8 @@ class Evidence(NamedTuple):
     ballot: tuple[str, float] | None = None  # the gesture and confidence to vote with, if not the guess's own
     sustains: Collection[str] = ()  # gestures that it is too weak to start, but that it keeps going
     efforts: Mapping[str, float] = {}  # by gesture: 0 at the rest threshold and 1 at full. For proportional speed
+    tied: bool = False  # two sites are at work, and neither leads
+    newest: float = 0.0  # the level at the very end of the window. For the velocity style
 
 
 UNREADABLE = Evidence("", 0.0, 0.0)  # a window that is not all numbers says nothing about the arm, not even rest

@@ -10,7 +10,8 @@ from emghand.control.pattern import EventReader, PatternReader
 def controller_for(model: Model, settings: ControlSettings | None = None) -> Controller:
     # Given a model, direct mode's settings do not apply.
     settings = (settings or ControlSettings()).model_copy(update={"mode": "pattern"})
-    return Controller((EventReader if model.manifest.event_history else PatternReader)(model, settings), settings)
+    reading = settings.model_copy(update={"proportional": True}) if settings.style == "velocity" else settings
+    return Controller((EventReader if model.manifest.event_history else PatternReader)(model, reading), settings)
 
 
 def load_controller(settings: ControlSettings) -> Controller:

@@ -26,10 +26,18 @@ def confirmed() -> bool:
 
 
 class Grip:
-    """Trusted evidence changes `held`, and so does `let_go`, which is safety's to call. Nothing else can."""
+    """Trusted evidence changes `held`, and so does `let_go`, which is safety's to call. Nothing else can.
+
+    This is the pose style, in which the hand mirrors the arm. `VelocityGrip` is the other.
+    """
+
+    closure: float | None = None  # only the velocity style has these three
+    selected: str | None = None
+    grips: Sequence[str] = ()
 
     def __init__(self, settings: ControlSettings, gestures: Sequence[str]) -> None:
         self.held = REST
+        self.frozen = False  # the muscles are ignored
         self.speed = 1.0  # the share of each servo's speed limit to use
         self._vote = Vote(settings.vote)
         self.configure(settings, gestures)
@@ -44,20 +52,15 @@ class Grip:
             )
         self._settings, self._toggles, meant = settings, settings.toggles, self._vote.meant
         self.held = self.held if self.held in gestures else REST
-        # Caution alone never asks for over half of the votes that are kept, which few grips could win.
-        take = min(settings.vote.take * TAKE[settings.caution], max(settings.vote.take, settings.vote.length / 2))
-        rules = settings.vote.model_copy(update={"take": take})
+        rules = self._cautious(settings)
         self._vote = Vote(rules, meant if self._latched and meant in (REST, *gestures) else self.held)
 
     def weigh(self, evidence: Evidence, trusted: bool = True, confirm: Confirm = confirmed) -> None:
-        if not trusted:
+        if not trusted or self.frozen:
             self._vote.forget()  # the trouble began before it was seen, so the last votes may be its work
             return
-        guess, confidence = self._ballot(evidence)
-        if not evidence.likeness and guess != self._vote.meant:
-            confidence = math.nan  # a movement that is no grip neither takes one nor ends the one that is held
         opener = self._vote.guarded = self._settings.latch_until if self._latched else None
-        meant = self._vote.cast(guess, confidence, evidence.firmness * evidence.likeness, evidence.quiet, confirm)
+        meant = self._cast(evidence, confirm)
         if opener in (None, meant):
             self.held = meant
         self.speed = 1.0
@@ -87,6 +90,18 @@ class Grip:
     def _latched(self) -> bool:
         return self._settings.latch_until is not None and self.held not in (REST, self._settings.latch_until)
 
+    @staticmethod
+    def _cautious(settings: ControlSettings) -> VoteSettings:
+        # Caution alone never asks for over half of the votes that are kept, which few grips could win.
+        take = min(settings.vote.take * TAKE[settings.caution], max(settings.vote.take, settings.vote.length / 2))
+        return settings.vote.model_copy(update={"take": take})
+
+    def _cast(self, evidence: Evidence, confirm: Confirm) -> str:
+        guess, confidence = self._ballot(evidence)
+        if not evidence.likeness and guess != self._vote.meant:
+            confidence = math.nan  # a movement that is no grip neither takes one nor ends the one that is held
+        return self._vote.cast(guess, confidence, evidence.firmness * evidence.likeness, evidence.quiet, confirm)
+
     def _ballot(self, evidence: Evidence) -> tuple[str, float]:
         meant = self._vote.meant
         if meant != REST and meant in evidence.sustains:
@@ -112,7 +127,6 @@ class Vote:
         self.meant = meant
         self.guarded: str | None = None  # the gesture that would open a latch: even from rest, it is a swap
         self._support = 0.0  # the weight that it has gathered since it won
-        self._waited = 0.0  # the same for a gesture that has won, and is being made to wait
         self._settling = self._quiet = 0
         self.near_wins = 0  # votes in a row that one more could have turned into a win
 
@@ -131,17 +145,12 @@ class Vote:
             if self._support < CONFIRMED * self._settings.swap:  # more would change nothing
                 self._support += max(0.0, _weight(confidence, self._settings.min_confidence))
         elif lacking <= 0 and confirm():
-            waited = self._waited
             self._adopt(guess)
-            self._support = waited  # so that a wait changes nothing that follows
-        elif lacking <= 0:
-            self._waited += max(0.0, _weight(confidence, self._settings.min_confidence))
         return self.meant
 
     def forget(self) -> None:
         """The next change must be won from nothing."""
         self._votes.clear()
-        self._waited = 0.0
 
     def restart(self, meant: str) -> None:
         self.meant = meant

@@ -36,7 +36,6 @@ class Actuator:
         self._settings, self._done = settings, None
         travel_s = max((servo.max_angle - servo.min_angle) / servo.speed for servo in settings.servos.values())
         self.ease_s = travel_s / settings.safety.ease_speed + EASE_MARGIN_S
-        self._poses = {gesture: settings.pose(gesture) for gesture in settings.poses}
         self.limiter.set_limits(settings.servos, self.output.last_pulses)
         self.output.check_before_writing()  # new limits may move a servo a long way in one write
 
@@ -55,8 +54,11 @@ class Actuator:
         self.limiter.lose_power()
         return fault(self.output.reset_cause)
 
-    def obey(self, order: Order, gesture: str, speed: float, now: float, caused_at: float | None = None) -> None:
-        limiter, asked = self.limiter, (order, gesture, speed)
+    def obey(
+        self, order: Order, pose: Mapping[str, float], speed: float, now: float, caused_at: float | None = None
+    ) -> None:
+        """`pose` is the grip's. Safety has made the grip let go before it orders the hand to ease."""
+        limiter, asked = self.limiter, (order, pose, speed)
         if self._done == asked and not self._jog:  # as at most ticks
             self.output.loop_ran_at = now
             return
@@ -65,11 +67,11 @@ class Actuator:
         if self._jog:
             limiter.aim(*self._jog[:2])
         elif order is Order.FOLLOW:
-            limiter.aim(self._poses[gesture], speed)
+            limiter.aim(pose, speed)
         elif order is Order.HOLD:
             limiter.freeze()
         elif order is Order.EASE and limiter.powered:
-            limiter.aim(self._poses[REST], self._settings.safety.ease_speed)
+            limiter.aim(pose, self._settings.safety.ease_speed)
             if limiter.arrived and now - self._moved_at > SETTLE_S:
                 limiter.off()
         else:

@@ -9,12 +9,14 @@ from collections.abc import Iterable, Mapping
 
 from emghand.config.settings import Settings
 from emghand.control.controller import Controller, Decision, Signal
+from emghand.control.velocity import VelocityGrip
 from emghand.daemon.actuator import Actuator
 from emghand.daemon.faults import Fault
 from emghand.daemon.health.link import Intake
 from emghand.daemon.health.monitor import Monitor
 from emghand.daemon.last_grip import LastGrip
 from emghand.daemon.safety import Order, Safety, Situation, State
+from emghand.daemon.shapes import Shapes, tell_travel
 from emghand.dsp.signal import Floats
 from emghand.errors import InputError
 from emghand.hand.output import Output
@@ -52,7 +54,7 @@ class Core:
         self.monitor: Monitor | None = None  # there is one whenever there is a controller
         self.last_grip = LastGrip()
         self.paused = False
-        self.faults = 0
+        self.faults = self.grips = 0
         self._strict = strict
         self._changed_at = now
         self._logged: set[str] = set()
@@ -64,6 +66,16 @@ class Core:
     @property
     def gesture(self) -> str:
         return self.controller.grip.held if self.controller else REST
+
+    @property
+    def holding(self) -> bool:
+        """Whether the hand may have something in it."""
+        control = self.settings.control
+        return self.gesture != REST and (control.style == "velocity" or self.gesture != control.latch_until)
+
+    @property
+    def frozen(self) -> bool:
+        return self.controller is not None and self.controller.grip.frozen
 
     @property
     def change_in_view(self) -> bool:
@@ -81,10 +93,11 @@ class Core:
 
     def configure(self, settings: Settings, model: Controller | Fault, now: float) -> None:
         """Take new settings and a new controller between two samples."""
-        self.settings = settings
+        self.settings, self._shapes = settings, Shapes(settings)
         self._no_model = model if isinstance(model, Fault) else None
         if not isinstance(model, Fault):
             self._adopt(model)
+            tell_travel(model, settings)
         self.intake.configure(settings, self.controller.signal if self.controller else None)
         self.actuator.configure(settings)
         self.safety.settings, self.safety.ease_s = settings.safety, self.actuator.ease_s
@@ -135,9 +148,39 @@ class Core:
             self.monitor.accept_rest()
         self.tick(now)
 
+    def select(self, name: str | None, now: float) -> None:
+        """With no name, the next grip. The hand shows it by taking its open shape."""
+        grip = self.controller.grip if self.controller else None
+        if not isinstance(grip, VelocityGrip):
+            raise InputError(
+                "Only a hand in the velocity style has a grip to select. Run `emghand setup` to choose it."
+            )
+        self.require_empty()
+        if grip.frozen:
+            raise InputError("The hand is frozen. Unfreeze it first.")
+        grip.select(grip.next_grip if name is None else name)
+        self._changed_at = now
+        self.tick(now)
+
+    def freeze(self, now: float, *, frozen: bool = True) -> None:
+        if self.controller is None:
+            raise InputError("The hand has no model yet, so it is not following the muscles.")
+        self.controller.grip.frozen = frozen
+        self.tick(now)
+
+    def unfreeze(self, now: float) -> None:
+        self.freeze(now, frozen=False)
+
+    def press(self, now: float) -> None:
+        """The wearer's button does whichever of these makes sense."""
+        if self.frozen or self.holding:
+            self.freeze(now, frozen=not self.frozen)
+        else:
+            self.select(None, now)
+
     def require_empty(self) -> None:
         """Whatever needs the hand still would drop what it holds, so it must ask here first."""
-        if self.gesture != REST and self.gesture != self.settings.control.latch_until:
+        if self.holding:
             raise InputError(
                 f"The hand is holding a grip ({self.gesture}). Put the object down and open the hand, then try again. "
                 "If it will not open, stop it."
@@ -172,12 +215,14 @@ class Core:
             return
         monitor.add(values)
         for evidence in controller.read(values, monitor.correct):
-            before = controller.grip.held
+            before, closure, selected = controller.grip.held, controller.grip.closure, controller.grip.selected
             monitor.note(evidence, now, holding=controller.grip.meant != REST)
             trusted = monitor.trusted and self.safety.listens(before != REST)
             decision = controller.decide(evidence, trusted, lambda: self._confirm(monitor, now))
-            if decision.gesture != before:
-                self._changed_at = now
+            if (decision.gesture, decision.closure, decision.selected) != (before, closure, selected):
+                self.grips += self.holding and decision.gesture != before
+                if decision.gesture != before or before == REST:  # tightening does not restart the longest hold
+                    self._changed_at = now
                 if self.safety.order is not Order.FOLLOW:  # it was relaxed, or holding
                     self._judge(now)
                 self._drive(now, caused_at=now)
@@ -219,8 +264,8 @@ class Core:
     def _drive(self, now: float, caused_at: float | None = None) -> None:
         if not self.paused:
             self.actuator.end_jog()
-        speed = self.controller.grip.speed if self.controller else 1.0
-        self.actuator.obey(self.safety.order, self.gesture, speed, now, caused_at)
+        grip = self.controller.grip if self.controller else None
+        self.actuator.obey(self.safety.order, self._shapes.of(grip), grip.speed if grip else 1.0, now, caused_at)
         if self.actuator.moving and self.monitor:
             self.monitor.pulses_changed()
 

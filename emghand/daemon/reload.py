@@ -3,12 +3,13 @@
 import math
 
 from emghand.config.loading import SettingsSource
-from emghand.config.settings import Settings, require_poses
+from emghand.config.settings import Settings
 from emghand.control.controller import Controller
 from emghand.control.factory import load_controller
 from emghand.daemon.core import Core
 from emghand.daemon.faults import Fault
 from emghand.daemon.health.stream_match import hello_mismatch
+from emghand.daemon.shapes import require_shapes
 from emghand.errors import EmghandError, InputError
 from emghand.link.events import Hello
 
@@ -17,7 +18,7 @@ def load_checked(settings: Settings, *, may_lack: bool) -> Controller | Fault:
     """The controller, or with `may_lack` the reason that there is none."""
     try:
         controller = load_controller(settings.control)
-        require_poses(controller.gestures, settings)
+        require_shapes(controller, settings)
     except EmghandError as error:
         if not may_lack:
             raise
@@ -56,12 +57,14 @@ def require_grip_kept(core: Core, settings: Settings, model: Controller | Fault)
 
 def _why_it_would_drop(core: Core, settings: Settings, model: Controller | Fault) -> str | None:
     old = core.settings
-    if isinstance(model, Fault) or core.gesture not in model.gestures:
+    if isinstance(model, Fault) or core.gesture not in (model.grip.grips or model.gestures):
         return f"the new model or mode has no gesture {core.gesture!r}"
+    if settings.control.style != old.control.style:
+        return "control.style changes"
     signals = [controller.signal for controller in (core.controller, model) if controller]
     if len({(signal.channels, signal.rate, signal.kind) for signal in signals}) > 1:
         return "the new model or mode reads another signal"
-    if old.control.latch_until not in (None, settings.control.latch_until):
+    if old.control.style == "pose" and old.control.latch_until not in (None, settings.control.latch_until):
         return "control.latch_until changes"
     if (settings.safety.max_hold_s or math.inf) < (old.safety.max_hold_s or math.inf):
         return "safety.max_hold_s is shorter"

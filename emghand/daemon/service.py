@@ -18,6 +18,7 @@ from typing import Any
 
 from emghand.config.loading import SettingsSource
 from emghand.control.tflite import interpreter_class
+from emghand.daemon.button import Button, Press, refit_guided
 from emghand.daemon.connection import Connection
 from emghand.daemon.core import TICK_S, Core
 from emghand.daemon.reload import load_checked, prepare_reload, require_grip_kept
@@ -40,7 +41,7 @@ from emghand.text import REST
 log = logging.getLogger(__name__)
 
 STILL_TICK_S = 0.1  # at most, while no servo is moving: so a tick rides on every third decision
-BUTTON_TICK_S = 0.04  # the same with a stop button, whose press takes two ticks to count: on every decision
+BUTTON_TICK_S = 0.04  # the same with a button, whose press takes two ticks to count: on every decision
 BLINK_HZ = {State.STARTING: 1, State.FAULT: 4}  # far enough apart to tell at a glance
 WRITE_EVERY_S = 0.3  # for the decisions' file, since each write wakes the disk's thread
 REPORT_EVERY_S = 0.08  # as often as a page needs the status
@@ -108,6 +109,7 @@ class Service:
         core.listener = self._live = Live(core, self._server, disk, decisions)
         self._decisions = decisions
         self._tasks: set[asyncio.Task[None]] = set()
+        self._button = Button()
         self._reloading = asyncio.Lock()
         self._lateness: deque[float] = deque(maxlen=1000)
         self._notifier, self._has_pins = Notifier(), bool(core.settings.gpio.pins)
@@ -183,6 +185,8 @@ class Service:
                 self._stop()
             except EmghandError as error:
                 log.warning("%s", error)
+        if core.settings.gpio.button is not None:
+            self._poll_button(now)
         core.paused = any(peer.pausing for peer in self._server.peers)
         self._connection.lend(any(peer.borrowing for peer in self._server.peers))
         core.tick(now)
@@ -194,9 +198,20 @@ class Service:
         if now - self._reported_at >= REPORT_EVERY_S:
             self._reported_at = now
             self._report(now)
-        still_s = STILL_TICK_S if core.settings.gpio.stop_button is None else BUTTON_TICK_S
+        still_s = BUTTON_TICK_S if core.settings.gpio.stop_button or core.settings.gpio.button else STILL_TICK_S
         period_s = still_s if core.actuator.limiter.arrived else TICK_S
         self._timer = self._loop.call_at(now + period_s, self._tick_when_due)
+
+    def _poll_button(self, now: float) -> None:
+        press = self._button.poll(self._pins.button_down(), now)
+        try:
+            if press is Press.SHORT:
+                self._core.press(now)
+            elif press is Press.LONG and not self._core.paused:
+                self._core.require_empty()
+                self._spawn(refit_guided(self._source))
+        except InputError as error:
+            log.info("The button did nothing. %s", error)
 
     def _stop_marked(self, now: float) -> bool:
         """Whoever got no answer to a stop, from this daemon or the last, has left the mark instead."""
@@ -254,6 +269,12 @@ class Service:
                     raise InputError("The stop button is down. Release it first.")
                 self._stop_mark.clear()
                 self._core.resume(time.monotonic())
+            case "select":
+                if not isinstance(grip := request.get("grip"), str | None):
+                    raise InputError("`grip` must be a grip's name. Leave it out for the next grip.")
+                self._core.select(grip, time.monotonic())
+            case "freeze" | "unfreeze" as command:
+                self._core.freeze(time.monotonic(), frozen=command == "freeze")
             case "reload":
                 await self._reload()
             case "stream":
@@ -275,7 +296,8 @@ class Service:
                 self._pause(peer)
             case _:
                 raise InputError(
-                    "The commands are status, stop, resume, reload, stream, last_grip, pause, lend_port and jog."
+                    "The commands are status, stop, resume, select, freeze, unfreeze, reload, stream, last_grip, "
+                    "pause, lend_port and jog."
                 )
         return self._status()
 

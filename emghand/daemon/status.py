@@ -19,10 +19,18 @@ from emghand.ipc.socket_server import Server
 def describe(core: Core) -> dict[str, Any]:
     safety, intake, actuator = core.safety, core.intake, core.actuator
     reader = core.controller.reader if core.controller else None
+    grip = core.controller.grip if core.controller else None
     hello, measured = intake.hello, intake.watch.rate
     return {
         "state": str(safety.state),
         "gesture": core.gesture,
+        "mode": core.settings.control.mode,
+        "style": core.settings.control.style,
+        "grips": list(grip.grips) if grip else [],
+        "selected_grip": grip and grip.selected,
+        "closure": round(grip.closure, 3) if grip and grip.closure is not None else float(core.holding),
+        "frozen": core.frozen,
+        "holding": core.holding,
         "fault": safety.fault and safety.fault.message,
         "fault_code": safety.fault and safety.fault.code,
         "paused": core.paused,
@@ -46,6 +54,7 @@ def describe(core: Core) -> dict[str, Any]:
             "bus_errors": actuator.output.errors,
             "servo_resets": actuator.output.resets,
             "faults": core.faults,
+            "grips": core.grips,
         },
         "latency_ms": percentiles(actuator.output.latencies.copy()),
         "pid": os.getpid(),

@@ -30,6 +30,8 @@ def command(as_json: bool, source: "SettingsSource") -> None:
         "advice": status["advice"],
         "warning": " ".join(warning["message"] for warning in status.get("warnings", ())),
         "gesture": f"{status['gesture']}, pulses {'on' if status['pulses'] else 'off'}",
+        "grip": status.get("selected_grip") and "{selected_grip}, {closure:.0%} closed".format(**status),
+        "frozen": status.get("frozen") and "the muscles are ignored until `emghand unfreeze`",
         "link": link and f"{status['port']}, {link['protocol']}, measured at {figure(status['rate_hz'])} Hz",
         "channels": ", ".join(f"{n} {verdict}" for n, verdict in enumerate(status["signal_quality"], 1)),
         "samples": "{samples} read, {lost_samples} lost, {stale_samples} stale; {damaged} damaged".format(**counters),
