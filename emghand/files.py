@@ -7,7 +7,7 @@ import secrets
 import shutil
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -110,9 +110,18 @@ def keep_backup(path: Path) -> Path | None:
     if kept and kept[0].read_bytes() == content:
         return kept[0]
     number = int(kept[0].name.removeprefix(f"{path.stem}.").removesuffix(path.suffix)) + 1 if kept else 1
-    with atomic_write(copy := path.with_name(f"{path.stem}.{number}{path.suffix}"), overwrite=False) as file:
-        file.write(content)
+    copy_file(path, copy := path.with_name(f"{path.stem}.{number}{path.suffix}"), overwrite=False)
     return copy
+
+
+def copy_file(path: Path, copy: Path, *, overwrite: bool = True) -> None:
+    """The copy keeps the original's date, which is how a model's history knows when each was made."""
+    with atomic_write(copy, overwrite=overwrite) as file:
+        made = path.stat()
+        file.write(path.read_bytes())
+        file.flush()
+        with suppress(OSError):  # some shared disks keep no dates but their own
+            os.utime(file.fileno(), ns=(made.st_atime_ns, made.st_mtime_ns))
 
 
 def next_name(folder: Path, ending: str, prefix: str = "") -> Path:

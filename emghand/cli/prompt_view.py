@@ -69,6 +69,10 @@ def _draw(prompt: Prompt, settings: Settings | None, can_redo: bool) -> Text:
     pictured = prompt.upcoming or prompt.gesture
     if settings and pictured in settings.poses:
         text.append("\n".join(draw_hand(settings.pose(pictured))) + "\n\n", "dim" if prompt.upcoming else colour)
+    if prompt.target and prompt.closure is not None:
+        low, high = (round(30 * end) for end in prompt.target)
+        text.append(f"{'target':11}{' ' * low}{'▼' * max(1, high - low)}\n", colour)
+        text.append(f"{printable(prompt.grip or 'hand'):11.10}{bar(prompt.closure)}\n")
     for number, level in enumerate(prompt.levels, 1):
         text.append(f"channel {number:<3}{bar(level)}\n")
     text.append(f"\n{printable(prompt.note)}\n", "bold yellow")

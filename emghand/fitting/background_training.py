@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from emghand.config.settings import Settings
-from emghand.errors import EmghandError, InputError
+from emghand.errors import EmghandError
 from emghand.fitting.not_meant import ignore_last_grip
 from emghand.text import IGNORE
 
@@ -19,14 +19,15 @@ def learn(
     recordings: Sequence[Path], output: Path, progress: Progress, base: Path | None = None, ignore: str | None = IGNORE
 ) -> dict[str, Any]:
     """Train a model, or refit `base`, and return its score and advice. `progress` may raise to cancel."""
-    return _apart(progress, _train, recordings, output, base, ignore)
+    return apart(progress, _train, recordings, output, base, ignore)
 
 
 def learn_to_ignore(settings: Settings, progress: Progress) -> dict[str, Any]:
-    return _apart(progress, _ignore_last_grip, settings)
+    return apart(progress, _ignore_last_grip, settings)
 
 
-def _apart(progress: Progress, work: Callable[..., dict[str, Any]], *arguments: object) -> dict[str, Any]:
+def apart(progress: Progress, work: Callable[..., dict[str, Any]], *arguments: object) -> dict[str, Any]:
+    """Return what `work(progress, *arguments)` does. It must be a function at the top of its module."""
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe(duplex=False)
     process = context.Process(target=_in_the_child, args=(theirs, work, arguments), daemon=True)
@@ -43,8 +44,8 @@ def _apart(progress: Progress, work: Callable[..., dict[str, Any]], *arguments: 
         process.kill()
         process.join()
         ours.close()
-    if isinstance(message, str):
-        raise InputError(message)
+    if isinstance(message, EmghandError):
+        raise message
     return dict(message)
 
 
@@ -53,7 +54,9 @@ def _in_the_child(pipe: Connection, work: Callable[..., dict[str, Any]], argumen
     try:
         pipe.send(work(lambda done: pipe.send(float(done)), *arguments))
     except EmghandError as error:
-        pipe.send(str(error))
+        pipe.send(error)
+    except (BrokenPipeError, KeyboardInterrupt):
+        return  # whoever asked for it has gone
 
 
 def _train(

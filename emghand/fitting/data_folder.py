@@ -7,7 +7,7 @@ from emghand.config.settings import Settings, require_poses
 from emghand.control.factory import controller_for
 from emghand.control.model import load_model
 from emghand.errors import InputError
-from emghand.files import backups, keep_backup, make_folder, newest_first, next_name, write_bytes
+from emghand.files import backups, copy_file, keep_backup, make_folder, newest_first, next_name
 from emghand.fitting.settings_editor import reload_daemon
 from emghand.ipc.paths import data_dir
 
@@ -62,11 +62,11 @@ class Library:
         """Make this the model in use, and keep the one it replaces. If the daemon refuses it, the old one stays."""
         require_poses(controller_for(load_model(path), self._settings.control).gestures, self._settings)
         kept = self.current if self._is_current(path) else keep_backup(self.current)
-        write_bytes(self.current, path.read_bytes())
+        copy_file(path, self.current)
         try:
             reload_daemon(self._settings)
         except InputError:
-            write_bytes(self.current, kept.read_bytes()) if kept else self.current.unlink()
+            copy_file(kept, self.current) if kept else self.current.unlink()
             raise
 
     def go_back(self) -> None:
@@ -75,4 +75,6 @@ class Library:
         self.use(previous)
 
     def _is_current(self, path: Path) -> bool:
-        return self.current.is_file() and path.read_bytes() == self.current.read_bytes()
+        if not self.current.is_file() or path.stat().st_size != self.current.stat().st_size:
+            return False
+        return path.read_bytes() == self.current.read_bytes()

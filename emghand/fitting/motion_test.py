@@ -32,10 +32,11 @@ def motion_test(client: Client, rounds: int, show: Show, seed: int | None = None
     if not grips:
         raise EmghandError(status["fault"] or "There is no model yet. Make one with `emghand train`.")
     random.Random(seed).shuffle(grips)
-    trials = []
+    # In the velocity style the hand stays closed on a relaxed arm, so it is the reading of the arm that is timed.
+    trials, timed = [], "guess" if status.get("style") == "velocity" else "gesture"
     for number, grip in enumerate(grips):
-        _await_rest(client, show, number / len(grips))
-        trials.append(_attempt(client, grip, show, number / len(grips)))
+        _await_rest(client, timed, show, number / len(grips))
+        trials.append(_attempt(client, timed, grip, show, number / len(grips)))
     show(Prompt(REST, "Relax. That was the last one.", 0, 1))
     each = {grip: summarise([trial for trial in trials if trial.gesture == grip]) for grip in sorted(set(grips))}
     return {**summarise(trials), "gestures": each, "trials": [asdict(trial) for trial in trials]}
@@ -54,14 +55,14 @@ def summarise(trials: list[Trial]) -> dict[str, Any]:
     }
 
 
-def _await_rest(client: Client, show: Show, done: float) -> None:
+def _await_rest(client: Client, timed: str, show: Show, done: float) -> None:
     calm_since, deadline, note = time.monotonic(), time.monotonic() + GIVE_UP_S, ""
-    for event in _events(client):
+    for event in events(client):
         now = time.monotonic()
         if event["type"] == "status":
             note = event["fault"] or ""
             show(Prompt(REST, "Relax.", max(0, calm_since + REST_S - now), done, note=note))
-        if event["gesture"] != REST or event.get("state", "running") != "running":
+        if event.get(timed, REST) != REST or event.get("state", "running") != "running":
             calm_since = now
         if now - calm_since >= REST_S:
             return
@@ -69,11 +70,11 @@ def _await_rest(client: Client, show: Show, done: float) -> None:
             raise EmghandError(note or "The hand does not come to rest. Run `emghand doctor`, or refit the model.")
 
 
-def _attempt(client: Client, grip: str, show: Show, done: float) -> Trial:
+def _attempt(client: Client, timed: str, grip: str, show: Show, done: float) -> Trial:
     trial, right_s = Trial(grip), 0.0
     start = onset = last = None
     show(Prompt(grip, f"Make and hold: {grip}", LIMIT_S, done))
-    for event in _events(client):
+    for event in events(client):
         if event["type"] == "status":
             if event["state"] != "running":
                 raise EmghandError(f"The test was cut short. {event['fault'] or 'The hand was paused.'}")
@@ -83,9 +84,9 @@ def _attempt(client: Client, grip: str, show: Show, done: float) -> Trial:
         start = now if start is None else start
         if now - start > LIMIT_S:
             break
-        if onset is None and (event["guess"] != REST or event["gesture"] != REST):
+        if onset is None and (event["guess"] != REST or event[timed] != REST):
             onset = now if last is None else last
-        if onset is not None and event["gesture"] == grip:
+        if onset is not None and event[timed] == grip:
             trial.selection_s = round(now - onset, 3) if trial.selection_s is None else trial.selection_s
             right_s += now - (now if last is None else last)
             if right_s >= HOLD_S:
@@ -95,7 +96,8 @@ def _attempt(client: Client, grip: str, show: Show, done: float) -> Trial:
     return trial
 
 
-def _events(client: Client) -> Iterator[dict[str, Any]]:
+def events(client: Client) -> Iterator[dict[str, Any]]:
+    """The live stream's decisions and statuses. A stop ends it."""
     while event := client.event(5):
         if event.get("state") == "stopped":
             raise EmghandError("The hand is stopped. Resume it, then start the test again.")

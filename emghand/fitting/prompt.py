@@ -19,6 +19,10 @@ class Prompt:
     upcoming: str | None = None
     note: str = ""
     levels: list[float] = field(default_factory=list)  # each channel, from 0 to 1
+    # In the target test alone: the grip that the hand is in, how far it is closed, and the closures that count.
+    grip: str | None = None
+    closure: float | None = None
+    target: tuple[float, float] | None = None
 
 
 # It may raise to cancel the task. A true answer asks for the last repetition again.

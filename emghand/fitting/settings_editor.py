@@ -1,7 +1,8 @@
 """Changes values in the settings file, and leaves its comments and order as the user wrote them."""
 
 import io
-from collections.abc import Mapping
+import os
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,9 @@ from emghand.files import write_text
 from emghand.ipc.client import NotRunning, ask
 from emghand.ipc.paths import socket_path
 
-Changes = Mapping[tuple[str, ...], float | str | bool | list[int] | None]
+Changes = Mapping[tuple[str, ...], float | str | bool | list[int] | list[str] | None]
+
+NO_FILE = "The daemon has no settings file. Run `emghand config init`, and start the daemon again."
 
 
 def source_in_use(source: SettingsSource) -> SettingsSource:
@@ -45,7 +48,7 @@ def with_a_file(source: SettingsSource) -> SettingsSource:
 def save_changes(source: SettingsSource, changes: Changes) -> Settings:
     """Save, and have a running daemon reload. If either refuses, the file stays as it was."""
     if source.path is None:
-        raise InputError("The daemon has no settings file. Run `emghand config init`, and start the daemon again.")
+        raise InputError(NO_FILE)
     before = read_text(source.path)
     write_text(source.path, edited(before, changes, source.path))
     try:
@@ -55,6 +58,24 @@ def save_changes(source: SettingsSource, changes: Changes) -> Settings:
         write_text(source.path, before)
         raise
     return settings
+
+
+def require_savable(source: SettingsSource, keys: Iterable[tuple[str, ...]]) -> None:
+    """For a task to call before it asks the wearer for any effort: saving these must be possible, and must count."""
+    if source.path is None:
+        raise InputError(NO_FILE)
+    require_writable(source.path)
+    given = {tuple(override.partition("=")[0].strip().split(".")) for override in source.overrides}
+    if fixed := [".".join(key) for key in keys if any(key[: len(other)] == other for other in given)]:
+        raise InputError(
+            f"--set fixes {', '.join(fixed)}, so saving would change nothing. Start the hand and this without it."
+        )
+
+
+def require_writable(path: Path) -> None:
+    """A file is replaced by renaming a new one, so it is its folder that counts."""
+    if not os.access(folder := path.resolve().parent, os.W_OK):
+        raise InputError(f"Nothing can be saved in {folder}. Check that it exists, and that this user may write there.")
 
 
 def reload_daemon(settings: Settings) -> None:

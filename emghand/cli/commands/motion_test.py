@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from emghand.cli.printing import figure, print_table
+from emghand.cli.score_view import print_scores
 from emghand.cli.settings_options import model_option, settings_options
 
 if TYPE_CHECKING:
@@ -22,10 +23,14 @@ def command(rounds: int, as_json: bool, source: "SettingsSource") -> None:
     from emghand.cli.prompt_view import prompt_view
     from emghand.fitting.jogging import some_daemon
     from emghand.fitting.motion_test import motion_test
+    from emghand.fitting.scores import keep_score
+    from emghand.fitting.settings_editor import source_in_use
     from emghand.ipc.client import Client
 
-    with some_daemon(source, needs_model=True) as socket, Client(socket) as client, prompt_view(source.load()) as show:
+    settings = source_in_use(source).load()
+    with some_daemon(source, needs_model=True) as socket, Client(socket) as client, prompt_view(settings) as show:
         result = motion_test(client, rounds, show)
+    scores = keep_score(settings, "motion", result)
     if as_json:
         click.echo(json.dumps(result, indent=2))
         return
@@ -34,3 +39,4 @@ def command(rounds: int, as_json: bool, source: "SettingsSource") -> None:
         for name, row in [*result["gestures"].items(), ("all", result)]
     ]
     print_table([["", "completion rate %", "selection time s", "completion time s"], *rows])
+    print_scores(scores)

@@ -1,0 +1,266 @@
+"""A refit with no file, screen or key: the hand shows each grip twice, and the wearer copies it.
+
+The first round is learnt from and the second is the test, which the old model takes too.
+"""
+
+import fcntl
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from emghand.config.control import DirectSettings
+from emghand.config.loading import SettingsSource
+from emghand.config.settings import Settings
+from emghand.control.evidence import FULL_EFFORT
+from emghand.control.factory import controller_for, load_controller
+from emghand.control.model import Model, load_model
+from emghand.dsp.signal import Floats
+from emghand.errors import EmghandError, InputError
+from emghand.fitting.background_training import Progress, apart
+from emghand.fitting.data_folder import Library
+from emghand.fitting.following import Following, Leader, NotFollowed
+from emghand.fitting.jogging import RENEW_S, STANDSTILL_S, some_daemon
+from emghand.fitting.live_samples import DaemonFeed, Shape
+from emghand.fitting.model_history import use_new
+from emghand.fitting.prompt import Prompt, Show
+from emghand.fitting.settings_editor import require_savable, require_writable, save_changes, source_in_use
+from emghand.fitting.sites import Muscles, Sites
+from emghand.ipc.client import Client
+from emghand.ipc.paths import socket_path
+from emghand.recordings.recording import Recording
+from emghand.recordings.writing import write_recording
+from emghand.text import REST
+from emghand.training import stored_examples
+from emghand.training.evaluation import evaluate
+from emghand.training.repetitions import hold_out_later
+
+ROUNDS = 2
+SERVOS_SETTLE_S = 0.4  # after the last pulse has changed: a servo lags its command, and an envelope lags the noise
+ARRIVED_DEGREES = 1.0
+FOLLOWING = 0.8  # the share of the task that is done when the learning starts
+FAINTEST = 0.1  # of the weakest grip so far. Less than that is taken for the noise of servos that hold a pose
+WORSE = 5.0  # points on the second round. With one repetition of each grip, a smaller difference is chance
+# A wearer who makes one gesture for every grip gets one grip's worth right, so half a grip more is asked for.
+GRIPS_RIGHT, ENOUGH = 1.5, 0.75
+STOPPED = "The hand was stopped, so the refit has ended and nothing has changed."
+
+
+class NoBetter(EmghandError):
+    """What was learnt does worse than what the hand has."""
+
+
+@dataclass(frozen=True)
+class Refitted:
+    text: str  # what changed, for the wearer
+    before: float  # the percent of the second round that the old model or thresholds got right
+    after: float  # the same for those learnt from the first round alone
+    advice: list[str]
+
+
+def guided_refit(source: SettingsSource, show: Show = lambda prompt: None) -> Refitted:
+    """Run the refit, put its result to use, and have the hand signal how it ended.
+
+    If it raises, nothing has changed: the wearer did not follow, the result was worse, the hand holds something or
+    was stopped, another refit is under way, or `show` raised to cancel it. Training runs in a process of its own.
+    """
+    source = source_in_use(source)
+    settings = source.load()
+    with one_at_a_time(socket_path(settings.daemon)), some_daemon(source) as socket, _signalling(socket):
+        if settings.control.needs_model:
+            return _refit_model(source, settings, socket, show)
+        return _refit_thresholds(source, settings, socket, show)
+
+
+@contextmanager
+def one_at_a_time(socket: Path) -> Iterator[None]:
+    """The kernel ends the lock with its process, so one that is killed blocks no other."""
+    try:
+        lock = os.open(f"{socket}.refit", os.O_RDONLY | os.O_CREAT, 0o664)  # another user may have made it
+    except OSError as error:
+        raise InputError(f"Cannot reach the hand in {socket.parent}: {error.strerror}. Is it running?") from error
+    try:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError("A refit is already under way. Follow the hand until it ends, or stop the hand.") from None
+        yield
+    finally:
+        os.close(lock)
+
+
+@contextmanager
+def _signalling(socket: Path) -> Iterator[None]:
+    name = "failed"
+    try:
+        yield
+        name = "done"
+    finally:
+        with suppress(EmghandError), Client(socket) as client:  # a daemon from before an upgrade has no signals
+            client.ask("signal", name=name)
+
+
+class HandLeader(Leader):
+    """Shows each gesture with the hand, and marks the samples that its servos may have disturbed."""
+
+    def __init__(self, client: Client, feed: DaemonFeed, shape: Shape, settings: Settings) -> None:
+        super().__init__(feed, shape)
+        self._client, self._feed, self._settings = client, feed, settings
+        self._pose, self._angles = settings.pose(REST), dict[str, float]()
+        self._now = self._asked_at = self._moved_at = 0.0  # by the count of samples
+
+    def ask_for(self, gesture: str) -> None:
+        self._pose, self._moved_at = self._settings.pose(gesture), self._now
+        self._jog()
+
+    @property
+    def disturbed(self) -> bool:
+        return not self._arrived or self._now - self._moved_at < SERVOS_SETTLE_S
+
+    def read(self) -> Floats:
+        values = super().read()
+        self._now += len(values) / self.shape.rate
+        # The status that came with the samples, and not the newest, tells what the servos did while they were taken.
+        status = self._feed.status
+        if status["state"] == "stopped":
+            raise EmghandError(STOPPED)
+        if status["angles"] != self._angles:
+            self._angles, self._moved_at = status["angles"], self._now
+        if not self._arrived and self._now - self._moved_at > STANDSTILL_S:
+            raise EmghandError("The hand does not reach the grip that it must show. Run `emghand doctor`.")
+        if self._now - self._asked_at >= RENEW_S:
+            self._jog()
+        return values
+
+    @property
+    def _arrived(self) -> bool:
+        return all(abs(self._angles.get(name, -180) - angle) <= ARRIVED_DEGREES for name, angle in self._pose.items())
+
+    def _jog(self) -> None:
+        self._asked_at = self._now
+        try:
+            self._client.ask("jog", angles=self._pose, fast=True)
+        except InputError:
+            _require_not_stopped(self._client)
+            raise
+
+
+def follow_the_hand(settings: Settings, socket: Path, gestures: Sequence[str], show: Show, rounds: int) -> Recording:
+    """What the arm does as the hand shows these gestures. `show` is told of up to FOLLOWING of the task."""
+    reader = load_controller(settings.control).reader
+    weakest = min(map(max, reader.patterns.values()), default=0.0)
+    if not settings.control.needs_model:
+        direct = settings.control.direct
+        weakest = FULL_EFFORT * min(direct.close_threshold, direct.open_threshold if direct.open_channel else np.inf)
+    with Client(socket) as client:
+        feed = DaemonFeed(settings, client)
+        shape = replace(feed.shape(feed.listen(0.5), reader.signal.kind), rate=reader.signal.rate)
+        if shape.channels != reader.signal.channels:
+            raise InputError(
+                f"The hand was fitted with {reader.signal.channels} sensors, and now has {shape.channels}. "
+                "Check their wires, or run `emghand setup`."
+            )
+        following = Following(
+            HandLeader(client, feed, shape, settings),
+            lambda prompt: show(replace(prompt, done=FOLLOWING * prompt.done)),
+            FAINTEST * weakest,
+        )
+        return following.run({gesture: f"Copy the hand, and hold: {gesture}" for gesture in gestures}, rounds)
+
+
+@contextmanager
+def hand_kept_still(socket: Path, show: Show) -> Iterator[Progress]:
+    """So that the old model takes no grip before the new one is in use. Yields what to tell of the learning."""
+
+    def learning(done: float) -> None:
+        _require_not_stopped(client)
+        show(Prompt(REST, "Relax. The hand is learning.", 0, FOLLOWING + (1 - FOLLOWING) * done))
+
+    with Client(socket) as client:
+        _require_not_stopped(client)
+        client.ask("pause")
+        yield learning
+
+
+def require_refittable(model: Model, path: Path) -> None:
+    require_writable(path)
+    if stored_examples.ATTACHMENT not in model.attachments:
+        raise InputError("This model keeps none of its training, so it cannot learn more. Record and train a new one.")
+
+
+def _require_not_stopped(client: Client) -> None:
+    if client.ask("status")["state"] == "stopped":
+        raise EmghandError(STOPPED)
+
+
+def _refit_model(source: SettingsSource, settings: Settings, socket: Path, show: Show) -> Refitted:
+    require_refittable(model := load_model(settings.control.model), settings.control.model)
+    grips = [gesture for gesture in model.manifest.gestures if gesture != REST]
+    with hand_kept_still(socket, show) as learning:
+        recording = follow_the_hand(settings, socket, grips, show, ROUNDS)
+        learnt = apart(learning, learn_and_test, model, recording)
+        learning(1)
+        use_new(source, learnt["model"], "guided refit")
+    with suppress(InputError):  # a full disk is no reason to call a refit that is in use a failure
+        write_recording(recording, Library(settings).recordings.fresh("guided", ".csv.gz"))
+    return Refitted("The hand now uses the refitted model.", learnt["before"], learnt["after"], learnt["advice"])
+
+
+def learn_and_test(progress: Callable[[float], None], model: Model, recording: Recording) -> dict[str, Any]:
+    """The model refitted on both rounds, if one refitted on the first passes the second."""
+    from emghand.training.refit import refit, refit_findings  # slow to import, so only where the training is done
+
+    first, second = hold_out_later([recording], share=1 / ROUNDS)
+    trial = refit(model, first, lambda done: progress(done / 2))
+    old, new = (evaluate(second, lambda one=one: controller_for(one)).summary() for one in (model, trial))  # type: ignore[misc]
+    grips = [gesture for gesture in model.manifest.gestures if gesture != REST]
+    right = sum(new["gestures"][grip]["recall"] for grip in grips) / 100
+    _judge(old["accuracy"], new["accuracy"], followed=right >= min(GRIPS_RIGHT, ENOUGH * len(grips)))
+    refitted = refit(model, [recording], lambda done: progress((1 + done) / 2))
+    return {"model": refitted, "before": old["accuracy"], "after": new["accuracy"], "advice": refit_findings(refitted)}
+
+
+def _refit_thresholds(source: SettingsSource, settings: Settings, socket: Path, show: Show) -> Refitted:
+    direct = settings.control.direct
+    require_savable(source, [("control", "direct", key) for key in _sites_of(direct).as_settings()])
+    gestures = [direct.close_gesture, direct.open_gesture] if direct.open_channel else [direct.close_gesture]
+    with hand_kept_still(socket, show) as learning:
+        sites, before, after = pick_and_test(direct, follow_the_hand(settings, socket, gestures, show, ROUNDS))
+        learning(1)
+        save_changes(source, {("control", "direct", key): value for key, value in sites.as_settings().items()})
+    text = f"The hand now {sites.described()}. Before, it {_sites_of(direct).described('closed', 'opened')}."
+    return Refitted(text, before, after, [])
+
+
+def pick_and_test(direct: DirectSettings, recording: Recording) -> tuple[Sites, float, float]:
+    """The sites picked from both rounds, if those from the first pass the second; and the old and the new score."""
+    old = _sites_of(direct)
+    first, second, whole = (
+        Muscles(part[0], direct.close_gesture, direct.open_gesture)
+        for part in (*hold_out_later([recording], share=1 / ROUNDS), [recording])
+    )
+    trial = first.again(old)
+    before, after = (round(100 * second.right(sites), 1) for sites in (old, trial))
+    _judge(before, after, followed=after >= 100 * ENOUGH)
+    return whole.on_the_channels_of(trial), before, after
+
+
+def _sites_of(direct: DirectSettings) -> Sites:
+    opening = direct.open_threshold if direct.open_channel else None
+    return Sites(direct.close_channel, direct.close_threshold, direct.open_channel, opening)
+
+
+def _judge(before: float, after: float, *, followed: bool) -> None:
+    if not followed:
+        raise NotFollowed(
+            "The grips were too alike, or differed from one round to the next, so nothing has changed. "
+            "Start again, and copy each grip firmly. If that fails too, move a sensor."
+        )
+    if after < before - WORSE:
+        raise NoBetter(
+            f"The refit got {after:.0f} % right, and the hand gets {before:.0f} % as it is, so nothing has changed."
+        )

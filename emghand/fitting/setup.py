@@ -1,0 +1,182 @@
+"""From a plugged-in board to a hand that moves, in two steps: `propose` measures, and `accept` saves a choice."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Literal
+
+from emghand.config.loading import SettingsSource
+from emghand.config.settings import Settings, require_poses
+from emghand.errors import InputError
+from emghand.fitting.applying import Applied
+from emghand.fitting.background_training import Progress, apart
+from emghand.fitting.data_folder import Library
+from emghand.fitting.detect_board import Detected, detect
+from emghand.fitting.following import Following, Leader
+from emghand.fitting.jogging import is_running
+from emghand.fitting.live_samples import open_feed
+from emghand.fitting.model_history import MODE, use_new
+from emghand.fitting.prompt import Prompt, Show
+from emghand.fitting.settings_editor import require_savable, save_changes, source_in_use
+from emghand.fitting.sites import WORKS, Muscles, Sites
+from emghand.ipc.paths import socket_path
+from emghand.recordings.recording import Recording
+from emghand.recordings.writing import write_recording
+from emghand.text import REST
+
+Control = Literal["one_site", "two_sites", "model"]
+Style = Literal["velocity", "pose"]
+
+ROUNDS = 3  # enough for a model of two gestures, with one repetition to test it on
+FINDING = 0.4  # the share of the task that finding the board takes
+REOPEN_S = 15.0  # for the board to start again after the search, on a busy Pi
+FIRST_GRIPS = ("power", "pinch", "tripod")  # few, since each is one more switch away
+STYLES: dict[Style, str] = {
+    "velocity": "The hand closes while you contract, and stays where it is when you relax.",
+    "pose": "The hand mirrors your arm: it grips while you contract, and lets go when you relax.",
+}
+CONTROLS: dict[Control, str] = {
+    "one_site": "One muscle does everything.",
+    "two_sites": "One muscle closes the hand, and another opens it.",
+    "model": "A model learns your fist and your open hand from all the sensors.",
+}
+_DIRECT = ("close_channel", "close_threshold", "open_channel", "open_threshold", "sample_rate", "channels", "signal")
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """Plain data, so `asdict` makes JSON of it."""
+
+    board: Detected
+    one_site: Sites
+    two_sites: Sites | None
+    controls: list[Control]  # those that `accept` takes, with the suggested one first
+    text: str  # why that one is suggested
+    notes: list[str]
+    recording: str  # its name among the wearer's recordings
+
+
+@dataclass(frozen=True)
+class SetUp:
+    applied: Applied
+    usage: list[str]  # how to work the hand now
+    advice: list[str]
+
+
+def propose(source: SettingsSource, show: Show) -> Proposal:
+    """Find the board, ask for rest and for each muscle, and pick channels and thresholds. It moves nothing.
+
+    It saves how the board talks, as `detect --save` does, and leaves the rest to `accept`. There must be a settings
+    file. `show` may raise to cancel.
+    """
+    source = source_in_use(source)
+    require_savable(source, [MODE, ("control", "style"), *(("control", "direct", key) for key in _DIRECT)])
+    board = detect(source, lambda prompt: show(replace(prompt, done=FINDING * prompt.done)), save=True)
+    settings = source.load()
+    recording = _measure(settings, board, lambda p: show(replace(p, done=FINDING + (1 - FINDING) * p.done)))
+    write_recording(recording, path := Library(settings).recordings.fresh("setup", ".csv.gz"))
+    muscles = Muscles(recording, *_gestures(settings))
+    one, two = muscles.one_site(), muscles.two_sites()
+    controls, text = _choices(muscles, two, recording.channels)
+    notes = list(board.notes)
+    if muscles.right(one) < WORKS:
+        notes.append("The muscle stands out little from rest. Move the sensor to its middle, or turn its gain up.")
+    return Proposal(board, one, two, controls, text, notes, path.name)
+
+
+def accept(
+    source: SettingsSource,
+    proposal: Proposal,
+    style: Style = "velocity",
+    control: Control | None = None,
+    progress: Progress = lambda done: None,
+) -> SetUp:
+    """Save a style and one of the proposal's controls, by default the first, and have a running hand use them.
+
+    Only `model` takes time: it trains in a process of its own, and tells `progress`, which may raise to cancel.
+    """
+    control = control or proposal.controls[0]
+    if control not in proposal.controls or style not in STYLES:
+        raise InputError(f"Choose a style from {', '.join(STYLES)}, and a control from {', '.join(proposal.controls)}.")
+    settings = (source := source_in_use(source)).load()
+    sites = proposal.two_sites if control == "two_sites" and proposal.two_sites else proposal.one_site
+    changes: dict[tuple[str, ...], Any] = {("control", "direct", key): n for key, n in sites.as_settings().items()}
+    changes["control", "style"], advice = style, []
+    if style == "velocity":
+        changes["control", "latch_until"] = None
+        changes["control", "switch"] = _switches(settings, control)
+        changes["control", "grips"] = settings.control.grips or _first_grips(settings)
+    if control == "model":
+        changes["control", "open_gesture"] = settings.control.direct.open_gesture
+        path = Library(settings).recordings.find(proposal.recording)
+        learnt = apart(progress, _train, path)
+        use_new(source, learnt["model"], "setup")
+        advice = learnt["advice"]
+    else:
+        changes[MODE] = "direct"
+    settings = save_changes(source, changes)
+    running = is_running(socket_path(settings.daemon))
+    text = "The running hand uses it now." if running else "Start the hand with: emghand run"
+    return SetUp(Applied(running, text), _usage(settings, control, style), advice)
+
+
+def _gestures(settings: Settings) -> tuple[str, str]:
+    return settings.control.direct.close_gesture, settings.control.direct.open_gesture
+
+
+def _measure(settings: Settings, board: Detected, show: Show) -> Recording:
+    close, opening = _gestures(settings)
+    require_poses([close], settings)
+    asks = {close: "Make a fist, as firmly as you would hold a cup."}
+    if len(board.channels) > 1:
+        asks[opening] = "Spread your fingers, and bend your wrist back."
+    with open_feed(settings) as feed:
+        first = feed.read(REOPEN_S, lambda: show(Prompt(REST, "Relax your arm.", 0, 0)))
+        shape = feed.shape([first, *feed.listen(0.5)], board.signal)
+        return Following(Leader(feed, shape), show).run(asks, ROUNDS, optional=[opening])
+
+
+def _choices(muscles: Muscles, two: Sites | None, channels: int) -> tuple[list[Control], str]:
+    if two is None:
+        found = "There is one sensor" if channels == 1 else "No sensor felt the hand open"
+        return ["one_site"], f"{found}, so one muscle will do everything."
+    if muscles.told_apart(two):
+        return ["two_sites", "one_site", "model"], "Closing and opening each have a muscle of their own."
+    return ["model", "one_site", "two_sites"], (
+        "The two sites cannot be told apart: closing and opening work much the same sensors. A model of the two "
+        "gestures may tell them apart. Or move a sensor to the other side of the forearm, and start again."
+    )
+
+
+def _first_grips(settings: Settings) -> list[str]:
+    """Settings from an earlier release list their own poses, which lack the daily grips."""
+    daily = [name for name in FIRST_GRIPS if name in settings.poses]
+    older = [name for name in (settings.control.direct.close_gesture, "okay") if name in settings.poses]
+    return daily or list(dict.fromkeys(older))
+
+
+def _switches(settings: Settings, control: Control) -> list[str]:
+    """Those that the wearer has chosen stay, but for one that takes two muscles when there are not two."""
+    kept: list[str] = [name for name in settings.control.switch if name != "co_contraction" or control == "two_sites"]
+    return kept or ["hold_open"]
+
+
+def _train(progress: Callable[[float], None], path: Path) -> dict[str, Any]:
+    from emghand.recordings.reading import read_recordings
+    from emghand.training.train import train
+
+    trained = train(read_recordings([path]), None, progress)
+    return {"model": trained.model, "advice": list(trained.advice)}
+
+
+def _usage(settings: Settings, control: Control, style: Style) -> list[str]:
+    if style == "pose":
+        opening = [] if control == "one_site" else ["Spread your fingers to open it wide."]
+        return ["Make a fist to close the hand, and relax to let go.", *opening]
+    if control == "one_site":
+        lines = ["Contract to close the hand. Relax, and it stays. The next contraction opens it."]
+    else:
+        lines = ["Make a fist to close the hand. Relax, and it stays. Spread your fingers to open it."]
+    if "hold_open" in settings.control.switch and len(grips := settings.control.grips or []) > 1:
+        lines.append(f"To change grip, open the hand and keep that contraction going. The grips: {', '.join(grips)}.")
+    return lines
