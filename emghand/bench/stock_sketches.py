@@ -1,5 +1,7 @@
 """What the makers' own sketches say on the wire. Inputs past the wearer's channels float, as unused ones do."""
 
+import re
+
 import numpy as np
 
 from emghand.bench.wearer import ADC_MAX
@@ -48,21 +50,42 @@ class ChordsSketch(StockSketch):
     """As on an Uno. Like the older ones, it halts at any byte that comes while it streams."""
 
     waits, layout = True, packets.CHORDS
+    name = b"UNO-R3"
 
     def hear(self, data: bytes) -> None:
         self._streaming &= not data
         *lines, self._heard = (self._heard[-64:] + data).split(b"\n")
         for line in map(bytes.strip, lines):
             self._streaming = line == b"START"
-            self.reply += {b"START": b"", b"STOP": b"", b"WHORU": b"UNO-R3\r\n"}.get(line, b"UNKNOWN COMMAND\r\n")
+            self.reply += {b"START": b"", b"STOP": b"", b"WHORU": self.name + b"\r\n"}.get(line, b"UNKNOWN COMMAND\r\n")
 
 
 class CytonSketch(StockSketch):
+    """The board and its dongle. A channel shows its muscle only once SRB2 is off."""
+
     waits, columns, layout = True, 8, packets.CYTON
+    switched_on = True
+    logging = False  # to its SD card
+
+    def reset(self) -> None:
+        super().reset()
+        self.srb2 = [True] * self.columns
 
     def hear(self, data: bytes) -> None:
-        for key in data:
-            self._streaming = {ord("b"): True, ord("s"): False, ord("v"): False}.get(key, self._streaming)
+        if not self.switched_on:
+            self.reset()
+            self.reply = b"Failure: Communications timeout - Device failed to poll Host$$$" * bool(data)
+            return
+        for command in re.findall(rb"x[1-8]\d{6}X|.", data):
+            if len(command) > 1:
+                self.srb2[int(command[1:2]) - 1] = command[6:7] == b"1"
+                self.reply += b"Success: Channel set for %b$$$" % command[1:2] * (not self._streaming)
+            self.logging |= command in b"ASFGHJKLa"
+            self._streaming = {b"b": True, b"s": False, b"v": False}.get(command, self._streaming)
+
+    def say(self, values: Floats) -> bytes:
+        joined = np.array(self.srb2[: values.shape[1]])
+        return super().say(np.where(joined, values.mean(axis=1, keepdims=True), values))
 
     def _packet(self, count: int, row: list[int]) -> bytes:
         values = b"".join(int(value).to_bytes(3, signed=True) for value in as_cyton_counts(np.array(row)))

@@ -36,6 +36,10 @@ MID_SUPPLY = 0.27  # of the range. Raw signal rests above this: at half the supp
 # signal, but envelopes share none of their noise.
 SAME_DETAIL = {"raw": 0.95, "envelope": 0.7}
 SAME_COURSE = 0.7  # the correlation of a raw signal's swing with its own envelope
+# One column is a filtered copy of another if that one's last samples predict it: to within its rounding, or for raw
+# signal to within this share of its size. Neighbouring electrodes in the public recordings leave over three times that.
+FILTER_LENGTH, UNEXPLAINED = 64, 0.1
+_ROWS_TO_FIT = 1500  # over twenty for each of the filter's weights
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,7 @@ class Behaviour:
     detail: Floats  # what is left of each block without its trend and mains
     roughness: float
     flat: bool
+    blocks: Floats  # the samples that were judged
 
     @property
     def strength(self) -> Floats:
@@ -85,7 +90,7 @@ def distinct_sensors(found: list[Behaviour], rate: float | None) -> tuple[list[i
     repeats: dict[int, int] = {}
     for one, other in combinations(sorted(live, key=lambda n: -round(float(np.log2(np.ptp(found[n].strength))))), 2):
         alike = found[one].kind == found[other].kind and not {one, other} & set(repeats)
-        if alike and _same_detail(found[one], found[other]):
+        if alike and _same_sensor(found[one], found[other]):
             repeats[other] = one
     raws, envelopes = ([n for n in live if found[n].kind == kind and n not in repeats] for kind in ("raw", "envelope"))
     if not raws or not envelopes:
@@ -121,7 +126,7 @@ def _behaviour(blocks: Floats, rate: float, adc_max: float | None) -> Behaviour:
     elif _rises_and_falls(level, max(quiet, step / 3) / np.sqrt(blocks.shape[1]), step, apart):
         kind = "envelope"
     resting: SignalKind = "raw" if swings and _lies_as_raw_does(blocks, adc_max) else "envelope"
-    return Behaviour(kind, resting, level, swing, detail, roughness, not np.ptp(blocks))
+    return Behaviour(kind, resting, level, swing, detail, roughness, not np.ptp(blocks), blocks)
 
 
 def _roughness(runs: Floats, rate: float) -> float:
@@ -179,6 +184,33 @@ def _lies_as_raw_does(blocks: Floats, adc_max: float | None) -> bool:
     # Eight bits are seen only where the signal sits at their middle.
     scale = VOLT_SCALES[-1] if in_volts else 255 if 120 < middle < 136 and not adc_max else adc_max or USUAL_SCALES[0]
     return bool(middle > MID_SUPPLY * scale)
+
+
+def _same_sensor(one: Behaviour, other: Behaviour) -> bool:
+    if _same_detail(one, other):
+        return True
+    together = correlation(one.strength, other.strength) > SAME_COURSE
+    return together and (_is_filtered(one, other) or _is_filtered(other, one))
+
+
+def _is_filtered(copy: Behaviour, source: Behaviour) -> bool:
+    if (rows := source.blocks.size - FILTER_LENGTH + 1) < 4 * FILTER_LENGTH:
+        return False
+    every = max(1, rows // _ROWS_TO_FIT)
+    pasts = np.lib.stride_tricks.sliding_window_view(source.blocks.ravel(), FILTER_LENGTH)[::every]
+    # The copy's own value at the start of each stretch stands for all that a slow filter remembers from before it.
+    pasts = np.column_stack([pasts, copy.blocks.ravel()[:rows:every]])
+    values = copy.blocks.ravel()[FILTER_LENGTH - 1 :: every]
+    pasts -= pasts.mean(axis=0)
+    left = values - pasts @ np.linalg.lstsq(pasts, values - values.mean())[0]
+    rounding = max(_resolution(copy.blocks), _resolution(source.blocks))
+    return bool(left.std() < (UNEXPLAINED * copy.detail.std() if copy.kind == "raw" else rounding / 2))
+
+
+def is_squared(values: Floats) -> bool:
+    """Whether a sketch squares its signal. Few other numbers are squares once they pass the first few."""
+    large = values[values > 16]
+    return len(large) > 0.05 * len(values) and bool(np.mean(np.sqrt(large) % 1 == 0) > 0.8) and len(set(large)) > 8
 
 
 def _same_detail(one: Behaviour, other: Behaviour) -> bool:

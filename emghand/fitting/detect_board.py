@@ -3,7 +3,7 @@
 import contextlib
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from emghand.config.loading import SettingsSource
 from emghand.config.service_settings import SerialSettings
 from emghand.config.settings import Settings
 from emghand.daemon.faults import too_slow
-from emghand.dsp.muscle import LEAST_RAW_RATE, Behaviour, behaviours, distinct_sensors
+from emghand.dsp.muscle import LEAST_RAW_RATE, Behaviour, behaviours, distinct_sensors, is_squared
 from emghand.dsp.quality import HIGH_SUPPLY, USUAL_SCALES, VOLT_SCALES, full_scale, sustained_peak
 from emghand.dsp.signal import Floats, SignalKind
 from emghand.errors import EmghandError
@@ -45,7 +45,13 @@ SLOWISH_RATE = 100.0  # under this, knocks cannot be seen and the vote waits for
 RAW_RATE = 400.0  # raw EMG is strongest up to about 200 Hz
 THRESHOLD = 1 / 3  # of the way from rest to a firm contraction, as the manual advises for direct control
 RAW_LEVEL = 0.8  # the mean absolute value of noise, over its deviation
-CHORDS_BITS = {"UNO-R4": 14, "PICO": 12, "STM32": 12, "NPG": 12, "GIGA": 16, "UNO": 10, "NANO": 10, "MEGA": 10}
+# By a part of the board's name. The STM32G4 is left to its signal, since its sketch is said to send 10 bits or 12.
+CHORDS_BITS = {
+    "UNO-R4": 14, "PICO": 12, "STM32F4": 12, "ESP32": 12, "NPG": 12, "GIGA": 16, "UNO": 10, "NANO": 10, "MEGA": 10,
+}  # fmt: skip
+SQUARED_RANGE = 65_535  # all that an Uno's `int` can hold. A squared signal has no rail, so the range must be wide
+CHANGE_S, RATE_S = 0.7, 2.0  # for a SpikerShield to change its number of channels, and to measure its rate then
+SQUARED = "This sketch prints its signal squared. That has no upper rail, so a clipping sensor cannot be seen."
 NO_GUARDS = (
     "This sketch has no checksum, so a value that is changed on the wire cannot always be seen. It has no dead-man "
     "either: if the Pi freezes, the servos keep pulling. The emghand firmware has both."
@@ -104,9 +110,9 @@ def _first_board(settings: Settings, ports: list[str], show: Show, clock: Clock)
         try:
             with contextlib.closing(feed := PortFeed(fresh, port := Port(path, hint or OUR_BAUD), clock, hint)):
                 _search(feed, path, SEARCH_S / len(ports), show)
-                return _examine(feed, port, _listen(feed, show))
+                return _examine_inputs(feed, port, show)
         except (PortError, SignalLost) as error:
-            failures.append(str(error))
+            failures.append(str(error) if path in str(error) else f"{path}: {error}")
     raise EmghandError("\n".join(failures))
 
 
@@ -122,8 +128,9 @@ def _search(feed: PortFeed, path: str, seconds: float, show: Show) -> None:
     try:
         feed.read(seconds, waiting)
     except SignalLost as error:
-        seen = str(error) if error.code in ("too_slow", "wrong_version") else _what_was_seen(stream.search.heard)
-        raise SignalLost(error.code, f"{path}: {seen}") from error
+        if error.code not in ("silent", "garbage"):
+            raise
+        raise SignalLost(error.code, f"{path}: {_what_was_seen(stream.search.heard)}") from error
 
 
 def _what_was_seen(heard: dict[int, bytes]) -> str:
@@ -142,6 +149,30 @@ def _what_was_seen(heard: dict[int, bytes]) -> str:
     )
 
 
+def _examine_inputs(feed: PortFeed, port: Port, show: Show) -> Detected:
+    """A SpikerShield starts with one input, and shares its rate among as many as it is asked for."""
+    if feed.protocol != "spikershield":
+        return _examine(feed, port, _listen(feed, show))
+    at_start = feed.read().values.shape[1]
+    offered = _ask_for_inputs(feed, port, spikershield.MAX_CHANNELS)
+    found = _examine(feed, port, _listen(feed, show))
+    if (needed := max(at_start, *found.channels)) == offered:  # the daemon will ask for no more than it needs
+        return found
+    show(Prompt(REST, "Relax.", RATE_S, 1))
+    columns = _ask_for_inputs(feed, port, needed)
+    rate = tidy_rate(measured_rate(feed.listen(RATE_S)))
+    return replace(found, sample_rate=rate * spikershield.reduction(columns), working_rate=rate)
+
+
+def _ask_for_inputs(feed: PortFeed, port: Port, count: int) -> int:
+    """How many it then sends. Some sketches take no commands."""
+    port.write(spikershield.ask_for(count))
+    end = feed.clock() + CHANGE_S
+    while (sent := int(feed.read().values.shape[1])) != count and feed.clock() < end:
+        continue
+    return sent
+
+
 def _listen(feed: PortFeed, show: Show) -> list[Block]:
     blocks, start, whole = [feed.read()], 0.0, sum(seconds for _, _, seconds in PROMPTS)
     for gesture, text, seconds in PROMPTS:
@@ -157,11 +188,19 @@ def _examine(feed: PortFeed, port: Port, blocks: list[Block]) -> Detected:
     rate = hello.rate or tidy_rate(measured_rate(blocks))
     if rate < LEAST_RATE:
         raise SignalLost("too_slow", f"{port.path}: {too_slow(1 / rate).message}")
+    # Where a square overflows its `int`, it is printed below zero.
+    squared = [stream.protocol == "text" and is_squared(column) for column in samples.T]
+    samples = np.where(squared, np.abs(samples), samples)
     found = behaviours(samples, rate)
     kept, repeats = distinct_sensors(found, rate)
     _refuse_the_unusable(f"{port.path} sends {stream.protocol} at {stream.baud} baud", samples, found, kept, rate)
     kind = hello.kind or found[kept[0]].kind or "envelope"
-    thresholds = [_threshold(found[n], kind) for n in kept]
+    thresholds = [_threshold(found[n], kind, squared[n]) for n in kept]
+    if any(squared[n] for n in kept):
+        adc_max = full_scale(SQUARED_RANGE, samples[:, kept].max())
+    else:  # every column of a binary stream is from the one converter
+        alike = samples[:, kept] if stream.protocol == "text" else samples
+        adc_max = hello.adc_max or _chords_range(feed, port) or _range_of(alike, kind)
     return Detected(
         port=port.path,
         baud=stream.baud,
@@ -170,18 +209,20 @@ def _examine(feed: PortFeed, port: Port, blocks: list[Block]) -> Detected:
         columns=hello.channels,
         channels=[n + 1 for n in kept],
         signal=kind,
-        adc_max=hello.adc_max or _chords_range(feed, port) or _range_of(samples[:, kept], kind),
+        adc_max=adc_max,
         working_rate=rate,
         names=[stream.names[n] for n in kept],
         threshold=thresholds[0],
-        notes=list(_notes(stream.protocol, found, kept, repeats, rate)),
+        notes=list(_notes(stream.protocol, found, kept, repeats, rate)) + [SQUARED] * any(squared[n] for n in kept),
         thresholds=thresholds,
     )
 
 
-def _threshold(column: Behaviour, kind: SignalKind) -> float:
-    rest, firm = np.percentile(column.strength, [10, 95]) * (RAW_LEVEL if kind == "raw" else 1)
-    return float(f"{rest + THRESHOLD * (firm - rest):.3g}")
+def _threshold(column: Behaviour, kind: SignalKind, squared: bool) -> float:
+    """Of a squared signal, a third of the effort gives a ninth of the level."""
+    levels = np.percentile(column.strength, [10, 95]) * (RAW_LEVEL if kind == "raw" else 1)
+    rest, firm = np.sqrt(levels) if squared else levels
+    return float(f"{(rest + THRESHOLD * (firm - rest)) ** (2 if squared else 1):.3g}")
 
 
 def _refuse_the_unusable(what: str, samples: Floats, found: list[Behaviour], kept: list[int], rate: float) -> None:

@@ -4,7 +4,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 
 import numpy as np
 
@@ -16,7 +16,9 @@ from emghand.dsp.signal import Floats, SignalKind, same_rate
 from emghand.errors import EmghandError
 from emghand.ipc.client import Client, NotRunning
 from emghand.ipc.paths import socket_path
+from emghand.link import cyton
 from emghand.link.events import Gap, Hello, Restart, Samples
+from emghand.link.lines import without_overflow
 from emghand.link.port import Port, find_port
 from emghand.link.search import first_baud
 from emghand.link.stream import Stream
@@ -26,6 +28,10 @@ Clock = Callable[[], float]
 PATIENCE_S = 2.0  # for the next samples of a stream that has begun
 WIDEST_WORKING = 65_535  # counts: on a Cyton, about 1.5 mV, which is a firm contraction
 SEARCH_S = 6.0  # more for the first, in which the likeliest bauds and commands have all been tried
+STOPPED = (
+    "The sketch stopped after printing about {lines} lines. Check that it prints in loop(), on every pass. Look for a "
+    "`delay` that is worked out by a subtraction: once loop() runs late, that waits for over an hour. Use `delay(2)`."
+)
 
 
 class SignalLost(EmghandError):
@@ -72,7 +78,7 @@ class Feed(ABC):
             if self.clock() > deadline:
                 raise self._why_silent()
         self._patience_s = PATIENCE_S
-        return block
+        return replace(block, values=without_overflow(block.values)) if self.protocol == "text" else block
 
     def listen(self, seconds: float) -> list[Block]:
         blocks = [self.read()]
@@ -136,6 +142,10 @@ class PortFeed(Feed):
             return SignalLost("wrong_stream", self.stream.unfit)
         if pace_s := self.stream.slow_pace(self.clock()):
             return SignalLost("too_slow", too_slow(pace_s).message)
+        if self.stream.board_off:
+            return SignalLost("board_off", cyton.BOARD_OFF)
+        if (lines := self.stream.lines.readable) > 1 and self.clock() - self._heard_at > 1:
+            return SignalLost("sketch_stopped", STOPPED.format(lines=lines))
         version = self.stream.frames.other_version
         code = "silent" if self.clock() - self._heard_at > 1 else "garbage" if version is None else "wrong_version"
         return SignalLost(code, fault(code, version=version).message)

@@ -25,6 +25,8 @@ LINES_TO_CHANGE = 20
 # Numbers seldom run together. When this many of so many samples pass the limit, the signal is simply larger than
 # was thought: by up to this much, as on a 14-bit board taken for an Uno.
 OFTEN_OVER, OVER_LINES, WIDER = 4, 100, 16
+# On an Uno, a square of over 32,767 overflows its `int`. Printed as an unsigned long, it lands just under 2^32.
+_OVERFLOWED, _TO_SQUARE = (2**32 - 2**15, 2**32), 2**16 - 2**32
 
 _SEPARATOR = re.compile(rb"\s*[,;]\s*|\s+")
 _NUMERIC = re.compile(rb"[-+\d.,;\se]+")
@@ -33,6 +35,11 @@ _WORDS = re.compile(rb"[ -~\t]*[A-Za-z]{2}[ -~\t]*")
 
 def encode_lines(values: Floats, separator: str = ",") -> bytes:
     return "".join(separator.join(f"{value:.10g}" for value in row) + "\r\n" for row in values.tolist()).encode()
+
+
+def without_overflow(values: Floats) -> Floats:
+    """Each square that overflowed, as the square that it was."""
+    return np.where((values >= _OVERFLOWED[0]) & (values <= _OVERFLOWED[1]), values + _TO_SQUARE, values)
 
 
 class Line(NamedTuple):
@@ -164,7 +171,18 @@ class LineDecoder:
         if len(self._sample) < len(self._cycle):
             return True
         row, self._sample = [number for numbers in self._sample for number in numbers], []
-        peak = max((abs(row[column]) for column in self._in_use), default=0)
+        if self._peak(row) > self.limit:
+            return self._add_if_usual(without_overflow(np.array(row)).tolist())
+        self._over *= 1 - 1 / OVER_LINES
+        self._rows.append(row)
+        return True
+
+    def _peak(self, row: list[float]) -> float:
+        return max([abs(row[column]) for column in self._in_use], default=0)
+
+    def _add_if_usual(self, row: list[float]) -> bool:
+        """A sample past the limit is damage, unless many are."""
+        peak = self._peak(row)
         self._over = (self._over + (self.limit < peak <= WIDER * self.limit)) * (1 - 1 / OVER_LINES)
         if within := peak <= self.limit * (WIDER if self._over > OFTEN_OVER else 1):
             self._rows.append(row)

@@ -7,18 +7,19 @@ import math
 from itertools import cycle
 from typing import Literal, NamedTuple
 
+from emghand.link import cyton
 from emghand.link.lines import START
 
 Baud = int | Literal["auto"]
 
-OUR_BAUD, CYTON_BAUD = 500_000, 115_200  # each fixed by its firmware
+OUR_BAUD = 500_000  # fixed by our firmware
 # The likeliest first. 222222 is what an AVR makes of 230400. 1200 would send some boards to their bootloader.
 BAUDS = (
     OUR_BAUD, 115_200, 9600, 57_600, 230_400, 222_222, 38_400, 19_200, 250_000, 1_000_000, 2_000_000, 921_600, 460_800,
     74_880, 28_800, 14_400, 4800, 2400,
 )  # fmt: skip
 WAITING_BAUDS = (115_200, 230_400, OUR_BAUD, 9600, 57_600)  # those of the sketches that wait to be asked
-USUAL_BAUD = {"text": 115_200, "chords": 115_200, "p2": 57_600, "spikershield": 230_400, "cyton": CYTON_BAUD}
+USUAL_BAUD = {"text": 115_200, "chords": 115_200, "p2": 57_600, "spikershield": 230_400, "cyton": cyton.BAUD}
 
 # Opening the port resets an Uno. For up to this long its bootloader takes whatever is sent for a command.
 BOOTLOADER_S = 2.0
@@ -38,9 +39,6 @@ class Call(NamedTuple):
     wait_s: float
 
 
-CYTON_START, CYTON_STOP = b"b", b"s"
-
-
 def first_baud(baud: Baud, protocol: str, hint: int | None = None) -> int:
     return (hint or USUAL_BAUD.get(protocol, OUR_BAUD)) if baud == "auto" else baud
 
@@ -54,6 +52,7 @@ class Search:
         self.hunting = now >= self._hunt_at
         self.heard: dict[int, bytes] = {}  # the last bytes at each baud, for saying what was seen
         self._protocol, self._opened = protocol, now
+        self._is_cyton = False  # as its answers show, whatever the settings say
         self._first = first_baud(baud, protocol, hint)
         self._order = tuple(dict.fromkeys((self._first, *BAUDS)))
         self._talking, self._waiting = cycle(self._order), cycle(dict.fromkeys((*WAITING_BAUDS, self._first)))
@@ -81,6 +80,8 @@ class Search:
         if now - self._opened >= LEFT_OVER_S:
             self._due = now + (SLOW_ANSWER_S if self._noisy and self.hunting else ANSWER_S)
         self.heard[self.baud] = (self.heard.get(self.baud, b"") + data)[-120:]
+        if cyton.END_OF_ANSWER in self.heard[self.baud] and self.baud == cyton.BAUD and not self._is_cyton:
+            self._is_cyton, self._hunt_at, self._calls = True, math.inf, []
 
     def step(self, now: float) -> bytes:
         """What to send now, if anything."""
@@ -126,14 +127,16 @@ class Search:
 
     def _calls_here(self) -> list[Call]:
         match self._protocol:
+            case _ if self._is_cyton:
+                return [Call(cyton.START, SLOW_ANSWER_S)]
             case "text":
                 return [Call(START, ANSWER_S)]
             case "cyton":
-                return [Call(CYTON_START, SLOW_ANSWER_S)]
-            case "auto" if self.baud == CYTON_BAUD:
+                return [Call(cyton.START, SLOW_ANSWER_S)]
+            case "auto" if self.baud == cyton.BAUD:
                 # A Cyton goes first, since to it each letter of START is a command. Others skip a line that they do
                 # not know, but an older Chords sketch runs the first two together.
-                return [Call(CYTON_START + b"\n", 2 * ANSWER_S), *[Call(START, SLOW_ANSWER_S)] * 2]
+                return [Call(cyton.STREAM + b"\n", 2 * ANSWER_S), *[Call(START, SLOW_ANSWER_S)] * 2]
             case "auto" | "chords":
                 return [Call(START, SLOW_ANSWER_S)]
         return [Call(b"", SLOW_ANSWER_S)]

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 
-from emghand.link import packets, spikershield
+from emghand.link import cyton, packets, spikershield
 from emghand.link.columns import Wanted, choose_columns, explain_missing
 from emghand.link.events import Decoder, Event, Gap, Hello, LinkCounters, Restart, Samples
 from emghand.link.frames import COUNTER_RANGE, HEARTBEAT, FrameDecoder, encode_frame
 from emghand.link.lines import START, STOP, LineDecoder
-from emghand.link.search import ANSWER_S, CYTON_START, CYTON_STOP, OUR_BAUD, SLOW_ANSWER_S, Baud, Search
+from emghand.link.search import ANSWER_S, BOOTLOADER_S, OUR_BAUD, SLOW_ANSWER_S, Baud, Search
 
 HEARTBEAT_EVERY_S = 0.075  # five in the firmware's dead-man time, so that a late one is no stop
 # A sketch that is printing already fills the port sooner than this after it opens.
@@ -22,7 +22,7 @@ _HEARTBEAT_FRAME = encode_frame(HEARTBEAT)
 _COMMANDS = {
     "text": (START, ANSWER_S, STOP),
     "chords": (START, SLOW_ANSWER_S, STOP),
-    "cyton": (CYTON_START, SLOW_ANSWER_S, CYTON_STOP),
+    "cyton": (cyton.START, SLOW_ANSWER_S, cyton.STOP),
 }
 
 
@@ -51,6 +51,8 @@ class Stream:
         self._wanted, self._columns = wanted, list[int]()
         self._opened = self._heard = self._spoke = now
         self._first_bytes, self._decoded = True, False
+        self._set_up = False  # whether a Cyton has been sent its settings for EMG
+        self._stopped_at: float | None = None  # when it was stopped to be sent them
         self._expected: int | None = None
         self._line_times: deque[float] = deque(maxlen=4)
         self._decoders: dict[str, Decoder] = {}
@@ -66,6 +68,11 @@ class Stream:
     def found(self) -> bool:
         """Whether the baud and the protocol are known to be right."""
         return self._decoded or self.frames.other_version is not None
+
+    @property
+    def board_off(self) -> bool:
+        """Whether a Cyton's dongle is answering for a board that it cannot reach."""
+        return not self._decoded and cyton.board_is_off(self.search.heard.get(cyton.BAUD, b""))
 
     def feed(self, data: bytes, now: float) -> list[Event]:
         if self._first_bytes:
@@ -110,9 +117,12 @@ class Stream:
             self._start_decoders(self.lines.limit)
             self.lines.mid_line = now - self._heard < ANSWER_S
         self.asked_to_start |= bool(data)
+        self._set_up |= data == cyton.START
         return data
 
     def _command(self, now: float) -> bytes:
+        if not self._decoders:
+            return self._set_up_cyton(now)
         if self.protocol == "spikershield" and self.unfit and now - self._spoke >= SLOW_ANSWER_S:
             most = max((key for key in self._wanted or () if isinstance(key, int)), default=0)
             return spikershield.ask_for(most) if len(self.names) < most <= spikershield.MAX_CHANNELS else b""
@@ -120,7 +130,21 @@ class Stream:
         if not self.lines.stopped and now - max(self._heard, self._spoke) < wait_s:
             return b""
         self.asked_to_start, self.lines.stopped = True, False
+        if self.protocol == "cyton":  # the search hears what the dongle answers
+            self.search, self._decoded = Search("cyton", self.baud, now - BOOTLOADER_S), False
+            return self._searching(now)
         return start
+
+    def _set_up_cyton(self, now: float) -> bytes:
+        """Stop it, let the last packets arrive, and start it again. No sample that was taken for EEG is passed on."""
+        if self._stopped_at is None:
+            self._stopped_at = now
+            return cyton.STOP
+        if now - self._stopped_at < ANSWER_S:
+            return b""
+        self._start_decoders(self.lines.limit)
+        self._set_up = self.asked_to_start = True
+        return cyton.START
 
     def _start_decoders(self, limit: float) -> None:
         self.frames, self.lines, self._damaged = FrameDecoder(), LineDecoder(limit, self._wanted), 0
@@ -138,9 +162,11 @@ class Stream:
         """The first decoder that finds anything is the only one from then on."""
         for name, decoder in self._decoders.items():
             if events := decoder.feed(data):
-                if self.protocol == "auto":
-                    self.protocol, self._decoders = name, {name: decoder}
-                self._decoded = True
+                if not self._decoded:
+                    self.protocol, self._decoders, self._decoded = name, {name: decoder}, True
+                    if name == "cyton" and not self._set_up:
+                        self._decoders = {}
+                        return []
                 return events
         return []
 

@@ -15,6 +15,7 @@ from emghand.link.stream import Stream
 from emghand.training.default_model import fit_model
 
 STOCK = ["chords", "p2", "spikershield", "cyton"]
+FOR_EMG = b"x1060100Xx2060100Xx3060100Xx4060100Xx5060100Xx6060100Xx7060100Xx8060100Xb"
 THREE = "serial.channels=[1, 2, 3]"
 
 
@@ -66,7 +67,7 @@ def test_an_older_chords_sketch_gets_a_second_of_quiet_after_a_whole_command():
         assert any(one[1] == b"START\n" and one[0] - a[0] > 1 < b[0] - one[0] for a, one, b in threes)
 
 
-def test_a_cytons_offsets_are_no_rail_and_it_is_sent_only_its_own_command():
+def test_a_cytons_offsets_are_no_rail_and_it_is_sent_only_its_own_commands():
     lesson = Wearer("raw", 250, seed=3).practise()
     model = fit_model([replace(lesson, samples=as_cyton_counts(lesson.samples))])
     rig = SimulatedRig(load_settings(None, [THREE]), model, wearer := Wearer("raw", 250), "cyton")
@@ -74,7 +75,7 @@ def test_a_cytons_offsets_are_no_rail_and_it_is_sent_only_its_own_command():
     rig.board.baud, rig.board.sketch.hear = 115_200, lambda data: (heard.append(data), hear(data))
     assert rig.run(4, lambda: rig.core.safety.state == "running")
     wearer.make("okay")
-    assert (rig.run(3, lambda: rig.fault_code), rig.gesture, b"".join(heard)) == (None, "okay", b"b\n")
+    assert (rig.run(3, lambda: rig.fault_code), rig.gesture, b"".join(heard)) == (None, "okay", b"b\ns" + FOR_EMG)
     for rail in (1023, 0):
         rig.board.inject("railed", 2, rail)
         assert rig.run(1, lambda: rig.fault_code == "sensor_railed")

@@ -5,11 +5,14 @@ import sys
 
 import numpy as np
 import pytest
+from scipy import signal
 
 from emghand.bench.daemon_rig import Rig
 from emghand.bench.mock_arduino import MockArduino
 from emghand.bench.sensor_board import Board
+from emghand.bench.simulated_rig import SimulatedRig
 from emghand.bench.sketch import TextSketch, sketch_for
+from emghand.bench.stock_sketches import ChordsSketch, CytonSketch, SpikerShieldSketch
 from emghand.bench.wearer import Wearer
 from emghand.config.loading import SettingsSource, load_settings
 from emghand.errors import EmghandError
@@ -56,7 +59,7 @@ def changed(wearer, change):
         ("text", "envelope", 20, 9600, (20, 2, 1023)),
         ("chords", "raw", 250, 230_400, (250, 6, 1023)),
         ("p2", "envelope", 250, 57_600, (250, 6, 1023)),
-        ("spikershield", "raw", 1000, 230_400, (5000, 2, 1023)),
+        ("spikershield", "raw", 1000, 230_400, (5000, 6, 1023)),
         ("cyton", "raw", 250, 115_200, (250, 8, 2**23 - 1)),
     ],
 )
@@ -209,3 +212,100 @@ def test_after_a_second_sensor_is_found_direct_control_needs_only_its_channel_na
     path.write_text(path.read_text().replace(f"close_threshold: {found.threshold:g}", "close_threshold: 77"))
     find(wearer, TextSketch(), source=SettingsSource(path), save=True)
     assert load_settings(path).control.direct.close_threshold == 77
+
+
+@pytest.fixture
+def direct_settings(tmp_path):
+    (path := tmp_path / "e.yaml").write_text(f"control: {{mode: direct}}\ndaemon: {{socket: {tmp_path}/s}}\n")
+    return SettingsSource(path)
+
+
+def follows_the_wearer(settings, wearer, sketch):
+    rig = SimulatedRig(settings, None, wearer, sketch=sketch)
+    wearer.make("rest")
+    assert rig.run(6, lambda: rig.core.safety.state == "running")
+    for gesture in ("fist", "rest") * 2:
+        wearer.make(gesture)
+        assert rig.run(1, lambda: rig.fault_code) is None
+        assert rig.run(2, lambda gesture=gesture: rig.fault_code or rig.gesture != gesture) is None
+
+
+@pytest.mark.parametrize(("sensors", "rate"), [(1, 10_000), (3, 3000)])
+def test_a_spikershield_is_asked_for_all_its_inputs_and_measured_with_those_in_use(
+    find, direct_settings, sensors, rate
+):
+    wearer = Wearer("raw", 1000, sensors)
+    found = find(wearer, SpikerShieldSketch(1), 222_222, direct_settings, save=True)
+    assert (found.channels, found.columns, found.sample_rate) == ([1, 2, 3][:sensors], 6, rate)
+    follows_the_wearer(direct_settings.load(), wearer, SpikerShieldSketch(1))
+
+
+def as_on_an_uno(squares):
+    return (squares + 2**15) % 2**16 - 2**15
+
+
+@pytest.mark.parametrize(
+    ("gain", "printed"),
+    [
+        (0.5, lambda squares: squares),
+        (0.5, lambda squares: squares * (squares > 200)),
+        (2, as_on_an_uno),
+        (2, lambda squares: as_on_an_uno(squares) % 2**32),
+        (6, lambda squares: squares),
+    ],
+    ids=["weak", "gated", "overflowing", "overflowing-unsigned", "32-bit"],
+)
+def test_a_squared_signal_gets_settings_that_work(find, direct_settings, gain, printed):
+    wearer = Wearer("raw", 500, 1, ["fist", "paper"])
+    sketch = TextSketch(line="Squared Data: {}\r\n")
+    sketch.say = lambda values, say=sketch.say: say(printed(np.rint(gain * (values - 512)) ** 2))
+    found = find(wearer, sketch, source=direct_settings, save=True)
+    assert (found.signal, found.adc_max >= 65_535, detect.SQUARED in found.notes) == ("envelope", True, True)
+    follows_the_wearer(direct_settings.load(), wearer, sketch)
+
+
+@pytest.mark.parametrize(
+    ("kind", "filter_"),
+    [
+        ("raw", signal.butter(4, [74.5, 149.5], "bandpass", fs=500)),
+        ("raw", signal.butter(2, [20, 150], "bandpass", fs=500)),
+        ("raw", (np.ones(5) / 5, [1])),
+        ("envelope", (np.ones(20) / 20, [1])),
+        ("envelope", ([0.05], [1, -0.95])),
+    ],
+)
+def test_a_sensor_printed_as_read_and_filtered_is_one_sensor(find, kind, filter_):
+    state = np.zeros((max(map(len, filter_)) - 1, 2))
+
+    def both(values):
+        filtered, state[:] = signal.lfilter(*filter_, values, axis=0, zi=state)
+        return np.rint(np.column_stack([values[:, 0], filtered[:, 0], values[:, 1], filtered[:, 1]]))
+
+    wearer = changed(Wearer(kind, 500, 2), both)
+    wearer.read(500)
+    found = find(wearer, TextSketch(), 500_000)
+    assert [(channel + 1) // 2 for channel in found.channels] == [1, 2]
+
+
+@pytest.mark.parametrize("lines", [3, 40])
+def test_a_sketch_that_stops_is_told_so(find, lines):
+    said = iter([b"Squared Data: 144\r\n"] * lines)
+    with pytest.raises(EmghandError, match=f"/dev/board: The sketch stopped after .* {lines - 1} lines.*`delay`"):
+        find(Wearer(), Prints(lambda: next(said, b""), 1), None)
+
+
+def test_a_cyton_that_is_off_is_named(find):
+    (sketch := CytonSketch()).switched_on = False
+    with pytest.raises(EmghandError, match="dongle answers, but its board does not"):
+        find(Wearer("raw", 250), sketch)
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "gain", "adc_max"),
+    [("ESP32-S3", "envelope", 1, 4095), ("STM32G4-CORE-BOARD", "raw", 4, 4095), ("STM32G4-CORE-BOARD", "raw", 1, 1023)],
+)
+def test_chords_boards_of_sixteen_inputs_get_their_range(find, name, kind, gain, adc_max):
+    sketch = ChordsSketch()
+    sketch.name, sketch.columns = name.encode(), 16
+    found = find(changed(Wearer(kind, 500, 2), lambda values: gain * values), sketch, 230_400)
+    assert (found.channels, found.columns, found.sample_rate, found.adc_max) == ([1, 2], 16, 500, adc_max)
