@@ -33,6 +33,7 @@ _OPTIONS = (
     ),
     click.option("--label-column", metavar="NAME", help="The column of gestures: its name, its number or `none`."),
     click.option("--rest-label", metavar="LABEL", help="The label that means rest."),
+    click.option("--skip-label", multiple=True, metavar="NAME", help="Leave out the samples that have this label."),
     click.option("--time-column", metavar="NAME", help="The column of times: its name, its number or `none`."),
     click.option("--time-unit", type=click.Choice(["s", "ms", "us", "ns"]), help="The unit of the times."),
     click.option("--encoding", metavar="NAME", help="A text file's encoding, such as cp1251."),
@@ -43,7 +44,11 @@ _OPTIONS = (
         metavar="N",
         help="How many channels take turns, down one column or along each row.",
     ),
-    click.option("--layout", type=click.Choice(["plain", "gestures"]), help="A column for each channel, or gesture."),
+    click.option(
+        "--layout",
+        type=click.Choice(["plain", "gestures", "trials"]),
+        help="What each column is: a channel, or one sensor's recording of a gesture or a trial.",
+    ),
     click.option("--labels", type=RECORDING, metavar="FILE", help="A legend, or prompts as start, end and gesture."),
 )
 

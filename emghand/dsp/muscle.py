@@ -23,6 +23,8 @@ RUN = 60  # blocks
 ROUGH_S = 0.008  # raw EMG has forgotten itself after this long, while an envelope has hardly moved
 ROUGH = 0.9  # the change over that time, over the deviation: 1.4 for noise, and about 0.65 for a smooth envelope
 BEND = 0.9  # swings. White noise bends by under 0.6 of them, and a rough envelope by more than this
+CENTRED = 0.3  # swings: raw signal about zero keeps its level within this, and an envelope's is at 1 or more
+LOWEST_HZ = 20.0  # where EMG's band begins. Anything slower is a movement
 QUIET, LOUD = 15, 95  # percentiles of the blocks
 BURST = 2.2  # a contraction swings at least this many times as far as rest does
 ONSET_S = 0.5  # a contraction gets most of the way up in this time. A floating input wanders far more slowly
@@ -120,6 +122,7 @@ def _behaviour(blocks: Floats, rate: float, adc_max: float | None) -> Behaviour:
     two_sided = blocks.min() < 0 or np.median(level) > 2 * loud
     offset = not 0 <= np.median(level) <= USUAL_SCALES[-2]  # as only a DC-coupled amplifier gives, which may drift fast
     swings = roughness > ROUGH and two_sided and (slow or offset or _keeps_its_level(level, swing, busy))
+    swings = swings or (not slow and _rings_about_zero(level[busy], swing[busy], detail[busy], rate))
     kind: SignalKind | None = None
     if swings and bursts and not _follows(level, swing, apart):
         kind = "raw"
@@ -132,6 +135,13 @@ def _behaviour(blocks: Floats, rate: float, adc_max: float | None) -> Behaviour:
 def _roughness(runs: Floats, rate: float) -> float:
     lag = min(max(1, round(ROUGH_S * rate)), runs.shape[1] - 1)
     return float((runs[:, lag:] - runs[:, :-lag]).std() / (runs.std() or 1))
+
+
+def _rings_about_zero(level: Floats, swing: Floats, detail: Floats, rate: float) -> bool:
+    """A band-passed signal can come back to itself just when its roughness is judged. No envelope swings about zero."""
+    if np.median(np.abs(level) - CENTRED * swing) >= 0:
+        return False
+    return bool(np.diff(detail).std() > 2 * np.sin(np.pi * LOWEST_HZ / rate) * detail.std())
 
 
 def _keeps_its_level(level: Floats, swing: Floats, busy: NDArray[np.bool_]) -> bool:

@@ -11,6 +11,7 @@ from emghand.recordings.formats.by_content import SUFFIXES
 from emghand.recordings.formats.file_bytes import suffix_of
 from emghand.recordings.limits import MAX_FILES
 
+_ONLY_ALONE = (".json", ".h5", ".hdf5")  # beside other recordings, these are their description or a network
 # Hidden files, Excel's lock files, what macOS adds to a zip, and a data set's own description.
 _NOT_DATA = re.compile(r"\.|~\$|__MACOSX|(readme|licen[cs]e|notes|requirements)\b", re.IGNORECASE)
 
@@ -22,12 +23,9 @@ def list_files(paths: Sequence[Path]) -> list[Path]:
         if not os.path.isdir(path):  # noqa: PTH112 (Path's version can raise)
             files.append(path)
             continue
-        # Beside other recordings, JSON is only their description.
-        found = list(islice(_walk(path, SUFFIXES), MAX_FILES + 1)) or list(
-            islice(_walk(path, [".json"]), MAX_FILES + 1)
-        )
-        if not found:
-            raise InputError(f"{path} holds no recordings. Their names end in {', '.join(SUFFIXES)} or .json.")
+        searches = (list(islice(_walk(path, suffixes), MAX_FILES + 1)) for suffixes in (SUFFIXES, _ONLY_ALONE))
+        if not (found := next(filter(None, searches), [])):
+            raise InputError(f"{path} holds no recordings. Their names end in {', '.join(SUFFIXES + _ONLY_ALONE)}.")
         if len(found) > MAX_FILES:
             raise InputError(f"{path} is over the limit of {MAX_FILES:,} files. Choose a folder inside it.")
         files += sorted(found, key=_natural)

@@ -7,7 +7,7 @@ from typing import Literal
 from emghand.dsp.signal import SignalKind
 
 NO_COLUMN = "none"
-Layout = Literal["plain", "gestures"]  # each column is a channel, or is one sensor's recording of a gesture
+Layout = Literal["plain", "gestures", "trials"]  # each column is a channel, or a whole recording from one sensor
 
 
 @dataclass(frozen=True)
@@ -24,3 +24,4 @@ class ReadOptions:
     interleaved: int | None = None  # how many channels take turns, down one column or along each row
     layout: Layout | None = None
     labels: Path | None = None  # a legend, or a file of prompts
+    skip_label: tuple[str, ...] = ()  # samples with these labels belong to no gesture, and are left out

@@ -23,17 +23,8 @@ from emghand.recordings.muscle_check import muscle_warnings
 from emghand.recordings.options import ReadOptions
 from emghand.recordings.recording import Recording
 from emghand.recordings.roles.column_behaviour import count_changes
-from emghand.recordings.roles.label_columns import settle_rest
-from emghand.recordings.roles.label_files import (
-    SUFFIXES,
-    Legend,
-    Prompts,
-    prompts_beside,
-    read_label_file,
-    stem_of,
-    with_legend,
-    with_prompts,
-)
+from emghand.recordings.roles.label_columns import settle_rest, without_skipped
+from emghand.recordings.roles.label_files import SUFFIXES, Legend, Prompts, read_label_file, with_labels_beside
 from emghand.recordings.roles.path_names import Named, read_names
 from emghand.recordings.roles.table_to_recording import to_recording
 from emghand.recordings.vocabulary import plain
@@ -53,12 +44,12 @@ def _read_set(paths: list[Path], options: ReadOptions) -> list[Recording]:
     files, beside = _apart_from_label_files(paths, options)
     recordings, values = list[Recording](), 0
     for path, named in zip(files, read_names(files, options.rest_label), strict=True):
-        recording = _with_labels_beside(_read_file(path, options), path, named, beside, options)
+        recording = with_labels_beside(_read_file(path, options), path, named.gesture, beside, options)
         recordings.append(_in_order_of(recordings[0] if recordings else recording, _with_names(recording, named)))
         values += recording.samples.size
         if values > MAX_VALUES:
             raise InputError(f"Together, the recordings are over the limit of {MAX_VALUES:,} values. Use fewer.")
-    first, *others = settle_rest(recordings, options)
+    first, *others = settle_rest(without_skipped(recordings, options), options)
     with np.errstate(all="ignore"):
         doubts = muscle_warnings([first, *others])
     return [replace(first, warnings=(*first.warnings, *doubts)) if doubts else first, *others]
@@ -67,6 +58,7 @@ def _read_set(paths: list[Path], options: ReadOptions) -> list[Recording]:
 def _apart_from_label_files(paths: list[Path], options: ReadOptions) -> tuple[list[Path], list[Legend | Prompts]]:
     given = [read_label_file(options.labels, options.encoding, sure=True)] if options.labels else []
     texts = [path for path in paths if len(paths) > 1 and path.suffix.lower() in SUFFIXES]
+    texts += sorted({one for folder in {path.parent for path in texts} for one in folder.glob("*.json")} - {*paths})
     found = {path: read_label_file(path, options.encoding) for path in texts}
     files = [path for path in paths if not found.get(path) and not (options.labels and path == options.labels)]
     if not files:
@@ -74,22 +66,6 @@ def _apart_from_label_files(paths: list[Path], options: ReadOptions) -> tuple[li
     if given and isinstance(given[0], Prompts) and len(files) > 1:
         raise InputError("--labels gives the prompts of one recording. For several, name each one's NAME_labels.csv.")
     return files, list(filter(None, [*given, *found.values()]))
-
-
-def _with_labels_beside(
-    recording: Recording, path: Path, named: Named, beside: list[Legend | Prompts], options: ReadOptions
-) -> Recording:
-    """--labels comes first. Other prompts count only where the file has no labels, and the nearest legend wins."""
-    given = [one for one in beside if one.path == options.labels]
-    own = [one for one in beside if one.path.parent == path.parent and stem_of(one.path) in ((), stem_of(path))]
-    prompts = [one for one in (*given, *(own if recording.labels is None else ())) if isinstance(one, Prompts)]
-    if chosen := prompts[0] if prompts else recording.labels is None and prompts_beside(path, options.encoding):
-        recording = with_prompts(recording, chosen, options.rest_label)
-    above = sorted((one for one in beside if one.path.parent in path.parents), key=lambda one: -len(one.path.parts))
-    legend = next((one for one in (*given, *above) if isinstance(one, Legend)), None)
-    if legend and named.gesture in legend.names:
-        recording = _with_names(recording, named)
-    return with_legend(recording, path, legend) if legend else recording
 
 
 def _read_file(path: Path, options: ReadOptions) -> Recording:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -70,13 +71,12 @@ class Recording:
 
     def cut(self, start: int, end: int) -> "Recording":
         """The samples from `start` up to `end`, as a recording that begins at time 0."""
-        part = slice(start, end)
-        return replace(
-            self,
-            samples=self.samples[part],
-            stamps=None if self.stamps is None else self.stamps[part] - self.stamps[start],
-            labels=None if self.labels is None else self.labels[part],
-            repetitions=None if self.repetitions is None else self.repetitions[part],
-            person=None if self.person is None else self.person[part],
-            stated_kind=self.kind,
-        )
+        return replace(self.take(slice(start, end)), stated_kind=self.kind)
+
+    def take(self, rows: slice | NDArray[np.intp]) -> "Recording":
+        """Where rows are left out between these, the stamps have a gap."""
+        stamps = self.stamps if isinstance(rows, slice) or self.rate is None else self.times
+        stamps = None if stamps is None else stamps[rows] - stamps[rows][:1]
+        codes = {"labels": self.labels, "repetitions": self.repetitions, "person": self.person}
+        taken: dict[str, Any] = {name: None if values is None else values[rows] for name, values in codes.items()}
+        return replace(self, samples=self.samples[rows], stamps=stamps, **taken)

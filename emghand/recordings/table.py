@@ -42,6 +42,7 @@ class Table:
     own_format: bool = False  # its names are already as they should be
     may_lose_bytes: bool = False  # it may be a copy of a serial stream, which has no checksum
     shape_known: bool = False  # its rows are samples, and nothing need be rearranged
+    is_matrix: bool = False  # so the names of its channels are ours
     ended: bool = True  # whether its last line has a line end
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -58,11 +59,6 @@ class Table:
             column.values = column.values[kept]
         if self.lines is not None:
             self.lines = self.lines[kept]
-
-
-def text_column(name: str, cells: NDArray[Any], role: Role | None = None) -> Column:
-    texts, codes = np.unique(cells.astype(str), return_inverse=True)
-    return Column(name, codes.astype(np.int32), texts.tolist(), role)
 
 
 def listed(items: list[Any], most: int = 12) -> str:

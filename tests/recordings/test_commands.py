@@ -4,6 +4,7 @@ import sys
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 from emghand.bench.wearer import Wearer
 from emghand.control.model import load_model
@@ -43,6 +44,7 @@ def test_the_plot_keeps_a_spike_and_odd_names(read, rows, tmp_path):
     assert all(name in (tmp_path / "a.svg").read_text() for name in ("$\\nope$", "fist", "paper"))
 
 
+@pytest.mark.slow
 def test_training_on_a_file_for_each_repetition(emghand, tmp_path):
     whole = Wearer(seed=3).practise(rounds=2)
     for number, (start, end) in enumerate(stretches(whole.labels)):

@@ -75,6 +75,7 @@ def test_raw_signal_is_raw_whatever_lies_on_it_or_beside_it(read, spoilt):
     assert (recording.kind, recording.samples.tolist()) == ("raw", spoilt.tolist())
 
 
+@pytest.mark.slow
 def test_a_channel_that_is_no_muscle_is_named_and_train_says_so_first(read, emghand, tmp_path):
     lines = table("time_s,ch1,ch2,ch3,gesture", TIME, RAW[:, :2], 1500 + WALK[:, 0], LESSON.labels)
     (warning,) = read(lines, rest_label="0").warnings

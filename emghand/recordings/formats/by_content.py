@@ -53,10 +53,10 @@ def read_table(source: Source, options: ReadOptions) -> Table:
         if head.startswith(mark):
             raise Unreadable(f"it is {what}.")
     encoding = checked_encoding(options.encoding) if options.encoding else find_encoding(head)
-    if re.match(rb"MATLAB \d\.\d MAT", head) or (source.suffix == ".mat" and not encoding):
+    if re.match(rb"MATLAB \d\.\d MAT|\x89HDF", head) or (source.suffix == ".mat" and not encoding):
         from emghand.recordings.formats.matlab import read_matlab
 
-        with _library("MATLAB"):
+        with _library("MATLAB or HDF5"):
             return read_matlab(source, options)
     if source.suffix in int16.SUFFIXES and not (encoding and _has_lines_of_digits(head, encoding)):
         return int16.read_int16(source, options)

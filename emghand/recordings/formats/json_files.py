@@ -45,8 +45,7 @@ def read_json(source: Source, encoding: str, options: ReadOptions) -> Table:
         arrays[name] = array
         if len(arrays) > _MOST_ARRAYS:
             raise too_large(f"{_MOST_ARRAYS:,} arrays")
-    table = table_of_arrays(arrays, options, columns_by_name=True)
-    table.notes.insert(0, "Read as JSON.")
+    table = table_of_arrays(arrays, options, "JSON", columns_by_name=True)
     table.warnings += warnings
     return table
 

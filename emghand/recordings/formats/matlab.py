@@ -1,4 +1,4 @@
-"""Reads MATLAB files: versions 4 to 7 with scipy, and 7.3 with h5py."""
+"""Reads MATLAB files of versions 4 to 7 with scipy. Version 7.3 is HDF5, which h5py reads whoever wrote it."""
 
 import struct
 import warnings
@@ -15,6 +15,7 @@ from emghand.recordings.formats.named_arrays import Arrays, table_of_arrays
 from emghand.recordings.limits import check_size
 from emghand.recordings.options import ReadOptions
 from emghand.recordings.table import Table
+from emghand.recordings.vocabulary import role_of
 
 _HEADER_BYTES = 128  # this and the next are from the format's description
 _COMPRESSED = 15
@@ -22,10 +23,9 @@ _MAX_DEPTH = 4  # of structs within structs. A limit keeps a file that refers to
 
 
 def read_matlab(source: Source, options: ReadOptions) -> Table:
-    is_hdf5 = b"\x89HDF" in (source.head[:4], source.head[512:516])
-    table = table_of_arrays(_load_hdf5(source) if is_hdf5 else _load_classic(source), options)
-    table.notes.insert(0, "Read as a MATLAB file.")
-    return table
+    if b"\x89HDF" in (source.head[:4], source.head[512:516]):
+        return table_of_arrays(_load_hdf5(source), options, "HDF5")
+    return table_of_arrays(_load_classic(source), options, "a MATLAB file")
 
 
 def _load_classic(source: Source) -> Arrays:
@@ -67,9 +67,9 @@ def _flatten(variables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str,
 
 
 def _load_hdf5(source: Source) -> Arrays:
-    h5py = import_extra("h5py", "formats", "Reading a MATLAB 7.3 file")
+    h5py = import_extra("h5py", "formats", "Reading an HDF5 or MATLAB 7.3 file")
     with h5py.File(source.file, "r") as file:
-        found: dict[str, Any] = {}
+        found: dict[str, Any] = {"": file}
         # visititems follows no links to other files. Data kept outside this one is left alone too.
         file.visititems(found.__setitem__)
         datasets = {
@@ -79,4 +79,8 @@ def _load_hdf5(source: Source) -> Arrays:
             if not item.external and not item.is_virtual and item.attrs.get("MATLAB_class") != b"char"
         }
         check_size(sum(item.nbytes for item in datasets.values()), source.packed)
-        return {name: np.asarray(item[()]).T for name, item in datasets.items()}
+        stated = {key: item.attrs[key] for item in found.values() for key in item.attrs if role_of(key) == "rate"}
+        order = np.transpose if source.head.startswith(b"MATLAB") else np.asarray  # MATLAB stores columns first
+        return {name: order(item[()]) for name, item in datasets.items()} | {
+            k: np.asarray(v) for k, v in stated.items()
+        }

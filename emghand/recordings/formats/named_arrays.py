@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from emghand.recordings.limits import Unreadable, check_shape
 from emghand.recordings.options import ReadOptions
-from emghand.recordings.table import Column, Role, Table, listed, text_column
+from emghand.recordings.table import Column, Role, Table, listed
 from emghand.recordings.vocabulary import FORCE, role_of, words
 
 Arrays = dict[str, NDArray[Any]]  # a struct's fields are named struct.field
@@ -20,17 +20,18 @@ _KNOWN_ROLES: dict[str, Role] = {"y": "label", "gesturecounter": "repetition"}
 _SUPERSEDED = {"stimulus": "restimulus", "repetition": "rerepetition"}
 
 
-def table_of_arrays(arrays: Arrays, options: ReadOptions, *, columns_by_name: bool = False) -> Table:
+def table_of_arrays(arrays: Arrays, options: ReadOptions, read_as: str, *, columns_by_name: bool = False) -> Table:
     """With `columns_by_name`, equally long vectors are the columns of one table, whatever they are called."""
-    arrays = {name: _upright(array) for name, array in arrays.items() if array.dtype.kind in "biufUS" and array.size}
+    arrays = {name: _upright(one, options) for name, one in arrays.items() if one.dtype.kind in "biufUS" and one.size}
     arrays = _inside(arrays, options.table)
     chosen = _choose_signal(arrays, None if _is_group(arrays, options.table) else options.table, columns_by_name)
     rows = len(arrays[chosen[0]])
-    table = Table(notes=[f"The signal is in {listed(chosen)}."] if any(chosen) else [])
+    table = Table(notes=[f"Read as {read_as}.", *[f"The signal is in {listed(chosen)}."] * any(chosen)])
+    table.is_matrix = arrays[chosen[0]].ndim > 1
     for name in chosen:
-        vector = columns_by_name and arrays[name].ndim == 1 and "emg" not in words(name)
+        vector = columns_by_name and arrays[name].ndim == 1 and not _is_group({name: arrays[name]}, "emg")
         short = name.rpartition(".")[2] if columns_by_name and len(chosen) > 1 else name
-        table.columns += [column_of(short, arrays[name])] if vector else _signal_columns(short, arrays[name])
+        table.columns += [_column(short, arrays[name])] if vector else _signal_columns(short, arrays[name])
     # Of several rates, the one whose name shares most with the signal's comes last, and stands.
     for name in sorted(arrays, key=lambda name: _role(name) == "rate" and len({*words(name)} & {*words(chosen[0])})):
         if name not in chosen:
@@ -57,10 +58,12 @@ def _inside(arrays: Arrays, wanted: str | None) -> Arrays:
     return {name: array for name, array in arrays.items() if _is_group({name: array}, wanted) or _role(name) == "rate"}
 
 
-def _upright(array: NDArray[Any]) -> NDArray[Any]:
-    """Time runs along the longer side."""
+def _upright(array: NDArray[Any], options: ReadOptions) -> NDArray[Any]:
+    """Time runs along the longer side. If --interleaved says that long rows are no channels, they follow each other."""
     array = np.atleast_1d(array.squeeze())
-    return array.T if array.ndim == 2 and array.shape[1] > array.shape[0] else array
+    if array.ndim != 2 or array.shape[1] <= array.shape[0]:
+        return array
+    return array.T if options.interleaved in (None, len(array)) else array.ravel()
 
 
 def _role(name: str) -> Role | None:
@@ -96,20 +99,12 @@ def _choose_signal(arrays: Arrays, wanted: str | None, columns_by_name: bool) ->
 def _signal_columns(name: str, array: NDArray[Any]) -> list[Column]:
     if array.ndim > 2:
         raise Unreadable(f"its array has the shape {array.shape}. Save it as samples by channels, in two dimensions.")
-    if array.ndim == 1:
-        check_shape(len(array))
-        return [Column(name, _as_floats(array), role="channel")]
     check_shape(*array.shape)
+    if array.ndim == 1:
+        return [_column(name, array, "channel")]
     # A matrix that is not named as signal may have a time or a label among its columns.
-    certain = _role(name) == "channel"
-    return [
-        Column(f"ch{n}" if certain else "", _as_floats(values), role="channel" if certain else None)
-        for n, values in enumerate(array.T, 1)
-    ]
-
-
-def _as_floats(values: NDArray[Any]) -> NDArray[Any]:
-    return values.astype(np.float32 if values.dtype.itemsize <= 2 else np.float64)
+    sure = _role(name) == "channel"
+    return [_column(f"ch{n}" * sure, values, "channel" if sure else None) for n, values in enumerate(array.T, 1)]
 
 
 def _add_beside(table: Table, name: str, array: NDArray[Any], rows: int) -> None:
@@ -117,18 +112,21 @@ def _add_beside(table: Table, name: str, array: NDArray[Any], rows: int) -> None
     if array.size == 1 and role == "rate" and array.dtype.kind in "iuf":
         table.rate = float(array[0])
     elif array.size == 1 and role in ("label", "person", "repetition"):
-        texts, _ = column_of(short, array).as_text()
+        texts, _ = _column(short, array).as_text()
         table.columns.append(Column(short, np.zeros(rows, np.int32), texts, role))
     elif array.ndim == 1 and abs(len(array) - rows) <= _LENGTH_SLACK * rows:
         table.columns.append(
-            column_of(short, array, role if role in ("label", "time", "repetition", "person") else "other")
+            _column(short, array, role if role in ("label", "time", "repetition", "person") else "other")
         )
     elif role in ("label", "time") and array.size > 1:
         table.warnings.append(f"{name} is not used: it has the shape {array.shape}, but there are {rows} samples.")
 
 
-def column_of(name: str, array: NDArray[Any], role: Role | None = None) -> Column:
-    return text_column(name, array, role) if array.dtype.kind in "US" else Column(name, _as_floats(array), role=role)
+def _column(name: str, array: NDArray[Any], role: Role | None = None) -> Column:
+    if array.dtype.kind in "US":
+        texts, codes = np.unique(array.astype(str), return_inverse=True)
+        return Column(name, codes.astype(np.int32), texts.tolist(), role)
+    return Column(name, array.astype(np.float32 if array.dtype.itemsize <= 2 else np.float64), role=role)
 
 
 def _trim(table: Table) -> None:

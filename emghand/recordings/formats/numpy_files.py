@@ -8,7 +8,7 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from emghand.recordings.formats.file_bytes import Source
-from emghand.recordings.formats.named_arrays import column_of, table_of_arrays
+from emghand.recordings.formats.named_arrays import table_of_arrays
 from emghand.recordings.limits import MAX_VALUES, Unreadable, check_shape, too_large
 from emghand.recordings.options import ReadOptions
 from emghand.recordings.table import Table, listed
@@ -20,14 +20,10 @@ def read_npy(source: Source, options: ReadOptions) -> Table:
     array = _load(source.file, source.size)
     if array is None:
         raise Unreadable(f"it holds {_NO_PICKLE}. Save an array of numbers.")
-    if array.dtype.names and array.ndim == 1:
-        check_shape(len(array), len(array.dtype.names))
-        fields = [name for name in array.dtype.names if array[name].ndim == 1]
-        if len(fields) == len(array.dtype.names):
-            return Table([column_of(name, array[name]) for name in fields], notes=["Read as numpy records."])
-    table = table_of_arrays({name: array[name] for name in array.dtype.names or ()} or {"": array}, options)
-    table.notes.insert(0, "Read as a numpy array.")
-    return table
+    fields = {name: array[name] for name in array.dtype.names or ()}
+    check_shape(0, len(fields))
+    plain = all(field.ndim == 1 for field in fields.values())
+    return table_of_arrays(fields or {"": array}, options, "a numpy array", columns_by_name=bool(fields) and plain)
 
 
 def read_npz(archive: zipfile.ZipFile, options: ReadOptions) -> Table:
@@ -36,8 +32,7 @@ def read_npz(archive: zipfile.ZipFile, options: ReadOptions) -> Table:
     arrays = {name: array for name, array in loaded.items() if array is not None}
     if not arrays:
         raise Unreadable(f"it holds only {_NO_PICKLE}. Save arrays of numbers.")
-    table = table_of_arrays(arrays, options)
-    table.notes.insert(0, "Read as a numpy archive.")
+    table = table_of_arrays(arrays, options, "a numpy archive")
     if skipped := [name for name in loaded if name not in arrays]:
         table.warnings.append(f"Not used: {listed(skipped)}. Those are {_NO_PICKLE}.")
     return table

@@ -219,7 +219,8 @@ def _choose_channels(table: Table, asked: tuple[str, ...], aside: list[Column]) 
     kept, chosen = [column for column in _having(table, "channel") if column not in aside], list[Column]()
     found = kept + aside
     if not found and not asked:
-        raise Unreadable(f"none of its columns looks like signal: {_titles(table, table.columns)}. Use --channels.")
+        advice = "Use --channels, or --layout trials if each is a whole recording"
+        raise Unreadable(f"none of its columns looks like signal: {_titles(table, table.columns)}. {advice}.")
     for name in asked:
         if _is_numbers(name):
             first, last = int(name.partition("-")[0]), int(name.rpartition("-")[2])

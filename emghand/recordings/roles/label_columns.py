@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from emghand.errors import InputError
 from emghand.recordings.formats.text.cells import is_missing
 from emghand.recordings.formats.text.encoding import without_noise
 from emghand.recordings.limits import MAX_GESTURES, Unreadable
@@ -35,10 +36,11 @@ def tidy(text: str) -> str:
 def name_gestures(table: Table, column: Column, options: ReadOptions) -> NDArray[np.bool_] | None:
     """Give the column its final names. Returns which rows lack one, or None if the labels cannot be used."""
     rest = table.rest_label if options.rest_label is None else tidy(options.rest_label)
+    skipped = {*map(tidy, options.skip_label)}
 
     def gesture(text: str) -> str:
         name = tidy(text)
-        if name in (rest, REST) or (is_rest(name) and not table.own_format):
+        if (name in (rest, REST) or (is_rest(name) and not table.own_format)) and name not in skipped:
             return REST
         return unicodedata.normalize("NFC", from_cell(text)) if table.own_format else name
 
@@ -102,7 +104,7 @@ def settle_rest(recordings: list[Recording], options: ReadOptions) -> list[Recor
     # Two grips can differ by a fifth in level. Rest is far quieter than either.
     elif quietest == lowest and levels[quietest] < 0.8 * levels[runner_up]:
         warning = f"Label {lowest} is taken for rest, being the lowest and the quietest. --rest-label settles it."
-        recordings = [_with_rest(recording, lowest) for recording in recordings]
+        recordings = [renamed(recording, {lowest: REST}) for recording in recordings]
     else:
         warning = f"No label is rest. Say which is with --rest-label; the quietest is '{quietest}'."
     return [replace(recordings[0], warnings=(*recordings[0].warnings, warning)), *recordings[1:]]
@@ -119,8 +121,24 @@ def _levels(recordings: list[Recording]) -> dict[str, float]:
     return {name: float(np.mean(levels)) for name, levels in found.items()}
 
 
-def _with_rest(recording: Recording, label: str) -> Recording:
+def renamed(recording: Recording, names: dict[str, str]) -> Recording:
     if recording.labels is None:
         return recording
-    gestures, labels = recode(recording.gestures, recording.labels, lambda name: REST if name == label else name)
+    gestures, labels = recode(recording.gestures, recording.labels, lambda name: names.get(name, name))
     return replace(recording, gestures=gestures, labels=labels)
+
+
+def without_skipped(recordings: list[Recording], options: ReadOptions) -> list[Recording]:
+    """The samples of --skip-label are left out. Each stretch becomes a gap in the stamps."""
+    skipped, names = {*map(tidy, options.skip_label)}, {tidy(name) for one in recordings for name in one.gestures}
+    if missing := skipped - names:
+        raise InputError(f"No label is '{min(missing)}', which --skip-label names. They are: {listed(sorted(names))}.")
+    left = []
+    for one in recordings:
+        if (unwanted := np.array([tidy(name) in skipped for name in one.gestures])).any():
+            one = renamed(one.take(np.flatnonzero(~unwanted[one.known_labels])), {})
+            one = replace(one, notes=(*one.notes, "The samples that --skip-label names are left out."))
+        left += [one] * bool(len(one))
+    if not left:
+        raise InputError("--skip-label leaves no samples. Skip fewer labels.")
+    return left

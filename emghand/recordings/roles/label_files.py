@@ -11,16 +11,17 @@ from emghand.errors import InputError
 from emghand.recordings.formats.text.cells import Style, is_value, parse_clock, parse_number
 from emghand.recordings.formats.text.encoding import checked_encoding, decode_whole, find_encoding
 from emghand.recordings.limits import MAX_GESTURES, MAX_LABEL_FILE_BYTES
+from emghand.recordings.options import ReadOptions
 from emghand.recordings.recording import Recording
-from emghand.recordings.roles.label_columns import recode, tidy
+from emghand.recordings.roles.label_columns import recode, renamed, tidy
 from emghand.recordings.table import listed
 from emghand.recordings.vocabulary import SECONDS_IN, is_gesture, is_rest, role_of, time_unit, words
 from emghand.text import REST
 
 SUFFIXES = (".csv", ".tsv", ".txt")
-_WORDS = "label labels legend class classes gestures key prompts cues events annotations"
-_NAMED = set(_WORDS.split())
+_NAMED = set("label labels legend class classes gestures key prompts cues events annotations".split())  # noqa: SIM905
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)")  # but not a spreadsheet's error, such as #DIV/0!
+_JSON_PAIR = re.compile(r'"(\d+)"\s*:\s*"([^"\\]+)"')  # at any depth, as in LibEMG's `class_map`
 _START, _END, _LENGTH = {"start", "begin", "onset", "from"}, {"end", "stop", "offset", "to"}, {"duration", "length"}
 _SAMPLES = {"sample", "samples", "index", "idx", "row", "frame"}
 _COVERED = 0.5  # of the recording. Prompts that end sooner are in some other unit, or for some other file
@@ -51,7 +52,7 @@ def read_label_file(path: Path, encoding: str | None, *, sure: bool = False) -> 
         if sure:
             raise InputError(f"Cannot read {path}: {error.strerror}. Check the name after --labels.") from error
         return None
-    rows = _rows(text)
+    rows = [*map(list, _JSON_PAIR.findall(text))] if text.lstrip().startswith("{") else _rows(text)
     found = (_prompts(path, rows, hinted) or _legend(path, rows, hinted)) if rows else None
     if sure and found is None:
         raise InputError(
@@ -61,12 +62,26 @@ def read_label_file(path: Path, encoding: str | None, *, sure: bool = False) -> 
     return found and replace(found, warnings=warnings)
 
 
-def stem_of(path: Path) -> tuple[str, ...]:
+def with_labels_beside(
+    recording: Recording, path: Path, gesture: str | None, beside: list[Legend | Prompts], options: ReadOptions
+) -> Recording:
+    """--labels comes first. Other prompts count only where the file has no labels, and the nearest legend wins."""
+    given = [one for one in beside if one.path == options.labels]
+    own = [one for one in beside if one.path.parent == path.parent and _stem(one.path) in ((), _stem(path))]
+    prompts = [one for one in (*given, *(own if recording.labels is None else ())) if isinstance(one, Prompts)]
+    if chosen := prompts[0] if prompts else recording.labels is None and _prompts_beside(path, options.encoding):
+        recording = _with_prompts(recording, chosen, options.rest_label)
+    above = sorted((one for one in beside if one.path.parent in path.parents), key=lambda one: -len(one.path.parts))
+    legend = next((one for one in (*given, *above) if isinstance(one, Legend)), None)
+    return _with_legend(recording, path, gesture, legend) if legend else recording
+
+
+def _stem(path: Path) -> tuple[str, ...]:
     """What a recording's name shares with that of its prompts."""
     return tuple(word for word in words(path.name.partition(".")[0]) if word not in _NAMED | {"emg", "data", "signal"})
 
 
-def prompts_beside(path: Path, encoding: str | None) -> Prompts | None:
+def _prompts_beside(path: Path, encoding: str | None) -> Prompts | None:
     """Such as `walk_labels.csv` or `walk.events.tsv` for `walk.csv`."""
     stem = re.sub(r"[-_](emg|data|signal)$", "", path.name.partition(".")[0])
     names = (
@@ -76,22 +91,21 @@ def prompts_beside(path: Path, encoding: str | None) -> Prompts | None:
     return next((one for one in found if isinstance(one, Prompts)), None)
 
 
-def with_legend(recording: Recording, path: Path, legend: Legend) -> Recording:
+def _with_legend(recording: Recording, path: Path, gesture: str | None, legend: Legend) -> Recording:
     """Its own labels are renamed. If it has none, its file or folder may be listed, by its name or a number in it."""
     if recording.labels is None:
         names = [path.name.partition(".")[0].lower(), path.parent.name.lower()]
-        keys = [key for name in names for key in (name, *map(tidy, re.findall(r"\d+", name)[:1]))]
+        keys = [gesture or "", *(key for name in names for key in (name, *map(tidy, re.findall(r"\d+", name)[:1])))]
         if (key := next((key for key in keys if key in legend.names), None)) is None:
             return recording
         recording = replace(recording, gestures=(key,), labels=np.zeros(len(recording), np.int32))
-    gestures, labels = recode(recording.gestures, recording.known_labels, lambda name: legend.names.get(name, name))
     unlisted = [name for name in recording.gestures if name.isdecimal() and name not in legend.names]
     warnings = [*legend.warnings, *[f"{legend.path.name} does not name the label {listed(unlisted)}."] * bool(unlisted)]
     notes = (*recording.notes, f"The gestures are named in {legend.path.name}.")
-    return replace(recording, gestures=gestures, labels=labels, notes=notes, warnings=(*recording.warnings, *warnings))
+    return replace(renamed(recording, legend.names), notes=notes, warnings=(*recording.warnings, *warnings))
 
 
-def with_prompts(recording: Recording, prompts: Prompts, rest_label: str | None) -> Recording:
+def _with_prompts(recording: Recording, prompts: Prompts, rest_label: str | None) -> Recording:
     places = _places(recording, prompts)
     names, codes = [REST], np.zeros(len(recording), np.int32)
     for (start, end), (_, _, name) in zip(places, prompts.spans, strict=True):
@@ -186,6 +200,8 @@ def _prompts(path: Path, rows: list[list[str]], hinted: bool) -> Prompts | None:
     gesture = next(
         (n for n, name in enumerate(header) if role_of(name) == "label" or words(name) == ["trial", "type"]), None
     )
+    if start is None and hinted and sorted(role_of(name) or "" for name in header) == ["label", "time"]:
+        start = int(not gesture)
     if start is None and hinted and rows and len(rows[0]) == 3 and all(map(is_value, rows[0][:2])):
         start, end, gesture = 0, 1, 2
     if start is None or gesture is None or not rows or not (hinted or end or length):

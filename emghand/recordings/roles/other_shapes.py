@@ -1,11 +1,12 @@
 """Turns a table of any other shape into one with a row for each sample, or refuses it if the shape is ambiguous."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from emghand.dsp.muscle import BLOCK_S, without_trend_and_mains
+from emghand.dsp.muscle import BLOCK_S, correlation, without_trend_and_mains
 from emghand.dsp.signal import MAX_CHANNELS, Floats
 from emghand.recordings.formats.text.column_builder import as_numbers
 from emghand.recordings.limits import Unreadable, check_shape
@@ -21,6 +22,7 @@ _SMOOTHER = 4  # an envelope changes far less from sample to sample than from wi
 _UNRELATED = 0.1  # raw samples a window apart correlate by less than this, and neighbouring ones by more
 _CHANCE = 3  # over the root of the rows: three times what chance makes the log strengths of one signal's columns differ
 _SHORTEST_WINDOW = 8  # samples of one channel; fewer columns can be equally strong by chance
+_ALIKE = 0.4  # the spread of log strengths: one sensor's trials of one grip stay under it, and a grid's electrodes not
 _LONG_ROW = 100  # values: more than any array with only a few rows' worth of samples is likely to have channels
 
 
@@ -28,7 +30,7 @@ def rearrange(table: Table, options: ReadOptions) -> None:
     if table.shape_known or options.layout == "plain":
         return
     _keep_one_time_base(table, options)
-    if not (_stack_gestures(table, options) or _spread_named_turns(table, options)):
+    if not (_stack_recordings(table, options) or _spread_named_turns(table, options)):
         _unfold_unnamed_turns(table, options)
 
 
@@ -74,14 +76,16 @@ def _unpadded(times: NDArray[Any]) -> NDArray[Any]:
     return times[: filled[-1] + 1 if len(filled) else 0]
 
 
-def _stack_gestures(table: Table, options: ReadOptions) -> bool:
-    """A column for each gesture, as when one sensor's recordings are pasted side by side."""
-    columns = _signals(table)
+def _stack_recordings(table: Table, options: ReadOptions) -> bool:
+    """A column for each gesture or trial, as when one sensor's recordings are pasted side by side."""
+    if trials := options.layout == "trials":  # a column named `trial` has been read as text
+        table.columns = [(column.texts is not None and as_numbers(column)) or column for column in table.columns]
+    columns = _signals(table) or [c for c in table.columns if trials and c.is_open and role_of(c.name) == "repetition"]
     names = ["_".join(word for word in words(column.name) if word not in EMG) for column in columns]
     stems = [name.rstrip("0123456789_").removesuffix("_ch") for name in names]
     grips = [stem for stem in stems if stem in WHOLE_HAND]
     resting = [stem for stem in stems if is_rest(stem) and (grips or stem != "baseline")]
-    if options.layout != "gestures":
+    if not options.layout or not columns:
         if len(set(grips + resting)) < 2 - (len(columns) > 1 and bool(resting) and all(names)) or options.channels:
             return False
         if not resting or len(set(stems)) < len(stems) or any(role_of(c.name) == "label" for c in table.columns):
@@ -90,27 +94,20 @@ def _stack_gestures(table: Table, options: ReadOptions) -> bool:
                 "a recording from the one sensor, give --layout gestures. If they are channels, give --layout plain."
             )
     rows = [np.flatnonzero(np.isfinite(column.values)) for column in columns]
-    signal = Column(
-        "signal", np.concatenate([c.values[own] for c, own in zip(columns, rows, strict=True)]), role="channel"
-    )
+    signal = np.concatenate([column.values[own] for column, own in zip(columns, rows, strict=True)])
     gestures = [
-        (stem if stems.count(stem) > 1 else name) or table.title(c)
-        for stem, name, c in zip(stems, names, columns, strict=True)
+        (s if stems.count(s) > 1 else n) or table.title(c) for s, n, c in zip(stems, names, columns, strict=True)
     ]
     source = np.arange(len(columns), dtype=np.int32).repeat([len(own) for own in rows])
-    table.columns = [c for c in table.columns if c not in columns and (c.role or role_of(c.name)) != "label"]
-    table.keep_rows(np.concatenate(rows))
-    table.columns += [
-        signal,
-        Column("gesture", source, gestures, "label"),
-        Column("column", source + 1.0, role="repetition"),
+    table.columns = [
+        c for c in table.columns if c not in columns and (trials or (c.role or role_of(c.name)) != "label")
     ]
-    table.lines, table.may_lose_bytes = None, False
-    table.damaged, table.warnings = (
-        [],
-        table.warnings + [f"Damaged and left out: lines {listed(table.damaged)}."] * bool(table.damaged),
-    )
-    table.notes.append("It has a column for each gesture, so those are joined end to end as one channel.")
+    table.keep_rows(np.concatenate(rows))
+    table.columns += [Column("signal", signal, role="channel"), Column("trial", source + 1.0, role="repetition")]
+    table.columns += [] if trials else [Column("gesture", source, gestures, "label")]
+    table.warnings += [f"Damaged and left out: lines {listed(table.damaged)}."] * bool(table.damaged)
+    table.lines, table.damaged, table.may_lose_bytes = None, [], False
+    table.notes.append(f"Its {len(columns)} {options.layout or 'gestures'} are joined end to end as one channel.")
     return True
 
 
@@ -162,14 +159,12 @@ def _unfold_unnamed_turns(table: Table, options: ReadOptions) -> None:
     if 2 < len(table.columns) <= MAX_CHANNELS and not options.interleaved:
         return
     columns, count = _signals(table), options.interleaved
-    if len(columns) == 1 and count:
-        _unfold_column(table, columns[0], count)
-    elif len(columns) == 1 == len(table.columns):
+    if count and (len(columns) == 1 < count or len(columns) > MAX_CHANNELS):
+        _unfold(table, columns, count)
+    elif len(columns) == 1 == len(table.columns) and not count:
         _refuse_turns(table, columns[0], options.rate or table.rate)
-    elif len(columns) > MAX_CHANNELS and count:
-        _unfold_rows(table, columns, count)
-    elif len(columns) > MAX_CHANNELS and not options.channels and not any(column.role for column in columns):
-        _refuse_windows(table, columns)
+    elif len(columns) > MAX_CHANNELS and not options.channels:
+        _refuse_unless_channels(table, columns)
 
 
 def _refuse_turns(table: Table, column: Column, rate: float | None) -> None:
@@ -192,76 +187,70 @@ def _without_mains(values: Floats, rate: float) -> Floats:
     return cleaned.ravel()
 
 
-def _unfold_column(table: Table, column: Column, count: int) -> None:
-    if count == 1:
-        return
-    if table.damaged or np.isnan(column.values).any():
-        raise Unreadable(
-            "a line of it is damaged, so the channels after it cannot be told apart. Mend or cut it there."
-        )
-    starts = np.arange(len(table) // count) * count
-    channels = [Column(f"ch{n + 1}", column.values[starts + n], role="channel") for n in range(count)]
-    table.columns.remove(column)
-    table.keep_rows(starts)
-    table.columns += channels
-
-
-def _unfold_rows(table: Table, columns: list[Column], count: int) -> None:
-    window, spare = divmod(len(columns), count)
-    last = columns[-1]
-    if spare > 1:
-        raise Unreadable(
-            f"its {len(columns)} columns are no whole number of samples of {count} channels. Correct --interleaved."
-        )
-    if spare or (count == 1 and _may_be_class(last)):
-        last.role, columns, window = "label", columns[:-1], window - (not spare)
-        table.warnings.append(f"{table.title(last)} is taken for the label of each row's window.")
-    check_shape(len(table) * window, count)
-    values = np.column_stack([column.values for column in columns]).reshape(-1, count)
+def _unfold(table: Table, columns: list[Column], count: int) -> None:
+    """Reads the values row after row, and deals them out to so many channels."""
+    if len(columns) == 1 and (table.damaged or np.isnan(columns[0].values).any()):
+        raise Unreadable("a line is damaged, so the channels after it cannot be told apart. Mend or cut it there.")
+    if len(columns) > 1:
+        if (spare := len(columns) % count) > 1:
+            raise Unreadable(f"its {len(columns)} columns do not divide among {count} channels. Correct --interleaved.")
+        if spare or (count == 1 and _may_be_class(columns[-1])):
+            (label := columns.pop()).role = "label"
+            table.warnings.append(f"{table.title(label)} is taken for the label of each row's window.")
+        table.may_lose_bytes = False
+        table.notes.append(f"Each row is {len(columns) // count} samples. They are joined as if no two overlapped.")
+    check_shape(samples := len(table) * len(columns) // count, count)
+    values = np.column_stack([column.values for column in columns]).ravel()[: samples * count].reshape(-1, count)
     table.columns = [column for column in table.columns if column not in columns]
-    table.keep_rows(np.arange(len(values)) // window)
+    table.keep_rows(np.arange(samples) * count // len(columns))
     table.columns[:0] = [Column(f"ch{n}", own, role="channel") for n, own in enumerate(values.T, 1)]
-    table.may_lose_bytes = False
-    table.notes.append(f"Each row is a window of {window} samples. They are joined as if no two overlapped.")
 
 
 def _may_be_class(column: Column) -> bool:
     return count_changes(column.values) < len(column.values) / 4
 
 
-def _refuse_windows(table: Table, columns: list[Column]) -> None:
-    """In a window, a column's strength goes by its channel alone. In a grid of electrodes, each has its own."""
+def _refuse_unless_channels(table: Table, columns: list[Column]) -> None:
+    """So many columns may be a grid of electrodes. They may also be windows in rows, or trials side by side."""
     columns = columns[:-1] if _may_be_class(columns[-1]) else columns
     rows = np.nan_to_num(np.column_stack([column.values[:_ROWS_OF_WINDOWS] for column in columns]).astype(np.float64))
     strengths = np.log(np.abs(rows - np.median(rows)).mean(axis=0) + 1e-30)
-    for count in (count for count in range(2, MAX_CHANNELS + 1) if len(columns) % count == 0):
-        by_place = strengths.reshape(-1, count)
-        if by_place.mean(axis=0).var() > _SAME_PLACE * strengths.var() and interleaving(rows.ravel()) == count:
-            raise Unreadable(
-                f"each row seems to be a window of {len(by_place)} samples of {count} channels. If so, give "
-                f"--interleaved {count}. If it has {len(columns)} channels, give --layout plain."
-            )
-    _refuse_runs_along_rows(rows, strengths)
+    doubt = None if any(column.role for column in columns) else _as_windows(rows, strengths)
+    named = not table.is_matrix and any(column.role or role_of(column.name) for column in columns)
+    if not doubt and not named and _are_trials(rows, strengths):
+        doubt = f"it seems to hold {len(columns)} trials of one sensor. If so, give --layout trials."
+    if doubt:
+        raise Unreadable(f"{doubt} If it has {len(columns)} channels, give --layout plain.")
     table.warnings.append(
-        f"It has over {MAX_CHANNELS} channels, which is more than a model takes. If each row is a window of samples, "
-        "give --interleaved and the number of channels. Otherwise choose with --channels."
+        f"It has over {MAX_CHANNELS} channels, which is more than a model takes. Choose with --channels. If each row "
+        "is a window of samples, give --interleaved and the number of channels; for trials, give --layout trials."
     )
 
 
-def _refuse_runs_along_rows(rows: Floats, strengths: Floats) -> None:
-    """One channel's samples side by side. Unlike an array's electrodes, they are all equally strong."""
+def _as_windows(rows: Floats, strengths: Floats) -> str | None:
+    """In a window, a column's strength goes by its channel alone. In a grid of electrodes, each has its own."""
     height, width = rows.shape
-    plain = f"If it has {width} channels, give --layout plain."
+    counts, window = [n for n in range(1, MAX_CHANNELS + 1) if not width % n], "each row seems to be a window of"
+    for count in counts[1:]:
+        by_place = strengths.reshape(-1, count).mean(axis=0)
+        if by_place.var() > _SAME_PLACE * strengths.var() and interleaving(rows.ravel()) == count:
+            return f"{window} {width // count} samples of {count} channels. If so, give --interleaved {count}."
     if height <= MAX_CHANNELS and width > _LONG_ROW:
-        raise Unreadable(f"it seems to have a row for each channel. Save it with a row for each sample. {plain}")
-    if height <= MAX_CHANNELS or not _time_runs_along(rows):
-        return
-    for count in range(1, min(MAX_CHANNELS, width // _SHORTEST_WINDOW) + 1):
-        if not width % count and strengths.reshape(count, -1).std(axis=1).max() < _CHANCE / np.sqrt(height):
-            what = "one channel. If so, give --interleaved 1."
-            if count > 1:
-                what = f"{count} channels, one channel after another. If so, save it with a row for each sample."
-            raise Unreadable(f"each row seems to be a window of {width // count} samples of {what} {plain}")
+        return "it seems to have a row for each channel. Save it with a row for each sample."
+    for count in counts if height > MAX_CHANNELS and _time_runs_along(rows) else ():
+        alike = strengths.reshape(count, -1).std(axis=1).max() < _CHANCE / np.sqrt(height)
+        if alike and width // count >= _SHORTEST_WINDOW:
+            many = f"{count} channels, one channel after another. If so, save it with a row for each sample."
+            what = many if count > 1 else "one channel. If so, give --interleaved 1."
+            return f"{window} {width // count} samples of {what}"
+    return None
+
+
+def _are_trials(rows: Floats, strengths: Floats) -> bool:
+    """Neighbouring electrodes share some signal, or at least work together with gains of their own. Trials do not."""
+    steps = np.diff(rows, axis=0).T
+    shared, together = (np.median([abs(correlation(*pair)) for pair in pairwise(one)]) for one in (steps, abs(steps)))
+    return bool(len(rows) > _LONG_ROW and shared < _UNRELATED and (together < _UNRELATED or strengths.std() < _ALIKE))
 
 
 def _time_runs_along(rows: Floats) -> bool:

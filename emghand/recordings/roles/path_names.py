@@ -98,11 +98,12 @@ def _tag(word: str, place: int) -> str | None:
 
 
 def _rest_words(pieces: list[str], rest: str | None) -> list[str]:
+    spellings = {"".join(written_words(rest)), "".join(_parse(rest).words)} if rest else set()
     if not {"non", "not"} & set(pieces):
         for length in (3, 2, 1):
             for start in range(len(pieces) - length + 1):
                 phrase = pieces[start : start + length]
-                if is_rest(" ".join(phrase)) or (rest and "".join(phrase) == "".join(written_words(rest))):
+                if is_rest(" ".join(phrase)) or "".join(phrase) in spellings:
                     return phrase
     return []
 

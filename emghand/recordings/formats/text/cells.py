@@ -11,8 +11,9 @@ from typing import Literal
 
 from emghand.printed_lines import DATE
 
+# After a date, a time may have dashes for its colons, as in the name of a file.
 _CLOCK = re.compile(
-    rf"\[?(?:{DATE}[T _,]+|\d+ days?,? )?(?:(\d{{1,3}}):)?(\d\d?):(\d\d)(?:[.,:](\d+))?"
+    rf"\[?(?:({DATE})[T _,]+|\d+ days?,? )?(?:(\d{{1,3}})(?(1)[-:]|:))?(\d\d?)(?(1)[-:]|:)(\d\d)(?:[.,:](\d+))?"
     r" ?(?:([AP])M)? ?(?:Z|UTC|[-+]\d\d:?\d\d)?\]?",
     re.IGNORECASE,
 )
@@ -58,8 +59,8 @@ def parse_clock(cell: str) -> float:
     match = _CLOCK.fullmatch(cell.strip())
     if not match:
         return math.nan
-    hours, minutes, seconds, fraction, half = match.groups()
-    if not hours and not fraction and (half or re.search(DATE, cell)):
+    date, hours, minutes, seconds, fraction, half = match.groups()
+    if not hours and not fraction and (half or date):
         hours, minutes, seconds = minutes, seconds, "0"  # a spreadsheet shows no seconds beside a date
     hour = int(hours or 0) % 12 + 12 * (half.upper() == "P") if half else int(hours or 0)
     return hour * 3600 + int(minutes) * 60 + float(f"{seconds}.{fraction or 0}")
