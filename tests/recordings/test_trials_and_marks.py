@@ -78,7 +78,10 @@ def test_a_time_with_dashes_after_its_date(read, stamp):
     assert (recording.samples.tolist(), recording.rate) == (RAW[:, :1].tolist(), 500)
 
 
-@pytest.mark.parametrize("marks", ["time,class\n0,0\n2,3\n6,0", "class;time_ms\n0;0\n3;2000\n0;6000"])
+@pytest.mark.parametrize(
+    "marks",
+    ["time,class\n0,0\n2,3\n6,0", "class;time_ms\n0;0\n3;2000\n0;6000", "time,class,notes\n0,0,a\n2,3,b\n6,0,c"],
+)
 def test_prompts_whose_start_is_headed_time(read, tmp_path, marks):
     (tmp_path / "p.txt").write_text(marks)
     recording = read(table("emg,time", RAW[:, 0], TIME), labels=tmp_path / "p.txt", rest_label="0")
@@ -108,7 +111,7 @@ def test_an_option_may_say_which_file_is_rest_in_the_files_own_words(tmp_path):
 
 
 def test_json_beside_the_files_may_name_their_classes_and_a_network_is_left_alone(tmp_path):
-    (tmp_path / "details.json").write_text('{"reps": 3, "class_map": {"0": "Hand_Close", "1": "No_Motion"}}')
+    (tmp_path / "details.json").write_text('// saved\n{"reps": 3, "class_map": {"0": "Hand_Close", "1": "No_Motion"}}')
     (tmp_path / "other.json").write_text('{"subjects": {"0": "left-handed", "1": "right-handed"}}')
     (tmp_path / "network.h5").write_bytes(b"\x89HDF")
     assert gestures_in(tmp_path, ["C_0_R_0_emg.csv", "C_1_R_0_emg.csv"]) == [("hand_close",), ("rest",)]
@@ -130,3 +133,9 @@ def test_skipped_samples_belong_to_no_gesture_and_leave_a_gap(read, unmarked):
 
 def test_a_file_with_only_the_skipped_label_is_left_out(tmp_path):
     assert gestures_in(tmp_path, ["fist.csv", "rest.csv", "wave.csv"], skip_label=("Wave",)) == [("fist",), ("rest",)]
+
+
+def test_a_cell_that_is_missing_inside_a_trial_is_reported_and_a_short_trial_is_not(read):
+    lines = table("a,b", CUED[:2].T)
+    lines[9], lines[-1] = "n/a,4", "5,"
+    assert read(lines, layout="trials").warnings[0] == "Cells with no number are left out of a."

@@ -132,7 +132,8 @@ def without_skipped(recordings: list[Recording], options: ReadOptions) -> list[R
     """The samples of --skip-label are left out. Each stretch becomes a gap in the stamps."""
     skipped, names = {*map(tidy, options.skip_label)}, {tidy(name) for one in recordings for name in one.gestures}
     if missing := skipped - names:
-        raise InputError(f"No label is '{min(missing)}', which --skip-label names. They are: {listed(sorted(names))}.")
+        found = f"They are: {listed(sorted(names))}" if names else "No labels were found: see --label-column"
+        raise InputError(f"No label is '{min(missing)}', which --skip-label names. {found}.")
     left = []
     for one in recordings:
         if (unwanted := np.array([tidy(name) in skipped for name in one.gestures])).any():

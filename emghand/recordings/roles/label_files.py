@@ -52,7 +52,7 @@ def read_label_file(path: Path, encoding: str | None, *, sure: bool = False) -> 
         if sure:
             raise InputError(f"Cannot read {path}: {error.strerror}. Check the name after --labels.") from error
         return None
-    rows = [*map(list, _JSON_PAIR.findall(text))] if text.lstrip().startswith("{") else _rows(text)
+    rows = [*map(list, _JSON_PAIR.findall(text))] if path.suffix.lower() == ".json" else _rows(text)
     found = (_prompts(path, rows, hinted) or _legend(path, rows, hinted)) if rows else None
     if sure and found is None:
         raise InputError(
@@ -200,9 +200,16 @@ def _prompts(path: Path, rows: list[list[str]], hinted: bool) -> Prompts | None:
     gesture = next(
         (n for n, name in enumerate(header) if role_of(name) == "label" or words(name) == ["trial", "type"]), None
     )
-    if start is None and hinted and sorted(role_of(name) or "" for name in header) == ["label", "time"]:
-        start = int(not gesture)
-    if start is None and hinted and rows and len(rows[0]) == 3 and all(map(is_value, rows[0][:2])):
+    if start is None and hinted and {*(roles := [*map(role_of, header)])} - {"other"} == {"label", "time"}:
+        start = roles.index("time")
+    if (
+        start is None
+        and hinted
+        and gesture in (None, 2)
+        and rows
+        and len(rows[0]) == 3
+        and all(map(is_value, rows[0][:2]))
+    ):
         start, end, gesture = 0, 1, 2
     if start is None or gesture is None or not rows or not (hinted or end or length):
         return None

@@ -94,6 +94,8 @@ def _stack_recordings(table: Table, options: ReadOptions) -> bool:
                 "a recording from the one sensor, give --layout gestures. If they are channels, give --layout plain."
             )
     rows = [np.flatnonzero(np.isfinite(column.values)) for column in columns]
+    if holed := [table.title(c) for c, own in zip(columns, rows, strict=True) if (np.diff(own) > 1).any()]:
+        table.warnings.append(f"Cells with no number are left out of {listed(holed)}.")
     signal = np.concatenate([column.values[own] for column, own in zip(columns, rows, strict=True)])
     gestures = [
         (s if stems.count(s) > 1 else n) or table.title(c) for s, n, c in zip(stems, names, columns, strict=True)
