@@ -39,6 +39,7 @@ def command(save: bool, as_json: bool, source: "SettingsSource") -> None:
         "signal": f"{found.signal}, up to {found.adc_max:.10g}",
     }
     print_table(list(rows.items()), left=2)
-    last = f"Saved in {source.path}. Next: emghand record" if save else "To use it, run: emghand detect --save"
+    saved = f"Saved in {source.path}, for direct control too. Next: emghand setup, or emghand record for a model"
+    last = saved if save else "To use it, run: emghand detect --save"
     for line in (*found.notes, last):
         click.echo(printable(line))

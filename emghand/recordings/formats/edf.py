@@ -15,7 +15,6 @@ from emghand.recordings.vocabulary import is_gesture, is_rest, plain, role_of, w
 from emghand.text import REST
 
 BDF_MARK = b"\xffBIOSEMI"
-EDF_MARK = b"0       "
 
 
 def read_edf(source: Source, options: ReadOptions) -> Table:

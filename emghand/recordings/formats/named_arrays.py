@@ -1,6 +1,5 @@
 """Makes a table of named arrays, as MATLAB, numpy and JSON files hold them."""
 
-from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -130,11 +129,9 @@ def _column(name: str, array: NDArray[Any], role: Role | None = None) -> Column:
 
 
 def _trim(table: Table) -> None:
-    lengths = Counter(len(column.values) for column in table.columns)
-    if len(lengths) > 1:
+    if len(lengths := {len(column.values) for column in table.columns}) > 1:
         table.warnings.append(f"Its arrays differ in length, so all are cut to {min(lengths)} samples.")
-        for column in table.columns:
-            column.values = column.values[: min(lengths)]
+        table.keep_rows(np.arange(min(lengths)))
 
 
 def _apply_known_layouts(table: Table, arrays: Arrays) -> None:

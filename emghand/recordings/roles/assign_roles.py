@@ -142,12 +142,9 @@ def _may_be_signal(column: Column) -> bool:
     return column.texts is None and (column.role == "channel" or unknown)
 
 
-def _has_named_label(table: Table) -> bool:
-    return any((column.role or role_of(column.name)) == "label" or _names_gestures(column) for column in table.columns)
-
-
 def _stepped(column: Column, table: Table) -> Role:
-    is_label = column is table.columns[-1] and not _has_named_label(table)
+    named = ((other.role or role_of(other.name)) == "label" or _names_gestures(other) for other in table.columns)
+    is_label = column is table.columns[-1] and not any(named)
     table.warnings.append(
         f"{table.title(column)} is {'taken for the label' if is_label else 'left out'}: it holds a few whole values "
         "for long stretches. Name it in --label-column or --channels to settle what it is."
