@@ -17,7 +17,7 @@ from emghand.bench.random_trials import MODES, Trials
 from emghand.bench.wearer import Wearer
 from emghand.training.default_model import fit_model
 
-MOST_GROWTH = 1.02
+MOST_GROWTH = 1.01  # over the second half. The daemon's store of recent grips fills during the first
 
 
 class FaultCounter(logging.Handler):
@@ -50,12 +50,12 @@ def main() -> None:
                 trials.play()
         sizes.append(memory())
         print(f"{arguments.hours * eighth / 8:5.2f} h: {sizes[-1][0]} pages, {sizes[-1][1]} blocks", file=sys.stderr)
-    pages, blocks = (last / first for first, last in zip(sizes[0], sizes[-1], strict=True))
+    pages, blocks = (last / first for first, last in zip(sizes[3], sizes[-1], strict=True))
     pulses, steady = sum(run.rig.chip.pulse_writes for run in runs), sum(run.tried.total() for run in runs)
     print(f"{arguments.hours * 3600 / (time.process_time() - start):.0f} times real time, and no rule broken")
     print(f"{pulses} pulses; {steady} trials of a steady wearer")
     print(f"{faults.codes.total()} faults: {dict(faults.codes.most_common())}")
-    print(f"Memory at the end over memory after the first eighth: {pages:.3f} resident, {blocks:.3f} in Python")
+    print(f"Memory at the end over memory at half time: {pages:.3f} resident, {blocks:.3f} in Python")
     sys.exit(max(pages, blocks) > MOST_GROWTH)
 
 

@@ -50,13 +50,21 @@ def demo_material(recording: Recording | None) -> tuple[list[Recording], Recordi
     )
 
 
-def play(model: Model, recording: Recording, seconds: float | None) -> Iterator[Frame]:
+def velocity_show() -> Recording:
+    """Closes part of the way, stays, tightens and opens; and then the same in another grip."""
+    script = [(REST, 1.5), ("fist", 0.5), (REST, 2), ("fist", 1), (REST, 2), ("paper", 1), (REST, 1.5)]
+    return Wearer(seed=2).perform([*script, ("okay", 1.2), (REST, 2), ("paper", 1), (REST, 1)])
+
+
+def play(model: Model, recording: Recording, seconds: float | None, style: str = "pose") -> Iterator[Frame]:
     """Run the daemon on the bench, and yield what can be seen of it a few times a second."""
     source = Playback(recording, loop=True)
     end = len(recording) if seconds is None else seconds * source.rate
     activity = np.abs(recording.samples - (model.manifest.signal.baseline or 0))
     activity /= np.percentile(activity, 99) or 1
-    config = {"poses": borrowed_poses(model.manifest.gestures)}
+    grips = [name for name in model.manifest.gestures if name != REST]
+    control = {"style": style, "open_gesture": "paper" if "paper" in grips else grips[0]}
+    config = {"poses": borrowed_poses(model.manifest.gestures), "control": control}
     with tempfile.TemporaryDirectory(prefix="emghand-") as folder, Rig(Path(folder), config) as rig:
         save_model(model, rig.model)
         with MockArduino(rig.port, source, FramedSketch(source)):

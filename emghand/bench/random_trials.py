@@ -13,6 +13,7 @@ from emghand.bench.wearer import ADC_MAX, Wearer
 from emghand.config.loading import load_settings
 from emghand.control.controller import Controller
 from emghand.control.model import Model
+from emghand.control.velocity import OPEN
 from emghand.daemon.core import TICK_S, Listener
 from emghand.daemon.health.monitor import HISTORY_S
 from emghand.daemon.safety import REFILL_S, State
@@ -22,6 +23,7 @@ from emghand.text import REST
 
 DIRECT = ("control.mode=direct", "control.direct.open_channel=2")
 LATCH = "control.latch_until=paper"
+VELOCITY = ("control.style=velocity", "control.grips=[fist, okay]")
 MODES = {
     "pattern": (),
     "pattern, latched": (LATCH,),
@@ -29,6 +31,9 @@ MODES = {
     "direct, latched": (*DIRECT, LATCH),
     "one site": DIRECT[:1],
     "one site, latched": (DIRECT[0], LATCH),
+    "pattern, velocity": VELOCITY,
+    "direct, velocity": (*DIRECT, *VELOCITY),
+    "one site, velocity": (DIRECT[0], *VELOCITY),
 }
 AWKWARD_SERVOS = ("servos.thumb.max_angle=120", "servos.ring.reverse=true", "servos.index.speed=90")
 # The synthetic wearer's strong channels reach about 620 as an envelope and 90 raw, and its weak ones a fifth of that.
@@ -37,7 +42,9 @@ THRESHOLDS = {"envelope": 300, "raw": 45}
 REJECTED = ("railed", "hum", "dead", "stuck")  # what the sensor checks must keep from the grip
 SURVIVED = (*REJECTED, "silence", "garbage", "backlog", "lost_frames", "bus", "brown_out", "reset", "unplug", "reload")
 ANYTHING = (*FAULTS, *SURVIVED, "hang", "stop", "pause", "jog", "narrow")
-LET_GO_S = 2.0  # the first rule's limit
+LET_GO_S, OPENS_S = 2.0, 1.0  # the first rule's limits, in the pose style and in the velocity style
+STOPS_S = 0.5  # for the last windows of a contraction to pass, and for a flick to be taken back
+LIKE_A_MUSCLE = {"noise", "clipping", "twin", "drift"}  # no check can tell these from what the wearer does
 SHORTEST_HUM_S = 0.15  # a few cycles of mains are not yet hum to any check
 SETTLED_S = 1.5  # for a gesture to be taken, and the vote to settle
 LENGTHS_S = (0.02, 0.06, 0.2, 0.45, 1, 2.5)  # each ends within the default hold
@@ -45,7 +52,18 @@ LENGTHS_S = (0.02, 0.06, 0.2, 0.45, 1, 2.5)  # each ends within the default hold
 HOLDS_S, RAMPS_S = (0.4, 1, 1, 3, 3, 8, 30), (0, 0, 0, 0.3, 2, 8)
 EFFORTS = (0.6, 1, 1, 1.5, 3)  # the last two clip
 LOW_CEILING, DEAD_BAND = 675, 60  # a 3.3 V sensor on a 5 V board; one that rests at zero
-COMMANDS = ("pause", "jog", "reload", "narrow", "resume", "other_mode", "other_latch", "unchecked")
+COMMANDS = (
+    "pause",
+    "jog",
+    "reload",
+    "narrow",
+    "resume",
+    "other_mode",
+    "other_latch",
+    "other_style",
+    "unchecked",
+    "select",
+)
 
 
 class BrokenRule(AssertionError):
@@ -84,6 +102,8 @@ class Trials:
         self._stopped_at: float | None = None
         self._keeping: tuple[int, str] | None = None  # a rule, and the grip that it says must stay
         self._shadow: Shadow | None = None
+        self._settled_at = 0.0  # the closure that goes with that grip
+        self._asked: tuple[str, float, float] = (REST, self.rig.now, 0.0)  # a gesture, since when, and the closure
 
     def play(self) -> None:
         self.wearer.make(self._chance.choice([REST, REST, *self.wearer.grips]))
@@ -135,13 +155,24 @@ class Trials:
 
     @property
     def _latches(self) -> bool:
-        return self.rig.core.settings.control.latch_until is not None
+        return self.rig.core.settings.control.latch_until is not None or self._velocity
+
+    @property
+    def _velocity(self) -> bool:
+        return self.rig.core.settings.control.style == "velocity"
+
+    @property
+    def _closure(self) -> float:
+        controller = self.rig.core.controller
+        return (controller and controller.grip.closure) or 0.0
 
     def _settles(self) -> bool:
         self._run(SETTLED_S)
-        before = self.rig.gesture, self.rig.core.faults
+        before = self.rig.gesture, self.rig.core.faults, self._closure
         self._run(SETTLED_S / 2)
-        return self.rig.core.safety.state is State.RUNNING and before == (self.rig.gesture, self.rig.core.faults)
+        self._settled_at = self._closure
+        running = self.rig.core.safety.state is State.RUNNING
+        return running and before == (self.rig.gesture, self.rig.core.faults, self._closure)
 
     def _wild_trial(self) -> None:
         """Anything at all, several at once, while the wearer changes their mind."""
@@ -194,9 +225,11 @@ class Trials:
                 rig.hung_until = rig.now + self._chance.choice([0.3, 3])
             case "reload":
                 rig.reload()
-            case "narrow" | "unchecked" | "other_mode" | "other_latch":
+            case "narrow" | "unchecked" | "other_mode" | "other_latch" | "other_style":
                 rig.reload(load_settings(None, [*self._overrides, *self._changes(name)]))
                 endings.callback(rig.reload, load_settings(None, self._overrides))
+            case "select":
+                rig.core.select(None, rig.now)
             case "resume":
                 rig.core.resume(rig.now)
             case "stop":
@@ -215,6 +248,7 @@ class Trials:
             "narrow": ["servos.middle.max_angle=60"],
             "unchecked": ["safety.check_sensors=false"],
             "other_mode": [*DIRECT, "control.direct.channels=2"],
+            "other_style": [f"control.style={'pose' if self._velocity else 'velocity'}"],
             "other_latch": ["control.latch_until=null"],
         }[name]
 
@@ -236,6 +270,7 @@ class Trials:
         rig, safety = self.rig, self.rig.core.safety
         if rig.now < rig.hung_until:  # the watchdog's to deal with; these rules take up again when it wakes
             self._unanswered_since = self._healthy_at = rig.now
+            self._asked = (self.wearer.gesture, rig.now, self._closure)
             self._stopped_at = self._stopped_at and rig.now
             return
         if self._latches or self.wearer.gesture != REST or rig.gesture == REST or safety.fault:
@@ -244,6 +279,10 @@ class Trials:
             raise self._broken(1, f"the arm is relaxed, but the hand holds {rig.gesture} with no fault")
         if self._keeping and rig.gesture != self._keeping[1]:
             raise self._broken(self._keeping[0], f"{self._keeping[1]} became {rig.gesture}")
+        if self._keeping and abs(self._closure - self._settled_at) > OPEN:
+            raise self._broken(self._keeping[0], f"the closure {self._settled_at:.2f} became {self._closure:.2f}")
+        if self._velocity:
+            self._check_velocity()
         if (shadow := self._shadow) and rig.now - shadow.since > LATE_S:
             meant = shadow.controller.gesture
             if meant not in (REST, rig.gesture) or safety.fault:
@@ -255,6 +294,20 @@ class Trials:
             raise self._broken(4, f"the servos are still driven {longest_s:g} s into a fault")
         if self._stopped_at is not None and rig.now - self._stopped_at > 2 * TICK_S and self._is_driven():
             raise self._broken(6, "the servos are driven after a stop")
+
+    def _check_velocity(self) -> None:
+        """The first rule, for this style."""
+        rig, gesture, (asked, since, closure) = self.rig, self.wearer.gesture, self._asked
+        usual = (self.wearer.effort, self.wearer.dead_band) == (1, 0) and not LIKE_A_MUSCLE.intersection(self._doing)
+        opening = gesture == "paper" and not rig.core.settings.control.one_site
+        if gesture != asked or rig.core.safety.state is not State.RUNNING or not usual or rig.core.paused:
+            self._asked = (gesture, rig.now, self._closure)
+        elif gesture == REST and rig.now - since < STOPS_S:
+            self._asked = (gesture, since, self._closure)
+        elif gesture == REST and abs(self._closure - closure) > OPEN:
+            raise self._broken(1, f"the arm is relaxed, but the closure {closure:.2f} became {self._closure:.2f}")
+        elif opening and rig.now - since > OPENS_S and self._closure > OPEN and self._closure >= closure:
+            raise self._broken(1, "the hand has not begun to open, and there is no fault")
 
     def _is_driven(self) -> bool:
         """With the bus lost, only OE can end the pulses."""

@@ -1,6 +1,6 @@
 """The grip in the velocity style: a muscle closes or opens the hand, and it stays where it is when the arm relaxes."""
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Mapping, Sequence
 
 from emghand.config.control import ControlSettings, VoteSettings
@@ -20,6 +20,9 @@ UNDONE_S = 0.15  # the longest that a sensor check needs to notice a trouble, wh
 FLICK_S = 0.3  # one site: a shorter contraction only passes the turn
 PASSED_S = 2.0  # for this long
 TOGETHER_S = 0.15  # two sites: the second muscle of a co-contraction has joined by now
+# With a model, each window weighs from 0 at this confidence to 1 when certain. Keeping the selected grip takes the
+# first weight, and changing it the second. If neither is reached in time, the hand closes in the grip that it shows.
+SURE_FROM, KEPT, CHANGED, CHOOSING_S = 0.6, 2.0, 5.0, 0.75
 # A threshold's windows are plain, so few are needed. Turning round takes longer, since letting go of one muscle
 # fires the other.
 DIRECT_VOTE = VoteSettings(take=2, release=3, swap=10, settle=10)
@@ -39,6 +42,7 @@ class VelocityGrip(Grip):
         self._last_way = -1  # of the last one that moved the hand
         self._began_at = 0.0  # the closure
         self._steps = 0  # in which this contraction has been at work
+        self._choice: Counter[str] | None = None  # the weight for each trained grip, until one is chosen
         self._passed_s = 0.0  # how much longer a flick's passing of the turn lasts
         self._levels: deque[float] = deque(maxlen=COLLAPSE_STEPS)
         super().__init__(settings, gestures)
@@ -78,7 +82,8 @@ class VelocityGrip(Grip):
         if self._way and working and self._supports(evidence):
             self._steps += 1
             rate = self._share(evidence) / self.travel_s.get(self.selected, USUAL_TRAVEL_S)
-            self._move_to(self.closure + self._way * rate * self.step_s)
+            closure = self.closure + self._way * rate * self.step_s
+            self._move_to(closure if self._has_chosen(evidence) else min(closure, OPEN))
         # With one site, any contraction is a pulse, since the hand cannot know which way it was meant.
         pulsing = bool(self._way < 0 or (self._way and self._settings.one_site))
         if self._switch.fires(self.step_s, self.closure <= OPEN, self._way < 0 and working, pulsing, evidence.tied):
@@ -112,8 +117,7 @@ class VelocityGrip(Grip):
             self._way = -way if self._passed_s else way
         else:
             self._way = -1 if meant == self._opener else 1
-        if self._way > 0 and self._own_poses and self.closure <= OPEN and not self.frozen:
-            self.selected = meant
+        self._choice = Counter() if self._way > 0 and self._own_poses and self.closure <= OPEN else None
         self._began_at, self._steps = self.closure, 0
 
     def _supports(self, evidence: Evidence) -> bool:
@@ -125,6 +129,17 @@ class VelocityGrip(Grip):
             return not together and (meant in evidence.sustains or evidence.efforts[meant] >= 0)
         same_way = evidence.guess in self._gestures_like(meant) and evidence.likeness > 0
         return same_way and evidence.efforts.get(meant, 0.0) > 0
+
+    def _has_chosen(self, evidence: Evidence) -> bool:
+        """A closed hand cannot correct its grip. So it stays nearly open until the model is sure, or time is up."""
+        if self._choice is not None:
+            self._choice[evidence.guess] += max(0.0, evidence.confidence - SURE_FROM) / (1 - SURE_FROM)
+            grip, weight = self._choice.most_common(1)[0]
+            if weight >= (KEPT if grip == self.selected else CHANGED):
+                self.selected, self._choice = grip, None
+            elif self._steps * self.step_s >= CHOOSING_S:
+                self._choice = None
+        return self._choice is None
 
     def _gestures_like(self, meant: str) -> Sequence[str]:
         """A closed hand keeps its grip, so any grip that is made tightens it."""

@@ -16,10 +16,16 @@ if TYPE_CHECKING:
 @click.command()
 @click.option("--seconds", type=click.FloatRange(0, min_open=True), help="How long to play. [default: once through]")
 @click.option("--recording", "path", type=RECORDING, help="Train on its earlier repetitions and play the later.")
+@click.option(
+    "--style",
+    type=click.Choice(["pose", "velocity"]),
+    default="pose",
+    help="With velocity, the hand closes, stays where it is when the arm relaxes, and opens.",
+)
 @recording_options
-def command(seconds: float | None, path: Path | None, reading: "ReadOptions") -> None:
+def command(seconds: float | None, path: Path | None, style: str, reading: "ReadOptions") -> None:
     """Run the whole chain with no hardware."""
-    from emghand.bench.demo import demo_material, play
+    from emghand.bench.demo import demo_material, play, velocity_show
     from emghand.cli.demo_view import show
     from emghand.training.default_model import fit_model
 
@@ -28,9 +34,13 @@ def command(seconds: float | None, path: Path | None, reading: "ReadOptions") ->
         click.echo(printable(f"Training on the earlier repetitions of {path}, then playing the later ones."))
     else:
         click.echo("The wearer is synthetic: this shows the software at work, not its accuracy on a real arm.")
-        click.echo("`ignore` is a turn of the wrist, for which the hand should stay at rest.")
+        if style == "velocity":
+            later = velocity_show()
+            click.echo("A grip closes the hand, `paper` opens it, and at rest it stays where it is.")
+        else:
+            click.echo("`ignore` is a turn of the wrist, for which the hand should stay at rest.")
     click.echo("The daemon is the real one. The Arduino is a mock, and the servo chip is emulated.")
     with progress_bar("Training") as progress:
         model = fit_model(earlier, progress=progress)
-    show(play(model, later, seconds))
+    show(play(model, later, seconds, style))
     click.echo("The demo has ended, with the pulses off.")

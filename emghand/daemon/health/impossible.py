@@ -102,7 +102,8 @@ class Plunges:
         if last < max(least, earlier.mean() / 2) or earlier.mean() < OVER_BEFORE * _roughness(earlier):
             return False
         lately = look.history.newest(look.count(BURST_S))[n]
-        burst = (lately[lag:] - lately[:-lag]).max() >= LONE * last  # what came at once may go at once
+        # What came at once may go at once.
+        burst = last >= JUMP * look.scale.range and (lately[lag:] - lately[:-lag]).max() >= LONE * last
         return not burst or look.now - self._dead_at.get(n, -np.inf) < BURST_S
 
 
