@@ -1,8 +1,11 @@
 """Leads a wearer through rest and each gesture at their own pace, and labels the signal by what the muscles did."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from emghand.dsp.signal import Floats
 from emghand.errors import EmghandError
@@ -15,12 +18,15 @@ STEP_S = 0.1  # the signal is judged, and the prompt redrawn, this often
 FIRST_REST_S = 3.0  # the arm has just pressed a button or a key, so only the last second of this counts as rest
 HOLD_S, CALM_S = 2.0, 1.5  # of each contraction, and of the rest after it
 WAIT_S = 4.0  # on top of those, for a wearer to react. Most take under a second
-LEVEL_S = 1.0  # a level is the median over this long, so that a twitch or a knock does not set it
+LEVEL_S = 1.0  # a level is the median over this long
+TWITCH_S = 0.2  # a twitch or a knock that is no longer is passed over
 LEAD_S = 0.2  # a muscle has been rising for about this long when it counts as working
-WORKING = 0.35  # of the way from rest to the contraction's own level
+WORKING = 0.25  # of the contraction's strongest second. Real ones start with a burst, and sink to a third of it
+RELAXED_ENOUGH = 0.5  # the same share, by the end of the wait for an arm that is slow to let go
 # A contraction lifts some channel by all of these: a share of its resting level, so many times its wobble at rest,
 # and a share of the board's range, which is 5 counts on an Uno.
 OVER_REST, OVER_WOBBLE, OVER_RANGE = 0.3, 4.0, 0.005
+FAINTEST = 0.1  # of the weakest grip known. Less is a tense arm, or the noise of servos that hold a pose
 MOST_LOST = 0.05  # of the samples, as in a recording
 
 
@@ -53,6 +59,11 @@ class Leader:
         return block.values
 
 
+class _Step(NamedTuple):
+    samples: Floats
+    levels: Floats  # of each channel
+
+
 class Following:
     def __init__(self, leader: Leader, show: Show, least_rise: float = 0.0) -> None:
         """`least_rise` is the smallest rise in level that may be taken for a contraction, where more is known."""
@@ -62,7 +73,7 @@ class Following:
         self._step_s = self._size / leader.shape.rate
         self._kept: list[tuple[str, Floats]] = []
         self._spare: Floats = np.zeros((0, leader.shape.channels))
-        self._rest: Floats = np.full(leader.shape.channels, np.inf)
+        self._rest: Floats = np.zeros(leader.shape.channels)
         self._wobble: Floats = np.zeros(leader.shape.channels)
         self._done, self._note = 0.0, ""
 
@@ -88,57 +99,57 @@ class Following:
 
     def _repetition(self, gesture: str, text: str, upcoming: str | None) -> bool:
         for _ in range(2):
-            if (strength := self._contract(gesture, text)) is not None:
+            if steps := self._contract(gesture, text):
                 self._note = ""
-                self._relax(gesture, strength, upcoming)
+                self._relax(gesture, steps, upcoming)
                 return True
             self._note = "No muscle was seen to work."
             self._settle(gesture)
         return False
 
     def _settle(self, upcoming: str) -> None:
-        steps: list[Floats] = []
-        for step in self._steps(REST, "Relax your arm.", FIRST_REST_S, upcoming):
-            steps.append(step)
+        steps = list(self._steps(REST, "Relax your arm.", FIRST_REST_S, upcoming))
         self._learn_rest(steps)
-        self._kept += [(REST, step) for step in steps[-self._count(CALM_S) :]]
+        self._kept += [(REST, step.samples) for step in steps[-self._count(CALM_S) :]]
 
-    def _contract(self, gesture: str, text: str) -> float | None:
-        """Returns the contraction's strength once it has been held for long enough, or None if it never is."""
-        steps: list[Floats] = []
+    def _contract(self, gesture: str, text: str) -> list[_Step]:
+        """Returns the steps once a contraction has been held for long enough, or none if it never is."""
+        steps: list[_Step] = []
+        least = np.maximum(np.maximum(OVER_REST * self._rest, OVER_WOBBLE * self._wobble), self._least_rise)
         for step in self._steps(gesture, text, HOLD_S + WAIT_S):
             steps.append(step)
-            rises = self._levels(steps) - self._rest
-            rise = np.median(rises[-self._count(LEVEL_S) :], axis=0)
-            least = np.maximum(np.maximum(OVER_REST * self._rest, OVER_WOBBLE * self._wobble), self._least_rise)
-            strength = float(_strength(rise))
-            working = np.flatnonzero(_strength(rises) > WORKING * strength)
-            if (rise > least).any() and len(working) >= self._count(HOLD_S):
-                start = working[0] - self._count(LEAD_S)
-                self._kept += [(gesture if n >= start else REST, step) for n, step in enumerate(steps)]
-                return strength
-        return None
+            rise = np.median([one.levels for one in steps[-self._count(LEVEL_S) :]], axis=0) - self._rest
+            if (rise > least).any() and self._working(steps).sum() >= self._count(HOLD_S):
+                return steps
+        return []
 
-    def _relax(self, gesture: str, strength: float, upcoming: str | None) -> None:
-        steps: list[Floats] = []
-        calm = 0
-        for step in self._steps(REST, "Relax.", CALM_S + WAIT_S, upcoming):
+    def _relax(self, gesture: str, steps: list[_Step], upcoming: str | None) -> None:
+        """The whole repetition is labelled only now, since its strongest part may come after the ask has ended."""
+        calm = self._count(CALM_S)
+        for waited, step in enumerate(self._steps(REST, "Relax.", CALM_S + WAIT_S, upcoming)):
             steps.append(step)
-            calm = calm + 1 if _strength(activity(step, self._shape) - self._rest) <= WORKING * strength else 0
-            if calm >= self._count(CALM_S):
-                self._kept += [(gesture if n < len(steps) - calm else REST, step) for n, step in enumerate(steps)]
+            share = float(np.interp(waited * self._step_s, (CALM_S, WAIT_S), (WORKING, RELAXED_ENOUGH)))
+            if not (working := self._working(steps, share))[-calm:].any():
+                held = range(int(working.argmax()) - self._count(LEAD_S), int(np.flatnonzero(working)[-1]) + 1)
+                self._kept += [(gesture if n in held else REST, one.samples) for n, one in enumerate(steps)]
                 self._learn_rest(steps)
                 return
         raise NotFollowed(f"The arm did not relax after {gesture}. Start again, and let it go loose between the grips.")
 
-    def _learn_rest(self, steps: Sequence[Floats]) -> None:
-        """The quietest rest so far is the truest."""
-        recent = self._levels(steps[-self._count(LEVEL_S) :])
-        level = np.median(recent, axis=0)
-        self._wobble = np.where(level < self._rest, np.median(np.abs(recent - level), axis=0), self._wobble)
-        self._rest = np.minimum(level, self._rest)
+    def _working(self, steps: Sequence[_Step], share: float = WORKING) -> NDArray[np.bool_]:
+        """Measured against the strongest part so far, so that a tense wait does not pass for the contraction."""
+        above = np.maximum(np.array([one.levels for one in steps]) - self._rest, 0).sum(axis=1)
+        now, sustained = (_running_median(above, self._count(seconds)) for seconds in (TWITCH_S, LEVEL_S / 2))
+        working: NDArray[np.bool_] = now >= share * sustained.max()
+        return working
 
-    def _steps(self, gesture: str, text: str, seconds: float, upcoming: str | None = None) -> Iterator[Floats]:
+    def _learn_rest(self, steps: Sequence[_Step]) -> None:
+        """Afresh each time, since an arm seldom comes back to quite the same rest."""
+        recent = np.array([one.levels for one in steps[-self._count(LEVEL_S) :]])
+        self._rest = np.median(recent, axis=0)
+        self._wobble = np.median(np.abs(recent - self._rest), axis=0)
+
+    def _steps(self, gesture: str, text: str, seconds: float, upcoming: str | None = None) -> Iterator[_Step]:
         """Ask for a gesture, and yield undisturbed steps of signal for up to `seconds`."""
         self._leader.ask_for(gesture)
         left = self._count(seconds)
@@ -150,13 +161,10 @@ class Following:
             self._show(Prompt(gesture, text, left * self._step_s, self._done, upcoming, self._note, now))
             if not self._leader.disturbed:
                 left -= 1
-                yield step
+                yield _Step(step, activity(step, self._shape))
 
     def _count(self, seconds: float) -> int:
         return max(1, round(seconds / self._step_s))
-
-    def _levels(self, steps: Sequence[Floats]) -> Floats:
-        return np.array([activity(step, self._shape) for step in steps])
 
     def _recording(self) -> Recording:
         names = tuple(dict.fromkeys(name for name, _ in self._kept))
@@ -167,7 +175,6 @@ class Following:
         )
 
 
-def _strength(rises: Floats) -> Floats:
-    """How far the channels are above rest, in all."""
-    total: Floats = np.maximum(rises, 0).sum(axis=-1)
-    return total
+def _running_median(values: Floats, reach: int) -> Floats:
+    medians: Floats = np.median(sliding_window_view(np.pad(values, reach, "reflect"), 2 * reach + 1), axis=1)
+    return medians

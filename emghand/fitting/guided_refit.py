@@ -15,7 +15,8 @@ import numpy as np
 
 from emghand.config.control import DirectSettings
 from emghand.config.loading import SettingsSource
-from emghand.config.settings import Settings
+from emghand.config.settings import Settings, require_poses
+from emghand.control.controller import Controller
 from emghand.control.evidence import FULL_EFFORT
 from emghand.control.factory import controller_for, load_controller
 from emghand.control.model import Model, load_model
@@ -23,10 +24,10 @@ from emghand.dsp.signal import Floats
 from emghand.errors import EmghandError, InputError
 from emghand.fitting.background_training import Progress, apart
 from emghand.fitting.data_folder import Library
-from emghand.fitting.following import Following, Leader, NotFollowed
+from emghand.fitting.following import FAINTEST, Following, Leader, NotFollowed
 from emghand.fitting.jogging import RENEW_S, STANDSTILL_S, some_daemon
 from emghand.fitting.live_samples import DaemonFeed, Shape
-from emghand.fitting.model_history import use_new
+from emghand.fitting.model_history import how_for_grip, use_new
 from emghand.fitting.prompt import Prompt, Show
 from emghand.fitting.settings_editor import require_savable, require_writable, save_changes, source_in_use
 from emghand.fitting.sites import Muscles, Sites
@@ -40,10 +41,10 @@ from emghand.training.evaluation import evaluate
 from emghand.training.repetitions import hold_out_later
 
 ROUNDS = 2
+GRIP_ROUNDS = 3  # for one grip, which has no earlier training to lean on
 SERVOS_SETTLE_S = 0.4  # after the last pulse has changed: a servo lags its command, and an envelope lags the noise
 ARRIVED_DEGREES = 1.0
 FOLLOWING = 0.8  # the share of the task that is done when the learning starts
-FAINTEST = 0.1  # of the weakest grip so far. Less than that is taken for the noise of servos that hold a pose
 WORSE = 5.0  # points on the second round. With one repetition of each grip, a smaller difference is chance
 # A wearer who makes one gesture for every grip gets one grip's worth right, so half a grip more is asked for.
 GRIPS_RIGHT, ENOUGH = 1.5, 0.75
@@ -62,6 +63,12 @@ class Refitted:
     advice: list[str]
 
 
+@dataclass(frozen=True)
+class Taught:
+    text: str
+    right: float  # the percent of the last repetition that was right, after learning from the others
+
+
 def guided_refit(source: SettingsSource, show: Show = lambda prompt: None) -> Refitted:
     """Run the refit, put its result to use, and have the hand signal how it ended.
 
@@ -74,6 +81,28 @@ def guided_refit(source: SettingsSource, show: Show = lambda prompt: None) -> Re
         if settings.control.needs_model:
             return _refit_model(source, settings, socket, show)
         return _refit_thresholds(source, settings, socket, show)
+
+
+def teach_grip(source: SettingsSource, grip: str, show: Show = lambda prompt: None) -> Taught:
+    """Add the pose `grip` to the model in use, or learn that grip afresh. The hand shows it three times.
+
+    The other grips are not asked for, so the sensors must be where they were at the last refit. In all else it is
+    like `guided_refit`.
+    """
+    settings = (source := source_in_use(source)).load()
+    if not settings.control.needs_model:
+        raise InputError("Direct control has no model to learn a grip. Its grips are selected, and need no teaching.")
+    if grip == REST:
+        raise InputError("Rest is no grip. A refit learns it afresh.")
+    require_poses([grip], settings)
+    with one_at_a_time(socket_path(settings.daemon)), some_daemon(source) as socket, _signalling(socket):
+        _require_refittable(model := load_model(settings.control.model), settings.control.model)
+        with _hand_kept_still(socket, show) as learning:
+            recording = follow_the_hand(settings, socket, [grip], show, GRIP_ROUNDS)
+            learnt = apart(learning, _learn_grip, model, recording, grip)
+            learning(1)
+            use_new(source, learnt["model"], how_for_grip(model, grip))
+    return Taught(f"The hand has learnt {grip}, and uses it now.", learnt["right"])
 
 
 @contextmanager
@@ -173,12 +202,12 @@ def follow_the_hand(settings: Settings, socket: Path, gestures: Sequence[str], s
 
 
 @contextmanager
-def hand_kept_still(socket: Path, show: Show) -> Iterator[Progress]:
+def _hand_kept_still(socket: Path, show: Show) -> Iterator[Progress]:
     """So that the old model takes no grip before the new one is in use. Yields what to tell of the learning."""
 
     def learning(done: float) -> None:
-        _require_not_stopped(client)
         show(Prompt(REST, "Relax. The hand is learning.", 0, FOLLOWING + (1 - FOLLOWING) * done))
+        _require_not_stopped(client)
 
     with Client(socket) as client:
         _require_not_stopped(client)
@@ -186,7 +215,7 @@ def hand_kept_still(socket: Path, show: Show) -> Iterator[Progress]:
         yield learning
 
 
-def require_refittable(model: Model, path: Path) -> None:
+def _require_refittable(model: Model, path: Path) -> None:
     require_writable(path)
     if stored_examples.ATTACHMENT not in model.attachments:
         raise InputError("This model keeps none of its training, so it cannot learn more. Record and train a new one.")
@@ -198,9 +227,9 @@ def _require_not_stopped(client: Client) -> None:
 
 
 def _refit_model(source: SettingsSource, settings: Settings, socket: Path, show: Show) -> Refitted:
-    require_refittable(model := load_model(settings.control.model), settings.control.model)
+    _require_refittable(model := load_model(settings.control.model), settings.control.model)
     grips = [gesture for gesture in model.manifest.gestures if gesture != REST]
-    with hand_kept_still(socket, show) as learning:
+    with _hand_kept_still(socket, show) as learning:
         recording = follow_the_hand(settings, socket, grips, show, ROUNDS)
         learnt = apart(learning, learn_and_test, model, recording)
         learning(1)
@@ -216,19 +245,22 @@ def learn_and_test(progress: Callable[[float], None], model: Model, recording: R
 
     first, second = hold_out_later([recording], share=1 / ROUNDS)
     trial = refit(model, first, lambda done: progress(done / 2))
-    old, new = (evaluate(second, lambda one=one: controller_for(one)).summary() for one in (model, trial))  # type: ignore[misc]
-    grips = [gesture for gesture in model.manifest.gestures if gesture != REST]
-    right = sum(new["gestures"][grip]["recall"] for grip in grips) / 100
-    _judge(old["accuracy"], new["accuracy"], followed=right >= min(GRIPS_RIGHT, ENOUGH * len(grips)))
+    before, after = _test(second, lambda: controller_for(model), lambda: controller_for(trial))
     refitted = refit(model, [recording], lambda done: progress((1 + done) / 2))
-    return {"model": refitted, "before": old["accuracy"], "after": new["accuracy"], "advice": refit_findings(refitted)}
+    return {"model": refitted, "before": before, "after": after, "advice": refit_findings(refitted)}
+
+
+def _learn_grip(progress: Callable[[float], None], model: Model, recording: Recording, grip: str) -> dict[str, Any]:
+    from emghand.training.one_grip import with_grip
+
+    return dict(zip(("model", "right"), with_grip(model, [recording], grip, progress), strict=True))
 
 
 def _refit_thresholds(source: SettingsSource, settings: Settings, socket: Path, show: Show) -> Refitted:
     direct = settings.control.direct
     require_savable(source, [("control", "direct", key) for key in _sites_of(direct).as_settings()])
     gestures = [direct.close_gesture, direct.open_gesture] if direct.open_channel else [direct.close_gesture]
-    with hand_kept_still(socket, show) as learning:
+    with _hand_kept_still(socket, show) as learning:
         sites, before, after = pick_and_test(direct, follow_the_hand(settings, socket, gestures, show, ROUNDS))
         learning(1)
         save_changes(source, {("control", "direct", key): value for key, value in sites.as_settings().items()})
@@ -238,15 +270,11 @@ def _refit_thresholds(source: SettingsSource, settings: Settings, socket: Path, 
 
 def pick_and_test(direct: DirectSettings, recording: Recording) -> tuple[Sites, float, float]:
     """The sites picked from both rounds, if those from the first pass the second; and the old and the new score."""
-    old = _sites_of(direct)
-    first, second, whole = (
-        Muscles(part[0], direct.close_gesture, direct.open_gesture)
-        for part in (*hold_out_later([recording], share=1 / ROUNDS), [recording])
-    )
-    trial = first.again(old)
-    before, after = (round(100 * second.right(sites), 1) for sites in (old, trial))
-    _judge(before, after, followed=after >= 100 * ENOUGH)
-    return whole.on_the_channels_of(trial), before, after
+    first, second = hold_out_later([recording], share=1 / ROUNDS)
+    old, gestures = _sites_of(direct), (direct.close_gesture, direct.open_gesture)
+    trial = Muscles(first[0], *gestures).again(old)
+    before, after = _test(second, lambda: old.controller(direct), lambda: trial.controller(direct))
+    return Muscles(recording, *gestures).on_the_channels_of(trial), before, after
 
 
 def _sites_of(direct: DirectSettings) -> Sites:
@@ -254,8 +282,14 @@ def _sites_of(direct: DirectSettings) -> Sites:
     return Sites(direct.close_channel, direct.close_threshold, direct.open_channel, opening)
 
 
-def _judge(before: float, after: float, *, followed: bool) -> None:
-    if not followed:
+def _test(second: list[Recording], old: Callable[[], Controller], new: Callable[[], Controller]) -> tuple[float, float]:
+    """The accuracy of each on the second round. Raises unless the new one may take the old one's place."""
+    scores = evaluate(second, new).summary()
+    before, after = evaluate(second, old).summary()["accuracy"], scores["accuracy"]
+    grips = [
+        figures["recall"] / 100 for name, figures in scores["gestures"].items() if name != REST and figures["samples"]
+    ]
+    if sum(grips) < min(GRIPS_RIGHT, ENOUGH * len(grips)):
         raise NotFollowed(
             "The grips were too alike, or differed from one round to the next, so nothing has changed. "
             "Start again, and copy each grip firmly. If that fails too, move a sensor."
@@ -264,3 +298,4 @@ def _judge(before: float, after: float, *, followed: bool) -> None:
         raise NoBetter(
             f"The refit got {after:.0f} % right, and the hand gets {before:.0f} % as it is, so nothing has changed."
         )
+    return before, after

@@ -79,11 +79,17 @@ def use_file(source: SettingsSource, path: Path) -> Applied:
 
 def use_new(source: SettingsSource, model: Model, how: str) -> Applied:
     """Like `use_model`, for one that has no file yet. `how` is what its history will say."""
-    training = {key: value for key, value in model.manifest.training.items() if key != BEFORE} | {HOW: how}
     with tempfile.TemporaryDirectory(prefix="emghand-") as folder:
-        path = Path(folder, "new.model")
-        save_model(replace(model, manifest=model.manifest.model_copy(update={"training": training})), path)
+        save_model(made_by(model, how), path := Path(folder, "new.model"))
         return use_file(source, path)
+
+
+def made_by(model: Model, how: str) -> Model:
+    return replace(model, manifest=model.manifest.model_copy(update={"training": model.manifest.training | {HOW: how}}))
+
+
+def how_for_grip(old: Model, grip: str) -> str:
+    return f"{grip} {'redone' if grip in old.manifest.gestures else 'added'}"
 
 
 @lru_cache(maxsize=1024)

@@ -7,12 +7,13 @@ from typing import Any, Literal
 
 from emghand.config.loading import SettingsSource
 from emghand.config.settings import Settings, require_poses
+from emghand.control.evidence import FULL_EFFORT
 from emghand.errors import InputError
 from emghand.fitting.applying import Applied
 from emghand.fitting.background_training import Progress, apart
 from emghand.fitting.data_folder import Library
 from emghand.fitting.detect_board import Detected, detect
-from emghand.fitting.following import Following, Leader
+from emghand.fitting.following import FAINTEST, Following, Leader
 from emghand.fitting.jogging import is_running
 from emghand.fitting.live_samples import open_feed
 from emghand.fitting.model_history import MODE, use_new
@@ -133,7 +134,9 @@ def _measure(settings: Settings, board: Detected, show: Show) -> Recording:
     with open_feed(settings) as feed:
         first = feed.read(REOPEN_S, lambda: show(Prompt(REST, "Relax your arm.", 0, 0)))
         shape = feed.shape([first, *feed.listen(0.5)], board.signal)
-        return Following(Leader(feed, shape), show).run(asks, ROUNDS, optional=[opening])
+        return Following(Leader(feed, shape), show, FAINTEST * FULL_EFFORT * min(board.thresholds)).run(
+            asks, ROUNDS, optional=[opening]
+        )
 
 
 def _choices(muscles: Muscles, two: Sites | None, channels: int) -> tuple[list[Control], str]:

@@ -6,8 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from emghand.config.control import ControlSettings, DirectSettings
+from emghand.control.controller import Controller
 from emghand.control.direct import CLEAR_LEAD, LET_GO, WINDOW_S
 from emghand.control.evidence import FULL_EFFORT
+from emghand.control.factory import load_controller
 from emghand.dsp.filters import default_filters
 from emghand.dsp.signal import Floats
 from emghand.dsp.windows import all_windows
@@ -19,6 +22,7 @@ from emghand.training.repetitions import stretches
 USUAL = 1 / FULL_EFFORT  # of the way from rest to a firm contraction, so that a firm one gives about full speed
 HIGHEST = 0.6  # of that way. A threshold is raised no further against spill, or an ordinary contraction would miss it
 OVER_REST = 1.1  # a relaxed arm stays this far under the level at which a site lets go
+# These two were set on six people of the public recordings. `tools/bench_setup.py` tries them on others.
 WORKS = 0.9  # the share of the time in which sites must give what was meant, for each gesture and for rest
 APART = 2.5  # the least factor by which the balance of two sites differs between closing and opening
 
@@ -34,6 +38,10 @@ class Sites:
 
     def as_settings(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value is not None or name == "open_channel"}
+
+    def controller(self, stream: DirectSettings) -> Controller:
+        """Plain direct control of that stream on these sites, by which to score them."""
+        return load_controller(ControlSettings(mode="direct", direct=stream.model_copy(update=self.as_settings())))
 
     def described(self, closes: str = "closes", opens: str = "opens") -> str:
         if self.open_channel is None:

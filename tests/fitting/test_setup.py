@@ -1,14 +1,96 @@
+import json
 import signal
 import subprocess
 import sys
+from contextlib import nullcontext
+from dataclasses import asdict
 
+import numpy as np
 import pytest
 
 from emghand.bench.daemon_rig import Rig
 from emghand.bench.mock_arduino import MockArduino
+from emghand.bench.sensor_board import Board
 from emghand.bench.sketch import TextSketch
 from emghand.bench.wearer import Wearer
-from emghand.config.loading import template
+from emghand.config.loading import SettingsSource, template
+from emghand.control.factory import load_controller
+from emghand.errors import InputError
+from emghand.fitting import detect_board, setup
+from emghand.fitting.live_samples import PortFeed
+from emghand.training.evaluation import evaluate
+from tests.fitting.conftest import SimulatedPort
+
+GRIPS = ("fist", "paper")
+
+
+@pytest.fixture
+def propose(monkeypatch, tmp_path):
+    """Runs the first half of setup on a text sketch, on the simulated clock."""
+
+    def propose(wearer, makes=lambda asked: asked):
+        (config := tmp_path / "emghand.yaml").write_text("daemon: {socket: socket, data_dir: data}\n")
+        port = SimulatedPort(Board(wearer, TextSketch(), baud=115_200))
+        port.path, port.close = "/dev/board", lambda: None
+        monkeypatch.setattr(detect_board, "find_ports", lambda name: [port.path])
+        monkeypatch.setattr(detect_board, "Port", lambda path, baud: port)
+        monkeypatch.setattr(
+            setup, "detect", lambda *given, save: detect_board.detect(*given, save=save, clock=lambda: port.now)
+        )
+        monkeypatch.setattr(
+            setup, "open_feed", lambda settings: nullcontext(PortFeed(settings, port, lambda: port.now))
+        )
+        source = SettingsSource(config)
+        return source, setup.propose(source, lambda prompt: wearer.make(makes(prompt.gesture)))
+
+    return propose
+
+
+def mixed(matrix, **options):
+    """A wearer whose two muscles reach the sensors in these shares."""
+    wearer = Wearer(rate=200, channels=2, grips=GRIPS, **options)
+    read, noise = wearer.read, np.random.default_rng(0)
+    wearer.read = lambda count: np.rint(read(count) @ matrix + noise.uniform(0, 12, (count, 2)))
+    return wearer
+
+
+def clean(source, wearer):
+    return evaluate([wearer.practise(3)], lambda: load_controller(source.load().control)).summary()["clean"]
+
+
+@pytest.mark.parametrize(("kind", "rate"), [("envelope", 200), ("envelope", 20), ("raw", 500)])
+def test_two_muscles_get_a_site_each_whichever_way_round_they_are_wired(propose, kind, rate):
+    source, proposal = propose(Wearer(kind, rate, 2, GRIPS[::-1]))
+    assert proposal.controls[0] == "two_sites"
+    assert json.loads(json.dumps(asdict(proposal)))["two_sites"]["close_channel"] == 2
+    assert source.load().control.mode == "pattern"  # nothing is chosen yet
+    setup.accept(source, proposal, "pose")
+    assert clean(source, Wearer(kind, rate, 2, GRIPS[::-1], seed=3)) == 100
+
+
+@pytest.mark.slow
+def test_sites_that_cannot_be_told_apart_get_a_model_that_works(propose):
+    matrix = np.array([[0.9, 0.8], [0.05, 0.35]])
+    source, proposal = propose(mixed(matrix))
+    assert (proposal.controls[0], "cannot be told apart" in proposal.text) == ("model", True)
+    setup.accept(source, proposal, "pose")
+    assert source.load().control.mode == "pattern"
+    assert clean(source, mixed(matrix, seed=3)) == 100
+    setup.accept(source, proposal, "velocity", "one_site")
+    assert load_controller(source.load().control).grip.grips == ["power", "pinch", "tripod"]
+
+
+def test_a_wearer_who_cannot_open_gets_one_site(propose):
+    wearer, asked = Wearer(rate=200, channels=2, grips=GRIPS), []
+
+    def makes(gesture):
+        asked.extend([gesture] * (asked[-1:] != [gesture]))
+        return "rest" if gesture == "paper" and asked.count("paper") > 1 else gesture
+
+    source, proposal = propose(wearer, makes)
+    assert (proposal.board.channels, proposal.controls, proposal.one_site.close_channel) == ([1, 2], ["one_site"], 1)
+    with pytest.raises(InputError, match="one_site"):
+        setup.accept(source, proposal, "pose", "two_sites")
 
 
 @pytest.mark.slow
@@ -20,11 +102,11 @@ def test_one_sensor_from_nothing_to_a_hand_that_closes_stays_opens_and_changes_g
         rig.wait_for(rig.daemon.status, "the daemon")
         command = [sys.executable, "-m", "emghand", "setup", *rig.arguments]
         pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-        with subprocess.Popen(command, text=True, **pipes) as setup:
-            for line in setup.stderr:
+        with subprocess.Popen(command, text=True, **pipes) as process:
+            for line in process.stderr:
                 wearer.make("fist" if "Make a" in line else "rest")
-            assert setup.wait() == 0, line
-            assert "The running hand uses it now." in setup.stdout.read()
+            assert process.wait() == 0, line
+            assert "The running hand uses it now." in process.stdout.read()
         settings = rig.source.load()
 
         def until(what, condition):

@@ -20,40 +20,50 @@ if TYPE_CHECKING:
 @click.command()
 @click.argument("paths", metavar="[REC]...", nargs=-1, type=RECORDING)
 @click.option("--guided", is_flag=True, help="No file: the hand shows each grip, and the wearer copies it.")
+@click.option("--grip", metavar="POSE", help="Add or redo this grip alone, and keep the others.")
 @model_option
 @click.option("--output", "-o", type=FILE, help="The model file to write. [default: the model, keeping a copy]")
 @recording_options
 @settings_options
 def command(
-    paths: tuple[Path, ...], guided: bool, output: Path | None, reading: "ReadOptions", source: "SettingsSource"
+    paths: tuple[Path, ...],
+    guided: bool,
+    grip: str | None,
+    output: Path | None,
+    reading: "ReadOptions",
+    source: "SettingsSource",
 ) -> None:
     """Adapt the hand to today's electrodes, from one repetition of each grip in a recording, or --guided."""
     if guided == bool(paths) or (guided and output):
         raise click.UsageError("Give either recordings, or --guided with no recording and no --output.")
-    if guided:
-        _guided(source)
-    else:
-        _from_recordings(paths, output, reading, source)
-
-
-def _guided(source: "SettingsSource") -> None:
-    give_way_to_the_hand()  # before the imports, which take a Pi seconds
-    from emghand.cli.prompt_view import prompt_view
-    from emghand.fitting.guided_refit import guided_refit
-
-    with prompt_view(source.load()) as show:
-        done = guided_refit(source, show)
-    score = f"Right in the second round: {done.before:.0f} % before, and {done.after:.0f} % after."
-    for line in (*done.advice, score, done.text):
+    lines = _guided(source, grip) if guided else _from_recordings(paths, grip, output, reading, source)
+    for line in lines:
         click.echo(printable(line))
 
 
+def _guided(source: "SettingsSource", grip: str | None) -> list[str]:
+    give_way_to_the_hand()  # before the imports, which take a Pi seconds
+    from emghand.cli.prompt_view import prompt_view
+    from emghand.fitting.guided_refit import guided_refit, teach_grip
+    from emghand.fitting.settings_editor import source_in_use
+
+    with prompt_view(source_in_use(source).load()) as show:
+        if grip:
+            taught = teach_grip(source, grip, show)
+            return [f"Right in the last repetition: {taught.right:.0f} %.", taught.text]
+        done = guided_refit(source, show)
+    score = f"Right in the second round: {done.before:.0f} % before, and {done.after:.0f} % after."
+    return [*done.advice, score, done.text]
+
+
 def _from_recordings(
-    paths: tuple[Path, ...], output: Path | None, reading: "ReadOptions", source: "SettingsSource"
-) -> None:
+    paths: tuple[Path, ...], grip: str | None, output: Path | None, reading: "ReadOptions", source: "SettingsSource"
+) -> list[str]:
     from emghand.control.model import load_model, replace_model
     from emghand.fitting.applying import apply_saved
+    from emghand.fitting.model_history import how_for_grip, made_by
     from emghand.recordings.folders import list_files
+    from emghand.training.one_grip import with_grip
     from emghand.training.refit import refit, refit_findings
 
     original = source.load().control.model
@@ -61,10 +71,12 @@ def _from_recordings(
     refuse_overwriting(output, *list_files(paths))
     model, recordings = load_model(original), open_recordings(paths, reading)
     with progress_bar("Refitting") as progress:
-        refitted = refit(model, recordings, progress)
+        if grip:
+            refitted, right = with_grip(model, recordings, grip, progress)
+            refitted = made_by(refitted, how_for_grip(model, grip))
+            findings = [] if right is None else [f"Right in the held-out repetitions: {right:.0f} %."]
+        else:
+            findings = refit_findings(refitted := refit(model, recordings, progress))
     kept = replace_model(refitted, output) or original
-    for finding in refit_findings(refitted):
-        click.echo(finding)
-    click.echo(printable(f"Wrote {output}: {', '.join(refitted.manifest.gestures)}"))
-    click.echo(printable(f"The old model is kept as {kept}"))
-    click.echo(printable(apply_saved(source, output).text))
+    wrote = f"Wrote {output}: {', '.join(refitted.manifest.gestures)}"
+    return [*findings, wrote, f"The old model is kept as {kept}", apply_saved(source, output).text]
