@@ -1,16 +1,22 @@
-"""Who may use the page. It moves a hand on a person, so another site in the same browser must not."""
+"""Who may use the page. It moves a hand on a person, so neither a stranger nor another site in the browser may."""
 
 import hmac
-import ipaddress
-import socket
 from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from pathlib import Path
 from urllib.parse import urlsplit
 
 from aiohttp import web
 from aiohttp.typedefs import Middleware
 
+from emghand.web.addresses import is_loopback, names_this_machine
+from emghand.web.pairing import Pairings
+
+STATIC = Path(__file__).with_name("static")
 MAX_REQUEST_BYTES = 16 * 1024  # several times the largest real one, a list of 50 recordings
-COOKIE = "emghand_token"
+TOKEN_COOKIE, PHONE_COOKIE = "emghand_token", "emghand_phone"
+PHONE_COOKIE_S = 400 * 86400  # the longest that Chrome keeps one. Each visit starts it again
+FOR_PAIRING = {"/pair", "/pair.js", "/style.css", "/icon.svg", "/api/pair"}  # all that a stranger may ask for
 HEADERS = {
     "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; base-uri 'none'; form-action 'none'",
     "X-Content-Type-Options": "nosniff",
@@ -21,29 +27,47 @@ HEADERS = {
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
+@dataclass(frozen=True)
+class Access:
+    pairings: Pairings
+    token: str | None
+    listening_on: str
+
+    def allows(self, request: web.Request) -> bool:
+        """A paired phone, whoever has the token or, where there is no token, this machine itself."""
+        if self.token:
+            bearer = request.headers.get("Authorization", "").removeprefix("Bearer ")
+            if self.is_token(request.cookies.get(TOKEN_COOKIE)) or self.is_token(bearer):
+                return True
+        # The name counts too: a proxy on this machine passes on strangers' requests from loopback.
+        elif is_loopback(request.remote or "") and is_loopback(_name_asked_for(request)):
+            return True
+        return self.pairings.knows(request.cookies.get(PHONE_COOKIE))
+
+    def is_token(self, given: str | None) -> bool:
+        sent = (given or "").encode(errors="replace")
+        return self.token is not None and hmac.compare_digest(sent, self.token.encode())
 
 
-def guard(token: str | None, listening_on: str) -> Middleware:
+def guard(access: Access) -> Middleware:
     @web.middleware
     async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
-        host = request.headers.get("Host", "")
-        if not _is_ours(host, listening_on, anywhere=token is not None):
-            raise web.HTTPForbidden(text="That is not this machine's name. Use the address that `emghand web` printed.")
-        if request.headers.get("Origin", f"http://{host}") != f"http://{host}":
+        name, origin = _name_asked_for(request), f"http://{request.headers.get('Host', '')}"
+        if not (names_this_machine(name) or (name and name == access.listening_on.lower())):
+            raise web.HTTPForbidden(text="That is not this machine's name. Use the address that emghand printed.")
+        if request.headers.get("Origin", origin) != origin:
             raise web.HTTPForbidden(text="Requests from other sites are refused.")
-        if token and request.path == "/" and _same(request.query.get("token"), token):
+        if access.token and request.path == "/" and access.is_token(request.query.get("token")):
             # Swap it for a cookie, so that it does not stay in the address bar.
             response = web.Response(status=303, headers={"Location": "/"})
-            response.set_cookie(COOKIE, token, httponly=True, samesite="Lax")
+            response.set_cookie(TOKEN_COOKIE, access.token, httponly=True, samesite="Lax")
             return response
-        bearer = request.headers.get("Authorization", "").removeprefix("Bearer ")
-        if token and not (_same(request.cookies.get(COOKIE), token) or _same(bearer, token)):
-            raise web.HTTPUnauthorized(text="Open the whole address that `emghand web` printed, with its token.")
+        if request.path not in FOR_PAIRING and not access.allows(request):
+            if access.token:
+                raise web.HTTPUnauthorized(text="Open the whole address that `emghand web` printed, with its token.")
+            if request.path == "/":
+                raise web.HTTPUnauthorized(text=(STATIC / "pair.html").read_text("utf-8"), content_type="text/html")
+            raise web.HTTPUnauthorized(text="This phone is not paired with the hand.")
         # A browser sends JSON to another site only after asking it, and we never agree.
         if request.method == "POST" and request.content_type != "application/json":
             raise web.HTTPUnsupportedMediaType(text="Send JSON, with Content-Type: application/json.")
@@ -52,21 +76,16 @@ def guard(token: str | None, listening_on: str) -> Middleware:
     return check
 
 
+def remember_phone(response: web.StreamResponse, secret: str) -> None:
+    response.set_cookie(PHONE_COOKIE, secret, max_age=PHONE_COOKIE_S, httponly=True, samesite="Lax")
+
+
 async def add_headers(request: web.Request, response: web.StreamResponse) -> None:
     response.headers.update(HEADERS)
 
 
-def _is_ours(header: str, listening_on: str, *, anywhere: bool) -> bool:
-    """Any other name may be a stranger's domain that has been pointed at us."""
+def _name_asked_for(request: web.Request) -> str:
     try:
-        name = urlsplit(f"//{header}").hostname or ""
-        if is_loopback(name) or not anywhere:
-            return is_loopback(name)
-        own = socket.gethostname().lower()
-        return name in (own, f"{own}.local", listening_on.lower()) or bool(ipaddress.ip_address(name))
+        return urlsplit(f"//{request.headers.get('Host', '')}").hostname or ""
     except ValueError:
-        return False
-
-
-def _same(given: str | None, token: str) -> bool:
-    return hmac.compare_digest((given or "").encode(errors="replace"), token.encode())
+        return ""

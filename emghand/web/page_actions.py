@@ -3,40 +3,55 @@
 import threading
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from emghand.bench.wearer import Wearer
 from emghand.config.loading import SettingsSource
 from emghand.config.settings import require_poses
 from emghand.errors import InputError
-from emghand.fitting import not_meant
+from emghand.fitting import model_history, not_meant, setup
 from emghand.fitting.background_training import learn, learn_to_ignore
 from emghand.fitting.data_folder import Library
 from emghand.fitting.detect_board import detect
 from emghand.fitting.doctor.examine import examine
-from emghand.fitting.jogging import Jogger
+from emghand.fitting.guided_refit import guided_refit
+from emghand.fitting.jogging import Jogger, is_running
 from emghand.fitting.motion_test import motion_test
+from emghand.fitting.prompt import Prompt
 from emghand.fitting.recorder import record
 from emghand.fitting.recording_plans import choose_grips, plan
-from emghand.fitting.settings_editor import Changes, save_changes, source_in_use
+from emghand.fitting.settings_editor import Changes, require_savable, save_changes, source_in_use
+from emghand.fitting.target_test import target_test
 from emghand.ipc.client import Client
 from emghand.ipc.stopping import resume, salvage_settings, stop
-from emghand.text import IGNORE, REST
 from emghand.web import request_bodies
+from emghand.web.day_figures import DayFigures
 from emghand.web.task_runner import Jobs
 
+if TYPE_CHECKING:
+    from emghand.web.demo_hand import DemoWearer
+
 JOG_PATIENCE_S = 1.0  # the page repeats its request while it is in view, so this ends a jog when it goes
+THRESHOLD_SECTIONS = {"min_confidence": ("vote",), "close_threshold": ("direct",), "open_threshold": ("direct",)}
 
 
 class PageActions:
-    def __init__(self, source: SettingsSource, socket: Path, wearer: Wearer | None, trouble: str | None) -> None:
+    def __init__(
+        self,
+        source: SettingsSource,
+        socket: Path,
+        figures: DayFigures,
+        wearer: "DemoWearer | None",
+        trouble: str | None,
+    ) -> None:
         """`trouble` is why no daemon could be started, if none could."""
-        self._given, self._socket, self._wearer, self._trouble = source, socket, wearer, trouble
+        self._given, self._socket, self._wearer = source, socket, wearer
+        self.figures, self.trouble = figures, trouble
         # Found now, because a hung daemon cannot say where its hand is.
         self._stoppable = SettingsSource(self._source.path, (*self._source.overrides, f"daemon.socket={socket}"))
         self.jobs = Jobs(self._prompt_wearer)
         self._jogger = Jogger(socket, JOG_PATIENCE_S)
         self._saving = threading.Lock()
+        self._proposal: setup.Proposal | None = None  # kept here, so that it outlasts a phone's screen going off
 
     @property
     def _source(self) -> SettingsSource:
@@ -50,24 +65,37 @@ class PageActions:
     def overview(self) -> dict[str, Any]:
         source = self._source
         settings = source.load()
-        library = Library(settings)
+        library, models = Library(settings), model_history.history(settings)
+        newest = next(iter(library.models.names()), None)
         return {
             "settings_file": source.path and str(source.path),
-            "demo": [*self._wearer.grips, IGNORE] if self._wearer else None,
+            "demo": self._wearer and self._wearer.choices(settings),
             "board_known": settings.serial.channels is not None or settings.serial.sample_rate is not None,
-            "trouble": self._trouble,
+            "trouble": self.trouble,
             "servos": {name: [servo.min_angle, servo.max_angle] for name, servo in settings.servos.items()},
             "poses": {gesture: settings.pose(gesture) for gesture in settings.poses},
             "grips": choose_grips(settings),
             "rest_threshold": settings.control.rest_threshold,
+            "direct": None if settings.control.needs_model else settings.control.direct.model_dump(),
+            "style": settings.control.style,
             "caution": settings.control.caution,
             "can_undo": not_meant.before_last(settings) is not None,
             "recordings": library.recordings.names(),
-            "models": list(library.all_models()),
-            "in_use": library.in_use(),
+            "models": list(map(asdict, models)),
+            "unused_model": next((entry.name for entry in models if entry.unused and entry.name == newest), None),
             "has_model": library.current.is_file(),
-            "can_go_back": library.previous() is not None,
+            "can_go_back": any(entry.previous for entry in models),
+            "proposal": self._proposal and asdict(self._proposal) | {"words": setup.STYLES | setup.CONTROLS},
         }
+
+    def saved_stamp(self, status: dict[str, Any] | None) -> str:
+        """It changes when anything saves the settings or the model, such as a refit begun from the button."""
+        used = (status or {}).get("settings") or {"file": None, "overrides": []}
+        models = [one.partition("=")[2] for one in used["overrides"] if one.startswith("control.model=")]
+        try:
+            return " ".join(str(Path(file).stat().st_mtime_ns) for file in (used["file"], *models) if file)
+        except OSError:  # there is no model yet
+            return ""
 
     def stop(self, _: request_bodies.Empty) -> None:
         self.jobs.cancel()
@@ -75,6 +103,15 @@ class PageActions:
 
     def resume(self, _: request_bodies.Empty) -> None:
         resume(self._stoppable)
+
+    def select(self, request: request_bodies.Named) -> None:
+        self._tell("select", grip=request.name)
+
+    def freeze(self, _: request_bodies.Empty) -> None:
+        self._tell("freeze")
+
+    def unfreeze(self, _: request_bodies.Empty) -> None:
+        self._tell("unfreeze")
 
     def cancel(self, _: request_bodies.Empty) -> None:
         self.jobs.cancel()
@@ -106,33 +143,56 @@ class PageActions:
         )
         self.jobs.start("train", lambda: learn(paths, output, self.jobs.progress, ignore=settings.ignore_label))
 
+    def guided_refit(self, _: request_bodies.Empty) -> None:
+        self.jobs.start("guided-refit", lambda: asdict(guided_refit(self._source, self.jobs.show)))
+
     def refit(self, _: request_bodies.Empty) -> None:
+        """From prompts on the screen, with the hand still."""
         settings = self._source.load()
         library = Library(settings)
-        if not library.current.is_file():
-            raise InputError("There is no model to refit. Record and train first.")
+        if not (settings.control.needs_model and library.current.is_file()):
+            raise InputError("The hand is not using a model, so there is none to refit. Record and train first.")
 
         def work() -> dict[str, Any]:
             path = library.recordings.fresh("refit", ".csv")
             flaws = record(settings, plan("refit", choose_grips(settings)), path, self.jobs.show)
             self.jobs.state = self.jobs.state | {"prompt": None}
             result = learn([path], library.models.fresh("refitted", ".model"), self.jobs.progress, library.current)
-            return result | {"advice": flaws + result["advice"]}
+            self._use(result["model"])
+            return {"text": "The hand now uses the refitted model.", "advice": flaws + result["advice"]}
 
         self.jobs.start("refit", work)
 
-    def use_model(self, request: request_bodies.Named) -> None:
-        library = Library(self._source.load())
-        with self._saving:
-            library.use(library.find_model(request.name))
+    def set_up(self, _: request_bodies.Empty) -> None:
+        def work() -> None:
+            self._proposal = None
+            self._proposal = setup.propose(self._source, self.jobs.show)
 
-    def go_back(self, _: request_bodies.Empty) -> None:
+        self.jobs.start("setup", work)
+
+    def accept_setup(self, request: request_bodies.Setup) -> None:
+        if (proposal := self._proposal) is None:
+            raise InputError("Nothing has been measured yet. Start the setup first.")
+
+        def work() -> dict[str, Any]:
+            with self._saving:
+                done = setup.accept(self._source, proposal, request.style, request.control, self.jobs.progress)
+            self._proposal = None
+            return asdict(done)
+
+        self.jobs.start("accept-setup", work)
+
+    def use_model(self, request: request_bodies.Named) -> dict[str, Any]:
+        return self._use(request.name)
+
+    def go_back(self, _: request_bodies.Empty) -> dict[str, Any]:
         with self._saving:
-            Library(self._source.load()).go_back()
+            return asdict(model_history.go_back(self._source))
 
     def ignore_last_grip(self, _: request_bodies.Empty) -> None:
         settings = self._source.load()
         self.jobs.start("not-meant", lambda: learn_to_ignore(settings, self.jobs.progress))
+        self.figures.count_not_meant()
 
     def undo_ignoring(self, _: request_bodies.Empty) -> None:
         with self._saving:
@@ -145,28 +205,58 @@ class PageActions:
 
         self.jobs.start("motion-test", work)
 
+    def target_test(self, request: request_bodies.MotionTest) -> None:
+        def work() -> dict[str, Any]:
+            with Client(self._socket) as client:
+                return target_test(client, self._source.load(), request.rounds, self.jobs.show)
+
+        self.jobs.start("target-test", work)
+
     def jog(self, request: request_bodies.Jog) -> None:
         if self.jobs.state["running"]:
             raise InputError("The hand cannot be jogged during a task. Let it finish, or cancel it.")
         self._jogger.move(request.angles)
 
-    def save_pose(self, request: request_bodies.Pose) -> None:
+    def save_pose(self, request: request_bodies.Pose) -> dict[str, Any]:
         require_poses([request.name], self._source.load())
-        self._save({("poses", request.name, servo): angle for servo, angle in request.angles.items()})
+        return self._save({("poses", request.name, servo): angle for servo, angle in request.angles.items()})
 
-    def save_thresholds(self, request: request_bodies.Thresholds) -> None:
-        keys = {"rest_threshold": ("control",), "caution": ("control",), "min_confidence": ("control", "vote")}
-        self._save({(*keys[name], name): value for name, value in request.model_dump(exclude_none=True).items()})
+    def save_thresholds(self, request: request_bodies.Thresholds) -> dict[str, Any]:
+        changes = request.model_dump(exclude_none=True)
+        return self._save(
+            {("control", *THRESHOLD_SECTIONS.get(name, ()), name): value for name, value in changes.items()}
+        )
+
+    def save_style(self, request: request_bodies.Style) -> dict[str, Any]:
+        return self._save({("control", "style"): request.style})
 
     def demo_gesture(self, request: request_bodies.Named) -> None:
+        self._demo().make(request.name)
+
+    def demo_style(self, request: request_bodies.Style) -> None:
+        self._save(self._demo().changes_for(request.style, self._source.load()))
+
+    def _demo(self) -> "DemoWearer":
         if self._wearer is None:
             raise InputError("There is a synthetic wearer only with `emghand web --demo`.")
-        self._prompt_wearer(request.name)
+        return self._wearer
 
-    def _save(self, changes: Changes) -> None:
+    def _tell(self, command: str, **arguments: object) -> None:
+        with Client(self._socket) as client:
+            client.ask(command, **arguments)
+
+    def _use(self, name: str) -> dict[str, Any]:
         with self._saving:
-            save_changes(self._source, changes)
+            return asdict(model_history.use_model(self._source, name))
 
-    def _prompt_wearer(self, gesture: str) -> None:
+    def _save(self, changes: Changes) -> dict[str, Any]:
+        """If the running hand refuses the change, this raises with its reason, and nothing is saved."""
+        with self._saving:
+            require_savable(source := self._source, changes)
+            save_changes(source, changes)
+        when = "uses it now" if is_running(self._socket) else "will use it when it is started"
+        return {"text": f"Saved. The hand {when}."}
+
+    def _prompt_wearer(self, prompt: Prompt | None) -> None:
         if self._wearer:
-            self._wearer.make(gesture if gesture in (*self._wearer.grips, IGNORE) else REST)
+            self._wearer.follow(prompt)

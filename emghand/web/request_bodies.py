@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from emghand.config.control import Caution
+from emghand.fitting.setup import Control
 
 Angles = dict[str, Annotated[float, Field(ge=0, le=180)]]
 
@@ -28,6 +29,18 @@ class Named(Empty):
     name: str
 
 
+class Pair(Empty):
+    code: str = Field(max_length=128)
+
+
+class Style(Empty):
+    style: Literal["pose", "velocity"]
+
+
+class Setup(Style):
+    control: Control
+
+
 class Doctor(Empty):
     servo_noise: bool = False
 
@@ -48,3 +61,5 @@ class Thresholds(Empty):
     rest_threshold: Literal["auto"] | Annotated[float, Field(ge=0)] | None = None
     caution: Caution | None = None
     min_confidence: float | None = Field(None, ge=0, le=1)
+    close_threshold: float | None = Field(None, gt=0)
+    open_threshold: float | None = Field(None, gt=0)

@@ -3,8 +3,10 @@
 import asyncio
 import contextlib
 import json
+import re
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -13,20 +15,36 @@ from pydantic import BaseModel, ValidationError
 
 from emghand.errors import EmghandError, InputError
 from emghand.web import request_bodies
-from emghand.web.access_rules import MAX_REQUEST_BYTES, Handler, add_headers, guard
+from emghand.web.access_rules import (
+    MAX_REQUEST_BYTES,
+    PHONE_COOKIE,
+    STATIC,
+    Access,
+    Handler,
+    add_headers,
+    guard,
+    remember_phone,
+)
 from emghand.web.live_relay import Relay
 from emghand.web.page_actions import PageActions
+from emghand.web.wearer_words import condition, in_words
 
-STATIC = Path(__file__).with_name("static")
 FRAME_S = 0.05  # smooth to the eye, and light for a phone
+SLOW_EVERY = 10  # frames between looks at the files: whether the phone is still paired, and what has been saved
+PAGES = {"index.html": "/", "pair.html": "/pair"}
+
+Action = Callable[[Any], dict[str, Any] | None]  # it takes the request's body, and may give a reply
 
 
-def make_app(page: PageActions, relay: Relay, token: str | None, host: str) -> web.Application:
-    app = web.Application(middlewares=[guard(token, host), _explain], client_max_size=MAX_REQUEST_BYTES)
+def make_app(page: PageActions, relay: Relay, access: Access) -> web.Application:
+    app = web.Application(middlewares=[guard(access), _explain], client_max_size=MAX_REQUEST_BYTES)
     app.on_response_prepare.append(add_headers)
-    actions: dict[str, tuple[type[BaseModel], Callable[[Any], None]]] = {
+    actions: dict[str, tuple[type[BaseModel], Action]] = {
         "stop": (request_bodies.Empty, page.stop),
         "resume": (request_bodies.Empty, page.resume),
+        "select": (request_bodies.Named, page.select),
+        "freeze": (request_bodies.Empty, page.freeze),
+        "unfreeze": (request_bodies.Empty, page.unfreeze),
         "cancel": (request_bodies.Empty, page.cancel),
         "redo": (request_bodies.Empty, page.redo),
         "detect": (request_bodies.Empty, page.detect),
@@ -34,24 +52,31 @@ def make_app(page: PageActions, relay: Relay, token: str | None, host: str) -> w
         "record": (request_bodies.Record, page.record),
         "train": (request_bodies.Train, page.train),
         "refit": (request_bodies.Empty, page.refit),
+        "guided-refit": (request_bodies.Empty, page.guided_refit),
+        "setup": (request_bodies.Empty, page.set_up),
+        "accept-setup": (request_bodies.Setup, page.accept_setup),
         "use-model": (request_bodies.Named, page.use_model),
         "go-back": (request_bodies.Empty, page.go_back),
         "not-meant": (request_bodies.Empty, page.ignore_last_grip),
         "undo-not-meant": (request_bodies.Empty, page.undo_ignoring),
         "motion-test": (request_bodies.MotionTest, page.motion_test),
+        "target-test": (request_bodies.MotionTest, page.target_test),
         "jog": (request_bodies.Jog, page.jog),
         "pose": (request_bodies.Pose, page.save_pose),
         "thresholds": (request_bodies.Thresholds, page.save_thresholds),
+        "style": (request_bodies.Style, page.save_style),
+        "demo-style": (request_bodies.Style, page.demo_style),
         "demo-gesture": (request_bodies.Named, page.demo_gesture),
     }
     for name, (kind, action) in actions.items():
         # The stop has threads of its own, so that it never queues behind other requests.
         app.router.add_post(f"/api/{name}", _action(kind, action, ThreadPoolExecutor(2) if name == "stop" else None))
-    app.router.add_get("/api/overview", _overview(page))
-    app.router.add_get("/api/live", _live(page, relay))
+    app.router.add_post("/api/pair", _pair(access))
+    app.router.add_get("/api/overview", _overview(page, access))
+    app.router.add_get("/api/live", _live(page, relay, access))
     # Each file has its own route, so no name in a request ever becomes a path.
     for path in STATIC.iterdir():
-        app.router.add_get("/" if path.name == "index.html" else f"/{path.name}", _file(path))
+        app.router.add_get(PAGES.get(path.name, f"/{path.name}"), _file(path))
     return app
 
 
@@ -63,41 +88,66 @@ async def _explain(request: web.Request, handler: Handler) -> web.StreamResponse
         first = error.errors()[0]
         return web.json_response({"error": f"{'.'.join(map(str, first['loc']))}: {first['msg']}"}, status=400)
     except EmghandError as error:
-        return web.json_response({"error": str(error)}, status=400 if isinstance(error, InputError) else 503)
+        said = {"error": str(error), "words": asdict(in_words(str(error)))}
+        return web.json_response(said, status=400 if isinstance(error, InputError) else 503)
 
 
-def _action(kind: type[BaseModel], action: Callable[[Any], None], threads: ThreadPoolExecutor | None) -> Handler:
+def _action(kind: type[BaseModel], action: Action, threads: ThreadPoolExecutor | None) -> Handler:
     async def handle(request: web.Request) -> web.StreamResponse:
         body = kind.model_validate_json(await request.read() or b"{}")
-        await asyncio.get_running_loop().run_in_executor(threads, action, body)
-        return web.json_response({})
+        return web.json_response(await asyncio.get_running_loop().run_in_executor(threads, action, body) or {})
 
     return handle
 
 
-def _overview(page: PageActions) -> Handler:
+def _pair(access: Access) -> Handler:
     async def handle(request: web.Request) -> web.StreamResponse:
-        return web.json_response(await asyncio.to_thread(page.overview))
+        code = request_bodies.Pair.model_validate_json(await request.read()).code
+        kind = re.search(r"iPhone|iPad|Android|Windows|Macintosh", request.headers.get("User-Agent", ""))
+        secret = await asyncio.to_thread(access.pairings.accept, code, kind[0] if kind else "A browser")
+        remember_phone(response := web.json_response({}), secret)
+        return response
 
     return handle
 
 
-def _live(page: PageActions, relay: Relay) -> Handler:
+def _overview(page: PageActions, access: Access) -> Handler:
+    async def handle(request: web.Request) -> web.StreamResponse:
+        response = web.json_response(await asyncio.to_thread(page.overview))
+        if access.pairings.knows(secret := request.cookies.get(PHONE_COOKIE, "")):
+            remember_phone(response, secret)
+        return response
+
+    return handle
+
+
+def _live(page: PageActions, relay: Relay, access: Access) -> Handler:
     """Server-sent events. Each holds the newest state, so a slow page skips ahead and nothing piles up."""
 
     async def handle(request: web.Request) -> web.StreamResponse:
         response, seen = web.StreamResponse(headers={"Content-Type": "text/event-stream"}), 0
         await response.prepare(request)
+        while not relay.watch():
+            await asyncio.sleep(FRAME_S)
         with contextlib.suppress(ConnectionError):
-            while True:
-                points = relay.points_after(seen)
-                seen = points[-1][0] if points else seen
-                frame = {"status": relay.status, "decision": relay.decision, "points": points, "job": page.jobs.state}
-                await response.write(f"data: {json.dumps(frame)}\n\n".encode())
-                await asyncio.sleep(FRAME_S)
+            while access.allows(request):
+                slow = {"days": page.figures.recent(), "saved": page.saved_stamp(relay.status)}
+                for _ in range(SLOW_EVERY):
+                    relay.watch()
+                    points = relay.points_after(seen)
+                    seen = points[-1][0] if points else seen
+                    await response.write(f"data: {json.dumps(_frame(page, relay, points) | slow)}\n\n".encode())
+                    slow = {}
+                    await asyncio.sleep(FRAME_S)
         return response
 
     return handle
+
+
+def _frame(page: PageActions, relay: Relay, points: object) -> dict[str, Any]:
+    status = relay.status
+    told = asdict(condition(status, page.trouble))
+    return {"status": status, "condition": told, "decision": relay.decision, "points": points, "job": page.jobs.state}
 
 
 def _file(path: Path) -> Handler:

@@ -8,7 +8,7 @@ from typing import Any
 
 from emghand.errors import EmghandError, InputError
 from emghand.fitting.prompt import Prompt
-from emghand.text import REST
+from emghand.web.wearer_words import in_words
 
 log = logging.getLogger(__name__)
 
@@ -18,7 +18,8 @@ class Cancelled(Exception):
 
 
 class Jobs:
-    def __init__(self, on_prompt: Callable[[str], None]) -> None:
+    def __init__(self, on_prompt: Callable[[Prompt | None], None]) -> None:
+        """`on_prompt` is told of each prompt, and of None when a task ends."""
         self.state: dict[str, Any] = {"number": 0, "running": False}
         self._on_prompt = on_prompt
         self._busy = threading.Lock()
@@ -41,7 +42,7 @@ class Jobs:
     def show(self, prompt: Prompt) -> bool:
         self.progress(prompt.done)
         self.state = self.state | {"prompt": asdict(prompt)}
-        self._on_prompt(prompt.gesture)
+        self._on_prompt(prompt)
         asked = self._redo.is_set()
         self._redo.clear()
         return asked
@@ -58,10 +59,10 @@ class Jobs:
         except Cancelled:
             outcome["cancelled"] = True
         except EmghandError as error:
-            outcome["error"] = str(error)
+            outcome |= {"error": str(error), "words": asdict(in_words(str(error)))}
         except Exception as error:
             log.exception("Internal error")
             outcome["error"] = f"emghand failed ({error!r}). Please report this, with its log."
-        self._on_prompt(REST)
+        self._on_prompt(None)
         self.state = self.state | outcome | {"running": False, "prompt": None}
         self._busy.release()

@@ -7,6 +7,8 @@ import pytest
 
 from emghand.web.server import token_for
 
+pytestmark = pytest.mark.slow
+
 JSON = {"Content-Type": "application/json"}
 
 
@@ -81,6 +83,18 @@ def test_the_page_is_served_and_says_why_when_no_daemon_can_start(ask, rig):
     assert "is some other file" in json.load(ask()("/api/overview"))["trouble"]
 
 
+def test_the_service_starts_no_daemon_and_stops_the_hand_even_with_broken_settings(ask, rig):
+    rig.start()
+    rig.wait_for(lambda: rig.at_pose("rest"), "rest")
+    rig.stop(signal.SIGKILL)
+    rig.config.write_text("control: {mode: [")
+    ask = ask("--service")
+    frame = json.loads(ask("/api/live").readline().removeprefix(b"data: "))
+    assert (frame["condition"]["headline"], any(rig.chip.pulses())) == ("Not running", True)
+    assert ask("/api/stop", {}).status == 200
+    assert not any(rig.chip.pulses())
+
+
 def test_stop_works_with_the_daemon_dead(ask, rig):
     rig.start()
     rig.wait_for(lambda: rig.at_pose("rest"), "rest")
@@ -91,13 +105,12 @@ def test_stop_works_with_the_daemon_dead(ask, rig):
     assert not any(rig.chip.pulses())
 
 
-def test_refit_then_use_then_go_back(ask, rig):
+def test_a_refit_from_the_screen_is_used_at_once_and_can_be_undone(ask, rig):
     ask, first = ask(), rig.model.read_bytes()
     assert ask("/api/refit", {}).status == 200
     assert "under way" in json.load(ask("/api/doctor", {}))["error"]
     for job in finish(ask):
         rig.wearer.make((job.get("prompt") or {}).get("gesture", "rest"))
-    assert ask("/api/use-model", {"name": job["result"]["model"]}).status == 200
     assert rig.model.read_bytes() != first
     assert ask("/api/go-back", {}).status == 200
     assert rig.model.read_bytes() == first
@@ -144,7 +157,7 @@ def test_no_task_on_the_page_drops_a_latched_grip(ask, rig):
     rig.wait_for(lambda: rig.at_pose("fist"), "a fist")
     rig.wearer.make("rest")
     ask = ask()
-    for task in ("detect", "doctor", "record", "refit", "motion-test"):
+    for task in ("detect", "doctor", "record", "refit", "guided-refit", "setup", "motion-test", "target-test"):
         assert ask(f"/api/{task}", {}).status == 200
         jobs = (json.loads(line.removeprefix(b"data: "))["job"] for line in ask("/api/live") if line.strip())
         assert "Put the object down" in json.dumps(next(job for job in jobs if not job["running"]))

@@ -1,45 +1,84 @@
-// Joins the page's parts to the server's live stream.
+// Joins the page's parts to the server's live stream, and moves between the wearer's screen and the builder's tools.
 
+import { follow } from "./connection.js";
 import { showLibrary, showNextStep, wireFitting } from "./fit.js";
-import { showScores, showStatus } from "./live.js";
+import { showDays, showHome } from "./home.js";
+import { showCondition, showScores, showStatus } from "./live.js";
+import { showModels } from "./models.js";
 import { drawPatterns } from "./patterns.js";
+import { showProposal } from "./setup.js";
 import { showResult, showTask } from "./tasks.js";
 import { drawTraces } from "./traces.js";
 import { endJog, showThresholds, showTuning, wireTuning } from "./tune.js";
-import { $, call, make } from "./ui.js";
+import { $, call, make, once, setText } from "./ui.js";
 
-const QUIET_MS = 2000;
-const CUT_OFF = "This page has lost touch with the hand, and its stop button may not work. Check the network.";
+const CUT_OFF = "This page cannot reach the hand, so STOP here will not work: use the hand's own switch. The page comes back by itself.";
+const OUT_OF_REACH = { headline: "Out of reach", tone: "bad", notices: [{ text: CUT_OFF }] };
 let overview = null;
+let saved; // the server's stamp of the settings and the model that `overview` is from
 let finished = null; // the number of the last task whose result has been shown
-let watchdog;
+let newest = { status: null, condition: { headline: "Connecting", tone: "warn", notices: [] }, job: { running: false } };
 
 async function refresh(made) {
   overview = (await call("overview")) ?? overview;
   if (!overview) return;
   showLibrary(overview, made);
+  showModels(overview, refresh);
+  showProposal(overview.proposal);
   showTuning(overview);
-  $("demo").hidden = !overview.demo;
-  $("demo-buttons").replaceChildren(...["rest", ...(overview.demo ?? [])].map((name) =>
-    make("button", { onclick: () => call("demo-gesture", { name }) }, name === "ignore" ? "turn wrist" : name)));
+  showDemo();
 }
 
-function onFrame({ status, decision, points, job }) {
-  clearTimeout(watchdog);
-  watchdog = setTimeout(() => showStatus(null, true, CUT_OFF), QUIET_MS);
-  showStatus(status, overview?.has_model, overview?.trouble ?? undefined);
-  showScores(status?.gestures ?? [], decision);
-  drawTraces(points, status);
-  drawPatterns(points, status, decision);
+function showDemo() {
+  $("demo").hidden = !overview.demo;
+  once("demo-buttons", Object.entries(overview.demo ?? {}), (choices) =>
+    choices.map(([name, words]) => make("button", { onclick: () => call("demo-gesture", { name }) }, words)));
+  const other = overview.style === "pose" ? "velocity" : "pose";
+  setText("demo-style", `Show the ${other} style`);
+  $("demo-style").onclick = () => call("demo-style", { style: other }).then(() => refresh());
+}
+
+function show() {
+  const { status, condition, job } = newest;
+  const inTools = location.hash === "#tools";
+  document.body.classList.toggle("in-tools", inTools);
+  $("tools").hidden = !inTools;
+  $("switch").href = inTools ? "#" : "#tools";
+  setText("switch", inTools ? "My hand" : "Tools");
+  showCondition(condition, status, job.running);
+  showHome(status, overview, job.running);
+  showStatus(status);
+  showTask(job, overview);
   if (!overview) return;
-  showNextStep(overview, status, job.running);
+  showNextStep(overview, status, job.running || !inTools);
   showThresholds(status?.rest_threshold ?? null);
-  showTask(job, overview.poses);
+  $("unused").hidden = !overview.unused_model || job.running || !status;
+}
+
+function onFrame(frame) {
+  const { status, decision, points, job } = (newest = frame);
+  show();
+  if (frame.days) showDays(frame.days);
+  if (!$("tools").hidden) {
+    showScores(status?.gestures ?? [], decision);
+    drawTraces(points, status);
+    drawPatterns(points, status, decision);
+  }
   finished ??= job.number - job.running;
   if (!job.running && job.number !== finished) {
     finished = job.number;
     if (job.kind) refresh(job.result).then(() => showResult(job));
+  } else if ("saved" in frame && frame.saved !== saved) {
+    saved = frame.saved;
+    refresh();
   }
+}
+
+function onLost() {
+  newest = { status: null, condition: OUT_OF_REACH, job: { running: false } };
+  saved = undefined;
+  endJog();
+  show();
 }
 
 function stop() {
@@ -68,7 +107,11 @@ $("stop").onclick = stop;
 addEventListener("keydown", (event) => event.key === "Escape" && stop());
 $("resume").onclick = () => call("resume", {});
 wireTabs();
-wireFitting(refresh);
+wireFitting();
 wireTuning(refresh);
-await refresh();
-new EventSource("api/live").onmessage = (event) => onFrame(JSON.parse(event.data));
+addEventListener("hashchange", () => {
+  show();
+  scrollTo(0, 0);
+});
+show();
+follow(onFrame, onLost);

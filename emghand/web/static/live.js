@@ -1,36 +1,31 @@
-// The state, the fault, the hand and the confidence bars.
+// What both screens say of the hand's condition, and the builder's view of the hand and its confidence.
 
 import { drawHand } from "./hand.js";
-import { $, make, setNotice, setText } from "./ui.js";
+import { $, make, once, setText, spoken, wordsNotice } from "./ui.js";
 
-const NO_DAEMON = "The daemon does not answer. Start it again; if the servos still pull, cut their power.";
-const NO_MODEL = "There is no model yet. Record your grips, train, and use the model.";
-const REFIT = "Refit advised: today's signal no longer resembles the training. Use Refit, under Fit.";
+export function showCondition({ headline, tone, notices }, status, busy) {
+  for (const id of ["state", "headline"]) setText(id, headline);
+  $("state").className = `badge ${tone}`;
+  $("glance").dataset.tone = tone;
+  // The tools keep Resume in the header, in view wherever they are scrolled to.
+  const inTools = location.hash === "#tools";
+  $("resume").hidden = !inTools || !["stopped", "fault"].includes(status?.state) || status.fault_code === "no_model";
+  const shown = (busy && tone !== "bad" ? [] : notices).map((words) =>
+    (words.button === "resume" && !$("resume").hidden ? { ...words, button: null } : words));
+  once("notices", [shown, tone], () => shown.map((words) => wordsNotice(words, tone === "bad" ? "bad" : "")));
+}
 
-export function showStatus(status, hasModel, lost = NO_DAEMON) {
-  const unfitted = status?.fault_code === "no_model" && !hasModel;
-  const state = !status ? "offline" : unfitted ? "not fitted" : status.paused && status.state === "starting" ? "paused" : status.state;
-  const bad = ["offline", "fault", "stopped"].includes(state);
-  setText("state", state);
-  $("state").className = `badge ${state === "running" ? "good" : bad ? "bad" : ""}`;
-  const warnings = (status?.warnings ?? []).map(({ message }) => message).join(" ");
-  const advice = state === "starting" ? "Relax your arm to start." : warnings || (status?.advice && REFIT);
-  setNotice("fault", !status ? lost : unfitted ? !status.paused && NO_MODEL : status.fault || advice);
-  $("fault").className = `notice ${bad ? "bad" : ""}`;
-  $("resume").hidden = !["stopped", "fault"].includes(state);
+export function showStatus(status) {
+  $("hand").classList.toggle("off", !status?.pulses);
   if (!status) return;
-  setText("gesture", status.gesture);
+  const velocity = status.style === "velocity";
+  setText("gesture", velocity ? `${spoken(status.selected_grip ?? "")}, ${Math.round(100 * status.closure)} % closed` : status.gesture);
   setText("pulses", status.pulses ? "Pulses on" : "Pulses off");
-  $("hand").classList.toggle("off", !status.pulses);
   drawHand($("hand"), status.angles);
 }
 
 export function showScores(gestures, decision) {
-  const key = JSON.stringify(gestures);
-  if ($("scores").dataset.gestures !== key) {
-    $("scores").dataset.gestures = key;
-    $("scores").replaceChildren(...gestures.flatMap((name) => [make("span", {}, name), make("progress", { ariaLabel: name })]));
-  }
+  once("scores", gestures, () => gestures.flatMap((name) => [make("span", {}, name), make("progress", { ariaLabel: name })]));
   setText("ignoring", decision?.guess === "ignore" && !gestures.includes("ignore") ? "That is no grip: ignoring it" : "");
   // Below the rest threshold the network does not run, and the window is plainly rest.
   const scores = new Map(Object.entries(decision?.scores ?? {}));

@@ -1,17 +1,18 @@
 // The prompt of the task under way, and each task's result.
 
 import { drawHand } from "./hand.js";
-import { $, make, notice, say, setNotice, setText, table } from "./ui.js";
+import { $, make, notice, say, setNotice, setText, spoken, table, wordsNotice } from "./ui.js";
 
-const WORKING = { train: "Training…", refit: "Adapting the model…", "not-meant": "Learning to ignore that…" };
+const WORKING = { train: "Training…", "accept-setup": "Saving…", refit: "Adapting the model…", "not-meant": "Learning to ignore that…" };
 const figure = (value, digits = 0) => (value === null ? "–" : value.toFixed(digits));
 
-export function showTask(job, poses) {
+export function showTask(job, overview) {
   const began = job.running && $("task").hidden;
   $("task").hidden = !job.running;
   $("panels").inert = job.running;
   document.body.classList.toggle("busy", job.running);
   if (began) {
+    $("home-result").replaceChildren();
     scrollTo(0, 0);
     $("task").focus({ preventScroll: true });
   }
@@ -24,19 +25,60 @@ export function showTask(job, poses) {
   setNotice("task-note", prompt.note);
   $("task").classList.toggle("grip", gripping);
   $("task-hand").classList.toggle("off", !gripping);
-  drawHand($("task-hand"), poses[prompt.upcoming ?? prompt.gesture] ?? poses.rest);
+  if (overview) drawHand($("task-hand"), poseFor(prompt, overview.poses));
+  showTarget(prompt);
   $("task-progress").value = job.done;
   $("redo").hidden = !job.prompt || !["record", "refit"].includes(job.kind);
   $("redo").disabled = gripping || !job.done;
 }
 
+// What to do now, and never what comes next. A target is drawn part of the way from its grip's open shape.
+function poseFor({ gesture, target }, poses) {
+  const pose = poses[gesture] ?? poses.rest;
+  if (!target?.[0]) return pose;
+  const [open, share] = [poses[`${gesture}_open`] ?? poses.paper ?? poses.rest, (target[0] + target[1]) / 2];
+  return Object.fromEntries(Object.entries(pose).map(([servo, angle]) => [servo, open[servo] + share * (angle - open[servo])]));
+}
+
+function showTarget({ target, closure, grip }) {
+  $("task-target").hidden = !target;
+  if (!target) return;
+  Object.assign($("target-zone").style, { left: `${100 * target[0]}%`, right: `${100 - 100 * target[1]}%` });
+  $("target-now").style.left = `${100 * closure}%`;
+  setText("target-text", `Now: ${spoken(grip)}, ${figure(100 * closure)} % closed`);
+}
+
 export function showResult(job) {
-  const place = $(`${job.kind === "refit" ? "train" : job.kind}-result`);
-  const render = { detect: detected, record: recorded, train: trained, refit: trained, "motion-test": tested, "not-meant": ignored, doctor: examined }[job.kind];
-  if (job.cancelled) say("Cancelled. Anything recorded so far is kept.");
-  place.replaceChildren(...(job.cancelled ? [] : job.error ? [notice(job.error, "bad")] : render(job.result)));
-  place.focus({ preventScroll: true });
-  if (!job.cancelled) place.scrollIntoView({ block: "center" });
+  const render = {
+    detect: detected, record: recorded, train: trained, doctor: examined, "motion-test": tested, "target-test": targeted, "not-meant": ignored,
+    setup: () => [], "accept-setup": setUp, refit: changed, "guided-refit": changed,
+  }[job.kind];
+  const parts = job.cancelled ? [] : job.error ? [wordsNotice(job.words ?? { text: job.error }, "bad")] : render(job.result);
+  if (job.cancelled) say(job.kind === "record" ? "Cancelled. What was recorded so far is kept." : "Cancelled.");
+  // The wearer's own tasks, and a finished setup, end on the wearer's screen.
+  const own = job.kind === "accept-setup" && job.error ? $("setup-result") : $(`${job.kind}-result`);
+  if (!own) location.hash = "";
+  if (!own && parts.length) parts.push(make("button", { onclick: () => $("home-result").replaceChildren() }, "OK"));
+  const place = own ?? $("home-result");
+  place.replaceChildren(...parts);
+  if (job.cancelled) return;
+  const shown = job.kind === "setup" && !job.error ? $("proposal") : place;
+  shown.focus({ preventScroll: true });
+  shown.scrollIntoView({ block: own ? "center" : "nearest" });
+}
+
+function setUp({ applied, usage, advice }) {
+  return [notice([applied.in_use ? "The hand is ready." : "Saved.", ...usage].join(" "), "good"), ...advice.map((line) => notice(line))];
+}
+
+function changed({ text, advice }) {
+  return [notice(text, "good"), ...advice.map((line) => notice(line))];
+}
+
+function targeted(result) {
+  const rows = [...Object.entries(result.grips), ["all", result]].map(([name, row]) =>
+    [name, `${figure(row.completion_rate)} %`, `${figure(row.completion_s, 2)} s`, figure(row.overshoots, 1)]);
+  return [table("Times count from the prompt, and overshoots are for each target", ["grip", "completed", "time", "overshoots"], rows)];
 }
 
 function detected({ protocol, baud, sample_rate, channels, columns, signal, notes }) {

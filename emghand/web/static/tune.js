@@ -1,15 +1,15 @@
 // Sliders for the thresholds and the poses.
 
 import { drawHand } from "./hand.js";
-import { $, call, make, say } from "./ui.js";
+import { $, call, make, once, say } from "./ui.js";
 
 const JOG_EVERY_MS = 300;
 const JOG_IDLE_MS = 30000; // a servo left against its stop overheats
-let overview;
+let overview, refresh;
 let angles = {};
 let touchedAt = 0;
 let sending = false;
-let shownThreshold;
+let shownThreshold, shownPose;
 
 function slider(name, properties, onInput, onChange = null) {
   const output = make("output", { ariaHidden: "true" }, String(properties.value));
@@ -26,31 +26,45 @@ export function showTuning(fresh) {
   const chosen = $("pose").value || overview.grips[0];
   $("pose").replaceChildren(...Object.keys(overview.poses).map((name) => new Option(name, name, false, name === chosen)));
   $("auto-threshold").checked = overview.rest_threshold === "auto";
+  $("auto-label").hidden = Boolean(overview.direct);
   $("caution").value = overview.caution;
-  showPose();
+  $("style").value = overview.style;
+  // A refresh must not undo sliders that have been moved and not yet saved.
+  const stored = JSON.stringify([chosen, overview.poses[chosen], overview.servos]);
+  if (stored !== shownPose) showPose();
 }
 
-export function showThresholds(threshold) {
+// A model has one rest threshold. Direct control has none, and a threshold for each muscle instead.
+export function showThresholds(restThreshold) {
   // Never rebuild a slider under the finger or the keyboard's focus.
-  if (threshold === shownThreshold || $("threshold-sliders").contains(document.activeElement)) return;
-  shownThreshold = threshold;
-  const step = 10 ** Math.floor(Math.log10((threshold || 1) / 10));
-  const tidy = (value) => +(Math.round(value / step) * step).toPrecision(4);
-  const rest = { min: 0, max: tidy((threshold || 10) * 5), step, value: tidy(threshold ?? 0), disabled: threshold === null };
-  $("threshold-sliders").replaceChildren(
-    slider("Rest threshold", rest, () => {}, (event) => saveThresholds({ rest_threshold: event.target.valueAsNumber })),
-  );
+  if ($("threshold-sliders").contains(document.activeElement)) return;
+  const { direct } = overview;
+  const thresholds = direct ? [["Closing threshold", "close_threshold", direct.close_threshold]] : [["Rest threshold", "rest_threshold", restThreshold]];
+  if (direct?.open_channel) thresholds.push(["Opening threshold", "open_threshold", direct.open_threshold]);
+  shownThreshold = restThreshold;
+  once("threshold-sliders", thresholds, () => thresholds.map(([name, key, value]) => {
+    const step = 10 ** Math.floor(Math.log10((value || 1) / 10));
+    const tidy = (level) => +(Math.round(level / step) * step).toPrecision(4);
+    const range = { min: direct ? step : 0, max: tidy((value || 10) * 5), step, value: tidy(value ?? 0), disabled: value === null };
+    return slider(name, range, () => {}, (event) => saveThresholds({ [key]: event.target.valueAsNumber }));
+  }));
 }
 
-async function saveThresholds(change) {
-  if (await call("thresholds", change)) {
-    Object.assign(overview, change);
-    say(`Saved to ${overview.settings_file}.`);
+async function save(route, change) {
+  const reply = await call(route, change);
+  if (reply) say(reply.text);
+  else {
+    // It was refused, so the sliders go back to what the hand has.
+    if ($("threshold-sliders").contains(document.activeElement)) document.activeElement.blur();
+    delete $("threshold-sliders").dataset.shown;
   }
-  $("auto-threshold").checked = overview.rest_threshold === "auto";
+  await refresh();
 }
+
+const saveThresholds = (change) => save("thresholds", change);
 
 function showPose() {
+  shownPose = JSON.stringify([$("pose").value, overview.poses[$("pose").value], overview.servos]);
   angles = { ...overview.poses[$("pose").value] };
   drawHand($("pose-hand"), angles);
   $("pose-sliders").replaceChildren(...Object.entries(overview.servos).map(([name, [min, max]]) =>
@@ -67,22 +81,20 @@ export function endJog() {
 
 // The hand moves only while these requests keep coming, so it lets go if the page is closed, hidden or cut off.
 async function keepJogging() {
-  if (document.hidden || $("tune").hidden || Date.now() - touchedAt > JOG_IDLE_MS) endJog();
+  if (document.hidden || $("tools").hidden || $("tune").hidden || Date.now() - touchedAt > JOG_IDLE_MS) endJog();
   if (!$("jog").checked || sending) return;
   sending = true;
   if (!(await call("jog", { angles }))) endJog();
   sending = false;
 }
 
-export function wireTuning(refresh) {
+export function wireTuning(refreshOverview) {
+  refresh = refreshOverview;
   $("pose").onchange = showPose;
   $("jog").onchange = () => (touchedAt = Date.now());
+  $("style").onchange = (event) => save("style", { style: event.target.value });
   $("caution").onchange = (event) => saveThresholds({ caution: event.target.value });
   $("auto-threshold").onchange = (event) => saveThresholds({ rest_threshold: event.target.checked ? "auto" : shownThreshold ?? 0 });
-  $("save-pose").onclick = async () => {
-    if (!(await call("pose", { name: $("pose").value, angles }))) return;
-    say(`Saved to ${overview.settings_file}.`);
-    refresh();
-  };
+  $("save-pose").onclick = () => save("pose", { name: $("pose").value, angles });
   setInterval(keepJogging, JOG_EVERY_MS);
 }

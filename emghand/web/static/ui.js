@@ -18,13 +18,41 @@ export function setNotice(id, text) {
   $(id).hidden = !text;
 }
 
+// Builds an element's children again only when `data` changes, so that nothing moves under a finger or is read twice.
+export function once(id, data, build) {
+  const key = JSON.stringify(data);
+  if ($(id).dataset.shown === key) return;
+  $(id).dataset.shown = key;
+  $(id).replaceChildren(...build(data));
+}
+
+export const spoken = (name) => name.replaceAll("_", " ");
+
+// The next steps that the server's words can name. Each presses the page's own button for it.
+const STEPS = { resume: "Resume", refit: "Refit now", setup: "Set up the hand", doctor: "Check the hardware", record: "Record your grips" };
+
+export function press(id) {
+  const panel = $(id).closest("[role=tabpanel]");
+  if (panel) {
+    location.hash = "tools";
+    $(`tab-${panel.id}`).click();
+  }
+  $(id).click();
+}
+
+export function wordsNotice({ text, button, detail }, kind = "") {
+  const parts = [make("p", {}, text)];
+  if (detail) parts.push(make("details", { className: "for-builder" }, make("summary", {}, "For the builder"), make("p", {}, detail)));
+  if (button) parts.push(make("button", { value: button, onclick: () => press(button) }, STEPS[button]));
+  return make("div", { className: `notice ${kind}` }, ...parts);
+}
+
 let messageTimer;
 
 export function say(text, kind = "good") {
-  setNotice("message", text);
-  $("message").className = kind;
+  $("message").replaceChildren(wordsNotice(typeof text === "string" ? { text } : text, kind));
   clearTimeout(messageTimer);
-  messageTimer = setTimeout(() => setNotice("message", ""), kind === "good" ? 3000 : 12000);
+  messageTimer = setTimeout(() => $("message").replaceChildren(), kind === "good" ? 3000 : 12000);
 }
 
 // Returns the reply, or null after showing what went wrong.
@@ -34,9 +62,11 @@ export async function call(route, body) {
     const response = await fetch(`api/${route}`, { ...(body ? post : {}), signal: AbortSignal.timeout(route === "stop" ? 3000 : 20000) });
     if (response.ok) return await response.json();
     const isJson = response.headers.get("Content-Type").includes("json");
-    say(isJson ? (await response.json()).error : await response.text(), "bad");
+    const said = isJson ? await response.json() : { error: await response.text() };
+    // A refused stop offers no button, since any next step but the power switch would be wrong.
+    say(route === "stop" ? said.error : said.words ?? said.error, "bad");
   } catch {
-    say(route === "stop" ? "The stop did not get through. Cut the servo power." : "emghand web does not answer.", "bad");
+    say(route === "stop" ? "The stop did not get through. Cut the servo power." : "The hand did not answer. Try again.", "bad");
   }
   return null;
 }
@@ -45,7 +75,7 @@ export function table(caption, head, rows) {
   const heading = make("tr", {}, ...head.map((text) => make("th", { scope: "col" }, text)));
   const body = rows.map(([name, ...cells]) =>
     make("tr", {}, make("th", { scope: "row" }, name), ...cells.map((cell) => (cell.nodeType ? cell : make("td", {}, cell)))));
-  return make("div", { className: "scroll" }, make("table", {}, make("caption", {}, caption), heading, ...body));
+  return make("div", { className: "scroll", tabIndex: 0, role: "group", ariaLabel: caption }, make("table", {}, make("caption", {}, caption), heading, ...body));
 }
 
 export const notice = (text, kind = "") => make("p", { className: `notice ${kind}` }, text);

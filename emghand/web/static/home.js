@@ -1,0 +1,61 @@
+// The wearer's first screen: how the hand is, its battery and grip, the buttons under the thumb, and the day's figures.
+
+import { drawHand } from "./hand.js";
+import { $, call, make, once, setText, spoken, table } from "./ui.js";
+
+const REST_CLOSE_OPEN = 3; // gestures
+const LOW_BATTERY = ["battery_low", "battery_flat"];
+
+export function showHome(status, overview, busy) {
+  $("home-hand").classList.toggle("off", !status?.pulses);
+  if (status) drawHand($("home-hand"), status.angles);
+  showBattery(status);
+  showGrip(status);
+  const fitted = status && status.fault_code !== "no_model";
+  $("freeze").disabled = !fitted;
+  setText("freeze", status?.frozen ? "Unfreeze" : "Freeze");
+  $("freeze").classList.toggle("primary", Boolean(status?.frozen));
+  $("freeze").onclick = () => call(status.frozen ? "unfreeze" : "freeze", {});
+  $("refit").disabled = !fitted || status.paused || status.state === "stopped";
+  $("not-meant").hidden = !overview?.has_model || Boolean(overview.direct);
+  $("not-meant").disabled = !status;
+  $("go-back").hidden = !overview?.can_go_back || Boolean(overview.direct);
+  $("go-back").disabled = !status;
+  setText("go-back", overview?.can_undo ? "Undo not meant" : "Go back");
+  $("home").hidden = busy || location.hash === "#tools";
+}
+
+function showBattery(status) {
+  const charge = status?.power?.battery ?? null;
+  const low = status?.warnings.some(({ code }) => LOW_BATTERY.includes(code));
+  $("battery-level").hidden = charge === null;
+  $("battery-level").value = charge ?? 0;
+  $("battery").classList.toggle("low", Boolean(low));
+  const volts = status?.power?.volts == null ? "not measured" : `${status.power.volts.toFixed(1)} V`;
+  setText("battery-text", status ? `Battery ${charge === null ? volts : `${Math.round(100 * charge)} %`}` : "");
+}
+
+function showGrip(status) {
+  const velocity = status?.style === "velocity";
+  const closed = Math.round(100 * (status?.closure ?? 0));
+  setText("grip", !status || status.fault_code === "no_model" ? "" : spoken(velocity ? status.selected_grip ?? "" : status.gesture));
+  $("closure").hidden = !velocity;
+  $("closure-level").value = status?.closure ?? 0;
+  setText("closure-text", closed ? `${closed} % closed` : "Open");
+  // With a model of several grips, the gesture that is made chooses the grip.
+  const grips = velocity && status.gestures.length <= REST_CLOSE_OPEN && status.grips.length > 1 ? status.grips : [];
+  once("choose", grips, () => grips.map((name) => make("button", { value: name, onclick: () => call("select", { name }) }, spoken(name))));
+  for (const button of $("choose").children) button.ariaPressed = String(button.value === status.selected_grip);
+}
+
+export function showDays(days) {
+  const row = (day) => [worn(day.worn_s), String(day.grips), String(day.faults), String(day.not_meant)];
+  const names = ["worn", "grips", "faults", "not meant"];
+  once("today", row(days[0]), (values) => values.map((value, n) => make("div", {}, make("dt", {}, names[n]), make("dd", {}, value))));
+  once("days", days.map((day) => [day.date, ...row(day)]), (rows) => [table("These figures stay on the hand", ["day", ...names], rows)]);
+}
+
+function worn(seconds) {
+  const minutes = Math.floor(seconds / 60);
+  return minutes < 60 ? `${minutes} min` : `${Math.floor(minutes / 60)} h ${String(minutes % 60).padStart(2, "0")}`;
+}

@@ -1,0 +1,170 @@
+"""The wearer's screen, in real Chromium at a phone's size, over the real daemon and the synthetic wearer."""
+
+import json
+import re
+import signal
+import time
+from urllib.parse import urlsplit
+
+import pytest
+from playwright.sync_api import Error, expect
+
+from emghand.bench.daemon_rig import Rig
+from emghand.bench.mock_arduino import MockArduino
+from emghand.bench.sketch import sketch_for
+from emghand.bench.wearer import Wearer
+from emghand.control.model import load_model
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture
+def running(rig):
+    rig.start()
+    rig.wait_for_state("running")
+    return rig
+
+
+def under_the_thumb(phone, *names):
+    """In the lower half of the screen with no scrolling, above the stop, and 44 pixels or more each way."""
+    phone.page.evaluate("scrollTo(0, 0)")
+    floor = phone.page.locator("footer").bounding_box()["y"]
+    for name in names:
+        box = phone.button(name).bounding_box()
+        assert phone.page.viewport_size["height"] / 2 <= box["y"] <= floor - box["height"], name
+        assert min(box["width"], box["height"]) >= 44, name
+
+
+def test_a_phone_pairs_stays_paired_through_a_lost_connection_and_is_revoked(phone, serve, running, emghand):
+    page, port = phone.page, urlsplit(serve("--service", *running.arguments)).port
+    link = re.search(r"http\S+#\S+", emghand("pair", "--port", port, *running.arguments).stdout)[0]
+    running.wait_for(lambda: opens(page, link.split("pair#")[0]), "the page to listen for phones")
+    phone.says("title", "not paired")
+    phone.look("unpaired", stop=False)
+    page.goto(link)
+    phone.says("headline", "Working")
+    assert urlsplit(page.url)[2:] == ("/", "", "")
+    assert [cookie["expires"] > time.time() + 300 * 86400 for cookie in page.context.cookies()] == [True]
+
+    serve.process.send_signal(signal.SIGSTOP)  # as out of range: the connection stays open, and nothing comes
+    phone.says("headline", "Out of reach")
+    phone.says("notices", "STOP here will not work")
+    expect(phone.button("Refit")).to_be_disabled()
+    phone.look("out-of-reach")
+    serve.process.send_signal(signal.SIGCONT)
+    phone.says("headline", "Working")
+
+    serve.process.kill()  # as a power cut
+    phone.says("headline", "Out of reach")
+    serve("--service", f"--port={port}", *running.arguments)
+    phone.says("headline", "Working")
+
+    emghand("pair", "--revoke", 1, *running.arguments)
+    emghand("pair", "--port", port, *running.arguments)
+    phone.says("title", "not paired")
+    page.goto(link)
+    phone.says("text", "That code has been used")
+
+
+def opens(page, address):
+    try:
+        return page.goto(address)
+    except Error:
+        time.sleep(0.2)
+
+
+def test_one_tap_refits_and_one_goes_back(phone, serve, running):
+    page, first = phone.page, running.model.read_bytes()
+    page.goto(serve("--service", *running.arguments))
+    phone.says("headline", "Working")
+    expect(phone.button("That was not meant")).to_be_visible()
+    under_the_thumb(phone, "Freeze", "Refit", "That was not meant")
+    phone.look("home")
+    phone.tap("Refit")
+    phone.says("task-next", "Next: fist")
+    assert json.loads(page.locator("#task-hand").get_attribute("data-angles")) == running.settings.pose("rest")
+    under_the_thumb(phone, "Cancel")
+
+    def copy_the_hand(words):
+        return next(filter(running.at_pose, ("rest", "fist", "paper", "okay")), running.wearer.gesture)
+
+    phone.follow(running.wearer, copy_the_hand)
+    phone.says("home-result", "now uses the refitted model")
+    assert running.model.read_bytes() != first
+    phone.says("headline", "Working")
+    phone.look("refitted")
+    phone.tools("Fit")
+    expect(page.get_by_role("listitem").filter(has_text="In use")).to_contain_text("guided refit")
+    page.get_by_role("link", name="My hand").tap()
+    phone.tap("Go back")
+    phone.says("message", "Back on the model from before. The running hand uses it now.")
+    assert running.model.read_bytes() == first
+
+
+def test_not_meant_its_undo_the_days_figures_and_a_stop(phone, serve, running):
+    page, first = phone.page, running.model.read_bytes()
+    page.emulate_media(color_scheme="dark")
+    page.goto(serve("--service", *running.arguments))
+    phone.says("today", "grips0")
+    running.wearer.make("ignore")
+    running.wait_for(lambda: sum(row["gesture"] != "rest" for row in running.decisions()) > 60, "an unwanted grip")
+    running.wearer.make("rest")
+    phone.press("That was not meant")
+    phone.says("home-result", "learnt to ignore")
+    assert load_model(running.model).manifest.rejection.taught
+    phone.says("today", f"grips{running.daemon.status()['counters']['grips']}faults0not meant1")
+    phone.press("Undo not meant")
+    phone.says("message", "Undone")
+    assert running.model.read_bytes() == first
+    page.get_by_role("button", name="STOP").tap()
+    phone.says("headline", "Stopped")
+    assert not any(running.chip.pulses())
+    phone.look("stopped")
+    phone.tap("Resume")
+    phone.says("headline", "Working")
+
+
+def test_one_sensor_on_a_text_sketch_goes_from_nothing_to_a_hand_that_closes_stays_opens_and_changes_grip(
+    phone, serve, tmp_path
+):
+    page, wearer = phone.page, Wearer(rate=250, channels=1, grips=["fist"])
+    with Rig(tmp_path) as rig, MockArduino(rig.port, wearer, sketch_for("text", wearer)):
+        rig.start("--wait")
+        rig.wait_for(rig.daemon.status, "the daemon to start")
+        page.goto(serve("--service", *rig.arguments))
+        phone.says("headline", "Not set up")
+        phone.look("new")
+        phone.tap("Set up the hand")
+        phone.follow(wearer, lambda words: "fist" if "fist" in words else "rest")
+        phone.says("proposal", "There is one sensor")
+        phone.look("proposal")
+        phone.tap("Save and use")
+        phone.says("home-result", "The hand is ready")
+        phone.says("headline", "Working")
+        under_the_thumb(phone, "Freeze", "Refit")
+        phone.look("set-up")
+        phone.tap("OK")
+        first, second, third = rig.daemon.status()["grips"][:3]
+
+        def contract_until(place, text):
+            wearer.make("fist")
+            expect(page.locator(f"#{place}")).to_have_text(text)
+            wearer.make("rest")
+            seen = len(rig.decisions())
+            rig.wait_for(lambda: len(rig.decisions()) > seen + 60, "the arm to have rested for two seconds")
+
+        contract_until("closure-text", "100 % closed")
+        assert rig.at_pose(first)
+        phone.tap(second)
+        phone.says("message", "Put the object down")
+        under_the_thumb(phone, "Freeze")
+        phone.tap("Freeze")
+        phone.says("headline", "Frozen")
+        phone.look("frozen")
+        phone.tap("Unfreeze")
+        phone.says("headline", "Working")
+        contract_until("grip", second)  # it opens, and then the held signal changes the grip
+        assert rig.daemon.status()["closure"] == 0
+        phone.tap(third)
+        rig.wait_for(lambda: rig.at_pose(f"{third}_open"), "the chosen grip's open shape")
+        under_the_thumb(phone, first, "Freeze", "Refit")
