@@ -1,11 +1,11 @@
 #!/usr/bin/env bash
-# Installs emghand as a service on 64-bit Raspberry Pi OS. Run it again to upgrade.
+# Installs emghand and its page as services on 64-bit Raspberry Pi OS. Run it again to upgrade.
 set -euo pipefail
 
 usage() {
     cat <<'TEXT'
 Usage: sudo deploy/install.sh [--uninstall] [--root DIR] [--files-only]
-  --uninstall    remove the service and the program; settings, models and recordings stay
+  --uninstall    remove the services and the program; settings, models, recordings and pairings stay
   --root DIR     install under DIR, as for an image, and leave the running system alone
   --files-only   leave the Python environment as it is
 TEXT
@@ -30,15 +30,18 @@ umask 022
 
 venv=$root/opt/emghand/venv
 settings=$root/etc/emghand
-unit=$root/etc/systemd/system/emghand.service
+units=$root/etc/systemd/system
+services=(emghand-web.service emghand.service)
 rule=$root/etc/udev/rules.d/70-emghand.rules
 users=$root/usr/lib/sysusers.d/emghand.conf
 link=$root/usr/local/bin/emghand
 
 is_live() { [ -z "$root" ]; }
 
-stop_service() {
-    if is_live && [ -e "$unit" ]; then systemctl stop emghand; fi
+stop_services() {
+    for name in "${services[@]}"; do
+        if is_live && [ -e "$units/$name" ]; then systemctl stop "$name"; fi
+    done
 }
 
 prepare_pi() {
@@ -73,7 +76,7 @@ PYTHON
 }
 
 install_files() {
-    install -D -m 644 "$checkout/deploy/emghand.service" "$unit"
+    for name in "${services[@]}"; do install -D -m 644 "$checkout/deploy/$name" "$units/$name"; done
     install -D -m 644 "$checkout/deploy/70-emghand.rules" "$rule"
     install -D -m 644 "$checkout/deploy/emghand.sysusers" "$users"
     mkdir -p "$(dirname "$link")" "$settings"
@@ -90,13 +93,14 @@ share_settings() {
     chmod 2775 "$settings"
 }
 
-start_service() {
+start_services() {
     if [ -n "${SUDO_USER:-}" ]; then usermod -aG emghand,dialout,i2c,gpio "$SUDO_USER"; fi
     udevadm control --reload
     udevadm trigger --subsystem-match=tty
     systemctl daemon-reload
-    systemctl reset-failed emghand 2>/dev/null || true
-    systemctl enable emghand
+    systemctl reset-failed "${services[@]}" 2>/dev/null || true
+    systemctl enable "${services[@]}"
+    systemctl start emghand-web || echo "The page has not started. See: journalctl -u emghand-web" >&2
     systemctl start emghand || echo "The service has not started, as is usual until a reboot turns I2C on." \
         "If it stays down, see: journalctl -u emghand" >&2
 }
@@ -104,8 +108,9 @@ start_service() {
 if is_live && [ "$(id -u)" != 0 ]; then fail "Run this with sudo."; fi
 
 if $uninstall; then
-    stop_service
-    rm -f "$unit" "$rule" "$users" "$link" "$root/etc/systemd/system/multi-user.target.wants/emghand.service"
+    stop_services
+    for name in "${services[@]}"; do rm -f "$units/$name" "$units/multi-user.target.wants/$name"; done
+    rm -f "$rule" "$users" "$link"
     rm -rf "$root/opt/emghand"
     if is_live; then systemctl daemon-reload; fi
     echo "Removed. The emghand user, $settings and $root/var/lib/emghand are kept."
@@ -113,10 +118,10 @@ if $uninstall; then
 fi
 
 if is_live; then prepare_pi; fi
-stop_service
+stop_services
 if $python; then install_program; fi
 install_files
 if [ "$(id -u)" = 0 ]; then share_settings; fi
-if is_live; then start_service; else systemctl --root="$root" --quiet enable emghand; fi
+if is_live; then start_services; else systemctl --root="$root" --quiet enable "${services[@]}"; fi
 sync --file-system "${root:-/}" "$settings" # a worn Pi is switched off at its battery
-echo "Installed. Log out and in again to join its group, then run: emghand doctor"
+echo "Installed. Log out and in again to join its group, then run: emghand pair"

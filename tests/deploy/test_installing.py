@@ -61,8 +61,10 @@ def test_the_installer_fills_a_scratch_root_that_systemd_accepts(tmp_path):
     check_works(venv, tmp_path)
     run(venv / "bin/python", "-c", "import systemd.daemon", cwd=tmp_path)
     assert not [path for name in ("matplotlib", "h5py", "openpyxl", "edfio") for path in venv.glob(f"lib/*/*/{name}")]
-    unit = (root / "etc/systemd/system/emghand.service").read_text()
-    (tmp_path / "emghand.service").write_text(unit.replace("=/opt/", f"={root}/opt/"))
-    run("systemd-analyze", "verify", "--recursive-errors=no", "./emghand.service", cwd=tmp_path)
+    assert "/pair#" in run(venv / "bin/emghand", "pair", f"--set=daemon.data_dir={tmp_path}", cwd=tmp_path)
+    for name in ("emghand.service", "emghand-web.service"):
+        unit = (root / "etc/systemd/system" / name).read_text()
+        (tmp_path / name).write_text(unit.replace("=/opt/", f"={root}/opt/"))
+        run("systemd-analyze", "verify", "--recursive-errors=no", f"./{name}", cwd=tmp_path)
     run(ROOT / "deploy/install.sh", "--root", root, "--uninstall", cwd=tmp_path)
     assert not venv.exists()

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
+UNITS = ("emghand.service", "emghand-web.service")
 
 pytestmark = pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd's tools are not installed")
 
@@ -23,21 +24,43 @@ def analyze(*arguments):
     return subprocess.run(["systemd-analyze", *arguments], capture_output=True, text=True)
 
 
-def test_the_unit_verifies_and_a_misspelt_one_would_not(tmp_path):
-    text = (ROOT / "deploy/emghand.service").read_text().replace("/opt/emghand/venv/bin/emghand", "/bin/true")
-    for content, passes in ((text, True), (text.replace("WatchdogSec", "WatchdogSek"), False)):
-        (tmp_path / "emghand.service").write_text(content)
-        done = analyze("verify", "--recursive-errors=no", tmp_path / "emghand.service")
+def settings_of(unit):
+    return {line for line in (ROOT / "deploy" / unit).read_text().splitlines() if "=" in line and line[0] != "#"}
+
+
+@pytest.mark.parametrize("unit", UNITS)
+def test_the_unit_verifies_and_a_misspelt_one_would_not(tmp_path, unit):
+    text = (ROOT / "deploy" / unit).read_text().replace("/opt/emghand/venv/bin/emghand", "/bin/true")
+    for content, passes in ((text, True), (text.replace("RestartSec", "RestartSek"), False)):
+        (tmp_path / unit).write_text(content)
+        done = analyze("verify", "--recursive-errors=no", tmp_path / unit)
         assert (done.returncode == 0) == passes, done.stderr
 
 
-def test_the_unit_is_hardened_but_keeps_its_devices():
-    unit = ROOT / "deploy/emghand.service"
-    done = analyze("security", "--offline=true", "--threshold=25", unit)
+@pytest.mark.parametrize("unit", UNITS)
+def test_the_unit_is_hardened_but_keeps_its_devices_and_may_save_a_refit(unit):
+    done = analyze("security", "--offline=true", "--threshold=25", ROOT / "deploy" / unit)
     assert done.returncode == 0, done.stdout
-    lines = unit.read_text().splitlines()
-    assert {f"DeviceAllow=char-{name} rw" for name in ("ttyACM", "ttyUSB", "i2c", "gpiochip")} <= set(lines)
-    assert not any(line.startswith(("PrivateDevices", "PrivateUsers", "RestrictRealtime")) for line in lines)
+    lines = settings_of(unit)
+    assert {f"DeviceAllow=char-{name} rw" for name in ("ttyACM", "ttyUSB", "i2c", "gpiochip")} <= lines
+    assert {"DeviceAllow=/dev/ttyS0 rw", "ReadWritePaths=/etc/emghand"} <= lines
+    assert not any(line.startswith(("PrivateDevices", "PrivateUsers")) for line in lines)
+
+
+def test_the_page_has_every_guard_of_the_daemon_but_those_on_the_network():
+    daemon, page = map(settings_of, UNITS)
+    guards = ("Protect", "Private", "Restrict", "SystemCall", "Device", "IP", "Capab", "NoNew", "Runtime", "State")
+    lacking = {line for line in daemon - page if line.startswith(guards)}
+    assert lacking == {"PrivateNetwork=yes", "IPAddressDeny=any", "RestrictAddressFamilies=AF_UNIX"}
+    assert "RestrictRealtime=yes" in page - daemon
+
+
+def test_an_upgrade_enables_the_page(tmp_path):
+    install(tmp_path)
+    for path in list(tmp_path.rglob("emghand-web.service")):  # as an earlier release left it
+        path.unlink()
+    install(tmp_path)
+    assert (tmp_path / "etc/systemd/system/multi-user.target.wants/emghand-web.service").is_symlink()
 
 
 def test_installing_twice_and_uninstalling_never_touch_settings_or_models(tmp_path):
