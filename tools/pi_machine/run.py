@@ -25,7 +25,7 @@ from emghand.training.repetitions import stretches
 
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[1]
-RELEASE = "43adb58"  # the upgrade starts from here
+RELEASES = ("43adb58", "b7b043b")  # an upgrade starts from each
 TOOLS = ("mmdebstrap", "qemu-system-aarch64", "fdtput", "cpio", "depmod", "mke2fs", "dpkg-scanpackages", "systemctl")
 PACKAGES = "mmdebstrap arch-test qemu-user-static qemu-system-arm device-tree-compiler cpio kmod e2fsprogs dpkg-dev"
 # Whether each boot carries a 1 kHz signal. Those that do run on a clock that counts instructions, a billion to the
@@ -38,6 +38,10 @@ RATE = 1000
 
 def git(*arguments: str) -> bytes:
     return subprocess.check_output(["git", "-C", ROOT, *arguments])
+
+
+def text_of(release: str, path: str) -> str:
+    return (ROOT / path).read_text() if release == "new" else git("show", f"{release}:{path}").decode()
 
 
 def build_machine(cache: Path) -> Path:
@@ -56,14 +60,14 @@ def build_machine(cache: Path) -> Path:
 
 
 def download_commands(folder: Path) -> list[list[str | Path]]:
-    """For the aarch64 wheels that this checkout's installer and the old release's ask for."""
+    """For the aarch64 wheels that this checkout's installer and the old releases' ask for."""
     platforms = ["--platform=manylinux2014_aarch64", *(f"--platform=manylinux_2_{n}_aarch64" for n in range(17, 37))]
     pip = [sys.executable, "-m", "pip", "download", "--only-binary=:all:", "--python-version=3.11", *platforms]
     guest = {"python_version": "3.11", "python_full_version": "3.11.2", "platform_machine": "aarch64"}
     commands: list[list[str | Path]] = []
-    for name, read in (("new", lambda f: (ROOT / f).read_bytes()), ("old", lambda f: git("show", f"{RELEASE}:{f}"))):
-        project = tomllib.loads(read("pyproject.toml").decode())
-        pins = map(Requirement, read("requirements.lock").decode().splitlines())
+    for name in ("new", *RELEASES):
+        project = tomllib.loads(text_of(name, "pyproject.toml"))
+        pins = map(Requirement, text_of(name, "requirements.lock").splitlines())
         lines = [f"{pin.name}{pin.specifier}" for pin in pins if not pin.marker or pin.marker.evaluate(guest)]
         (folder / f"{name}.lock").write_text("\n".join(lines))
         wanted = [*project["project"]["dependencies"], *project["build-system"]["requires"], "gpiod", "rpi-lgpio"]
@@ -109,15 +113,16 @@ def fill_shared(shared: Path) -> None:
             (shared / "new" / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(ROOT / name, shared / "new" / name)
     shutil.copytree(HERE / "guest", shared / "guest")
-    for folder in ("old", "signal"):
-        (shared / folder).mkdir()
-    subprocess.run(["tar", "-xC", shared / "old"], input=git("archive", RELEASE), check=True)
+    (shared / "signal").mkdir()
     fit, test = recordings()
     for name, samples in cut_signal(fit, test).items():
         (shared / "signal" / name).write_bytes(samples.astype("<i2").tobytes())
     write_recording(fit, shared / "fit.csv")
-    train = [sys.executable, "-B", "-m", "emghand", "train", "../fit.csv", "--output", "../old.model"]
-    subprocess.run(train, cwd=shared / "old", check=True, capture_output=True)  # -m finds the old code first
+    for release in RELEASES:
+        (shared / release).mkdir()
+        subprocess.run(["tar", "-xC", shared / release], input=git("archive", release), check=True)
+        train = [sys.executable, "-B", "-m", "emghand", "train", "../fit.csv", "--output", f"../{release}.model"]
+        subprocess.run(train, cwd=shared / release, check=True, capture_output=True)  # -m finds the old code first
 
 
 def boot(name: str, machine: Path, work: Path, log: Path) -> list[str]:

@@ -5,115 +5,37 @@ import os
 import re
 import shutil
 import signal
-import socket
 import subprocess
 import time
 import traceback
 import urllib.request
-from collections import Counter
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
 from pathlib import Path
-from typing import Any
 
-from parts import SIGNAL, Arduino, pin_is_high, press, pulses
+import page_checks
+from doing import (
+    BUTTON,
+    GRIPS,
+    MODEL,
+    OE,
+    SETTINGS,
+    SHARED,
+    arduino,
+    as_pi,
+    close_the_hand,
+    edit_settings,
+    follow_prompts,
+    journal,
+    pose,
+    run,
+    status,
+    unit,
+    wait_for,
+    wait_for_state,
+)
+from parts import pin_is_high, press, pulses
 
-SHARED = Path("/mnt")
-SETTINGS, MODEL = Path("/etc/emghand/emghand.yaml"), Path("/etc/emghand/hand.model")
-BUTTON, OE = 17, 27
-# The shipped poses in microseconds, worked out by hand from the shipped settings.
-POSES = {
-    "rest": [833] * 5 + [500],
-    "fist": [2500] * 5 + [1450],
-    "paper": [500] * 5 + [1450],
-    "okay": [2500] * 2 + [500] * 4,
-}
-GRIPS = ("fist", "paper", "okay")
 Check = Callable[[], str | None]  # it may return a measured fact
-
-
-def as_pi(command: str, user: str = "pi") -> list[str]:
-    return ["runuser", "-u", user, "--", "env", "PATH=/usr/local/bin:/usr/bin:/usr/sbin", "sh", "-c", command]
-
-
-def run(command: str, status: int | None = 0, user: str = "pi") -> str:
-    done = subprocess.run(as_pi(command, user), cwd="/home/pi", capture_output=True, text=True)
-    said = done.stdout + done.stderr
-    print(f"$ {command}\n{said}", flush=True)
-    assert status is None or (done.returncode == status and "Traceback" not in said), f"{command}: {said[-600:]}"
-    return said
-
-
-def wait_for(condition: Callable[[], object], what: str, seconds: float = 60, every_s: float = 0.05) -> float:
-    """Returns how long it took, by the machine's own clock."""
-    start = time.monotonic()
-    while not condition():
-        assert time.monotonic() - start < seconds, f"waited {seconds} s for {what}: {pulses()} {status()}"
-        time.sleep(every_s)
-    return time.monotonic() - start
-
-
-def status() -> dict[str, Any]:
-    with suppress(OSError, ValueError), socket.socket(socket.AF_UNIX) as daemon:
-        daemon.settimeout(2)
-        daemon.connect("/run/emghand/control.sock")
-        daemon.sendall(b'{"command": "status"}\n')
-        return dict(json.loads(daemon.makefile().readline()))
-    return {}
-
-
-def wait_for_state(state: str) -> None:
-    wait_for(lambda: status().get("state") == state, f"the state {state}")
-
-
-def unit(name: str) -> str:
-    return subprocess.check_output(["systemctl", "show", "--value", "-p", name, "emghand"], text=True).strip()
-
-
-def journal(*matches: str) -> str:
-    return subprocess.check_output(["journalctl", "-b", "-q", "-o", "cat", *matches], text=True)
-
-
-def pose() -> str | None:
-    now = pulses()
-    return next((name for name, us in POSES.items() if all(abs(a - b) < 6 for a, b in zip(now, us, strict=True))), None)
-
-
-@cache
-def arduino() -> Arduino:
-    board = Arduino()
-    board.plug_in()
-    return board
-
-
-def close_the_hand() -> None:
-    wait_for(lambda: arduino().resting, "a relaxed arm")
-    wait_for_state("running")
-    arduino().play("long-fist")
-    wait_for(lambda: pose() == "fist" and not pin_is_high(OE), "a fist")
-
-
-def edit_settings(old: str, new: str) -> None:
-    assert old in SETTINGS.read_text()
-    run(f"sed -i 's/{old}/{new}/' {SETTINGS}")
-
-
-def follow_prompts(command: str) -> str:
-    """Run a command while the wearer does as it asks."""
-    made = Counter[str]()
-    options: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-    with subprocess.Popen(as_pi(command), cwd="/home/pi", **options) as process:
-        said = ""
-        for line in process.stdout or ():
-            said += line
-            if asked := re.search(r"Make and hold: (\w+)|firm (fist)", line):
-                grip = asked[1] or asked[2]
-                arduino().play(f"fit-{grip}-{made[grip] % len(list(SIGNAL.glob(f'fit-{grip}-*')))}")
-                made[grip] += 1
-    print(f"$ {command}\n{said}", flush=True)
-    assert process.returncode == 0, said[-600:]
-    return said
 
 
 def the_installer_starts_the_service() -> None:
@@ -283,23 +205,32 @@ def uninstall_ends_the_pulses_and_keeps_settings_and_model() -> None:
     assert any(pulses())
     run("cd emghand && sudo deploy/install.sh --uninstall")
     assert not any(pulses())
-    assert unit("LoadState") == "not-found" and not status()
+    assert unit("LoadState") == unit("LoadState", "emghand-web") == "not-found" and not status()
     assert not Path("/opt/emghand").exists() and not Path("/usr/local/bin/emghand").is_symlink()
     assert (SETTINGS.read_bytes(), MODEL.read_bytes()) == before
 
 
-def an_upgrade_from_43adb58_keeps_settings_and_model() -> None:
+def _upgrade_from(release: str) -> None:
+    run("cd emghand && sudo deploy/install.sh --uninstall")
     shutil.rmtree(SETTINGS.parent)
-    # That release installs, and then cannot start on a Pi. It is not compiled, since it is about to be replaced.
-    run(f"sudo PIP_NO_COMPILE=0 {SHARED}/old/deploy/install.sh", None)
-    assert "CPUSchedulingPolicy=rr" in run("systemctl cat emghand")
+    # 43adb58 installs, and then cannot start on a Pi. Neither is compiled, since it is about to be replaced.
+    run(f"sudo PIP_NO_COMPILE=0 {SHARED}/{release}/deploy/install.sh", None)
+    assert (unit("LoadState"), unit("LoadState", "emghand-web")) == ("loaded", "not-found")
     edit_settings("hold_s: 3 ", "hold_s: 4 ")
-    run(f"cp {SHARED}/old.model {MODEL}")
+    run(f"cp {SHARED}/{release}.model {MODEL}")
     before = SETTINGS.read_bytes(), MODEL.read_bytes()
     run("cd emghand && sudo deploy/install.sh")
     assert (SETTINGS.read_bytes(), MODEL.read_bytes()) == before
-    assert unit("ActiveState") == "active"
+    assert (unit("ActiveState"), unit("UnitFileState", "emghand-web")) == ("active", "enabled")
     wait_for(lambda: set(status().get("gestures", ())) == {"rest", *GRIPS}, "the old model")
+
+
+def an_upgrade_from_43adb58_keeps_settings_and_model() -> None:
+    _upgrade_from("43adb58")
+
+
+def an_upgrade_from_b7b043b_keeps_settings_and_model() -> None:
+    _upgrade_from("b7b043b")
 
 
 BOOTS: dict[str, list[Check]] = {
@@ -307,6 +238,7 @@ BOOTS: dict[str, list[Check]] = {
         the_installer_starts_the_service,
         the_service_install_has_no_plots_and_says_how_to_add_them,
         a_missing_or_forbidden_bus_is_named,
+        page_checks.the_page_is_a_sandboxed_service_on_loopback_alone,
         a_crash_loop_trips_the_start_limit_and_status_points_to_the_journal,
     ],
     "wear": [
@@ -322,11 +254,18 @@ BOOTS: dict[str, list[Check]] = {
         kill_9_ends_the_pulses_and_it_restarts,
         sigstop_ends_the_pulses_and_it_restarts,
         an_unplug_eases_the_hand_open_and_a_replug_resumes,
+        page_checks.pairing_opens_the_page_to_that_phone_and_logs_no_secret,
+        page_checks.the_phone_saves_a_setting_and_stops_the_hand,
+        page_checks.a_long_press_of_the_button_refits_the_running_hand,
         a_stop_holds_until_the_power_goes,
     ],
-    "reboot": [after_a_reboot_it_runs_by_itself, uninstall_ends_the_pulses_and_keeps_settings_and_model],
-    "upgrade": [an_upgrade_from_43adb58_keeps_settings_and_model],
-    "upgraded": [each_grip_reaches_the_chips_registers],
+    "reboot": [
+        after_a_reboot_it_runs_by_itself,
+        page_checks.the_page_answers_and_the_pairing_lasts_until_it_is_revoked,
+        uninstall_ends_the_pulses_and_keeps_settings_and_model,
+    ],
+    "upgrade": [an_upgrade_from_43adb58_keeps_settings_and_model, an_upgrade_from_b7b043b_keeps_settings_and_model],
+    "upgraded": [each_grip_reaches_the_chips_registers, page_checks.the_page_is_a_sandboxed_service_on_loopback_alone],
 }
 
 
@@ -342,7 +281,7 @@ def main() -> None:
                 print(f"FAIL  {boot}: {name}: {' '.join(repr(error).split())[:900]}", file=results)
             else:
                 print(f"pass  {boot}: {name}" + (f" ({fact})" if fact else ""), file=results)
-        print(journal("-u", "emghand"), flush=True)
+        print(journal("-u", "emghand", "-u", "emghand-web"), flush=True)
         print("done", file=results)
 
 
