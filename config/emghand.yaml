@@ -69,6 +69,19 @@ gpio:                   # BCM pin numbers; null leaves one unused
   output_enable: null   # to the PCA9685's OE pin: low only while pulses are wanted
   grip: null            # high during a grip; 21 on the reference rig
   button: null          # the wearer's button, to ground: a press changes grip or freezes, and a long one refits
+  buzzer: null          # an active buzzer, or a vibration motor behind a transistor: high while it sounds
+
+power:                  # docs/power.md explains each of these
+  monitor: null         # ina260, ina226 or ina219, on the servo board's bus; null for none
+  address: 0x41         # they come set to the servo board's 0x40, so bridge the A0 jumper
+  shunt_ohms: 0.1       # ina226 and ina219 only: R100 on the board is 0.1, and R002 is 0.002
+  battery: null         # lipo, li-ion, lifepo4 or nimh, if the monitor sits before the converter
+  cells: null           # how many the battery has in series
+  grasp: true           # with a monitor, ease blocked fingers back to a holding effort
+  contact_watts: 2.5    # the least power that counts as a blocked finger
+  max_effort: 0.6       # the share of a stall that further squeezes may tighten to
+  stall_warn_s: 60      # warn once the servos may have been stalled this long; null never
+  ease_degrees: 0       # after that warning, open the closed fingers slowly by this much
 
 daemon:
   socket: null      # the control socket; null picks the usual place

@@ -67,6 +67,7 @@ class GpioSettings(Section):
     output_enable: int | None = Field(None, ge=4, le=27)
     grip: int | None = Field(None, ge=4, le=27)
     button: int | None = Field(None, ge=4, le=27)
+    buzzer: int | None = Field(None, ge=4, le=27)
 
     @property
     def pins(self) -> list[int]:
@@ -76,4 +77,23 @@ class GpioSettings(Section):
     def _one_job_a_pin(self) -> Self:
         if len(set(self.pins)) != len(self.pins):
             raise ValueError("one pin has two jobs. Give each its own")
+        return self
+
+
+class PowerSettings(Section):
+    monitor: Literal["ina260", "ina226", "ina219"] | None = None
+    address: int = Field(0x41, ge=0x40, le=0x4F)
+    shunt_ohms: float = Field(0.1, ge=0.0005, le=1)
+    battery: Literal["lipo", "li-ion", "lifepo4", "nimh"] | None = None
+    cells: int | None = Field(None, ge=1, le=12)
+    grasp: bool = True
+    contact_watts: float = Field(2.5, ge=0.2, le=100)
+    max_effort: float = Field(0.6, ge=0.3, le=1)
+    stall_warn_s: float | None = Field(60, ge=1, le=86_400)
+    ease_degrees: float = Field(0, ge=0, le=90)
+
+    @model_validator(mode="after")
+    def _battery_can_be_read(self) -> Self:
+        if self.battery and not self.cells:
+            raise ValueError("a battery needs `cells`: how many it has in series, such as 2 for a 7.4 V LiPo")
         return self

@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import Field, ValidationInfo, field_validator
 
 from emghand.config.control import ControlSettings
 from emghand.config.hand import HandSettings, Pose, ServoSettings
 from emghand.config.section import Section
-from emghand.config.service_settings import DaemonSettings, GpioSettings, SafetySettings, SerialSettings
+from emghand.config.service_settings import DaemonSettings, GpioSettings, PowerSettings, SafetySettings, SerialSettings
 from emghand.errors import InputError
 from emghand.text import IGNORE, REST
 
@@ -24,9 +24,20 @@ class Settings(Section):
     hand: HandSettings = Field(default_factory=HandSettings)
     safety: SafetySettings = Field(default_factory=SafetySettings)
     gpio: GpioSettings = Field(default_factory=GpioSettings)
+    power: PowerSettings = Field(default_factory=PowerSettings)
     daemon: DaemonSettings = Field(default_factory=DaemonSettings)
     servos: dict[str, ServoSettings] = Field(min_length=1)
     poses: dict[str, dict[str, Annotated[float, Field(ge=0, le=180)]]]
+
+    @field_validator("power")
+    @classmethod
+    def _own_address(cls, power: PowerSettings, info: ValidationInfo) -> PowerSettings:
+        if power.monitor and (hand := info.data.get("hand")) and power.address == hand.address:
+            raise ValueError(
+                f"the monitor and the servo board cannot share the address {power.address:#x}. "
+                "Move the monitor with its A0 or A1 jumper, and set power.address to match"
+            )
+        return power
 
     @property
     def ignore_label(self) -> str | None:

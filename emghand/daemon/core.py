@@ -1,17 +1,18 @@
 """The daemon with its I/O taken away: bytes and the time in, pulses out. Tests run it on a clock of their own.
 
-bytes -> intake -> samples -> evidence -> grip -> safety -> actuator -> pulses
+bytes -> intake -> samples -> evidence -> grip -> safety -> actuator (grasp, limiter) -> pulses
                       +-> monitor: "trusted?" to the grip, and "problem" to safety
 """
 
 import logging
 from collections.abc import Iterable, Mapping
+from functools import partial
 
 from emghand.config.settings import Settings
 from emghand.control.controller import Controller, Decision, Signal
 from emghand.control.velocity import VelocityGrip
 from emghand.daemon.actuator import Actuator
-from emghand.daemon.faults import Fault
+from emghand.daemon.faults import Fault, fault
 from emghand.daemon.health.link import Intake
 from emghand.daemon.health.monitor import Monitor
 from emghand.daemon.last_grip import LastGrip
@@ -89,7 +90,7 @@ class Core:
 
     @property
     def warnings(self) -> list[Fault]:
-        return self.monitor.warnings if self.monitor else []
+        return (self.monitor.warnings if self.monitor else []) + self.actuator.warnings
 
     def configure(self, settings: Settings, model: Controller | Fault, now: float) -> None:
         """Take new settings and a new controller between two samples."""
@@ -135,6 +136,7 @@ class Core:
         self._drive(now)
         if now - self._advised_at >= ADVISE_EVERY_S:
             self._advised_at = now
+            self.actuator.note_heat(now)
             self._advise()
 
     def stop(self, now: float) -> None:
@@ -144,6 +146,8 @@ class Core:
 
     def resume(self, now: float) -> None:
         self.safety.resume()
+        if self.actuator.power:
+            self.actuator.power.overrule()
         if self.monitor and self.gesture == REST:  # or a muscle that is holding something would be taken for rest
             self.monitor.accept_rest()
         self.tick(now)
@@ -192,6 +196,8 @@ class Core:
             raise InputError("The hand is stopped. Run `emghand resume` first.")
         if problem := self.actuator.problem(now):
             raise InputError(problem.message)
+        if self.actuator.power and self.actuator.power.supply_off:
+            raise InputError(fault("supply_off").message)
         self.actuator.start_jog(angles, now, fast=fast)
 
     def _adopt(self, controller: Controller) -> None:
@@ -218,7 +224,10 @@ class Core:
             before, closure, selected = controller.grip.held, controller.grip.closure, controller.grip.selected
             monitor.note(evidence, now, holding=controller.grip.meant != REST)
             trusted = monitor.trusted and self.safety.listens(before != REST)
-            decision = controller.decide(evidence, trusted, lambda: self._confirm(monitor, now))
+            decision = controller.decide(evidence, trusted, partial(self._confirm, monitor, evidence.guess, now))
+            if power := self.actuator.power:
+                closing = trusted and controller.grip.meant != REST and self._closes(evidence.guess)
+                power.hear(evidence.level, step / controller.signal.rate, now, closing=closing and not self.frozen)
             if (decision.gesture, decision.closure, decision.selected) != (before, closure, selected):
                 self.grips += self.holding and decision.gesture != before
                 if decision.gesture != before or before == REST:  # tightening does not restart the longest hold
@@ -229,7 +238,18 @@ class Core:
             self.last_grip.follow(decision, monitor.history, controller.signal.rate)
             self.listener.on_decision(decision)
 
-    def _confirm(self, monitor: Monitor, now: float) -> Signal:
+    def _closes(self, guess: str) -> bool:
+        control = self.settings.control
+        return guess not in (REST, control.opener, control.latch_until)
+
+    def _is_new_grip(self, guess: str) -> bool:
+        """A closed hand in the velocity style keeps its grip, and with one site any contraction may be opening it."""
+        keeps = guess == self.gesture or (self.holding and self.settings.control.style == "velocity")
+        return self._closes(guess) and not keeps
+
+    def _confirm(self, monitor: Monitor, guess: str, now: float) -> Signal:
+        if self.actuator.power and self.actuator.power.flat and self._is_new_grip(guess):
+            return Signal.UNSOUND
         monitor.look()
         if not monitor.trusted:
             self._judge(now)
@@ -265,6 +285,7 @@ class Core:
         if not self.paused:
             self.actuator.end_jog()
         grip = self.controller.grip if self.controller else None
+        self.actuator.holding = self.holding
         self.actuator.obey(self.safety.order, self._shapes.of(grip), grip.speed if grip else 1.0, now, caused_at)
         if self.actuator.moving and self.monitor:
             self.monitor.pulses_changed()

@@ -47,6 +47,18 @@ MESSAGES = {
     "servo_reset": "The servo board reset: its 3.3 V supply from the Pi dipped. Check the VCC and GND wires, and that "
     "the Pi has a converter of its own.",
     "held_too_long": "A grip passed safety.max_hold_s, and stalled servos overheat. Relax the arm to carry on.",
+    "stall_heat": "The hand has been closed for a long time. If it is holding something, its servos may be getting "
+    "hot: this is an estimate, and nothing measures their heat. Open the hand for a minute when you can.",
+    "monitor_lost": "The current monitor cannot be read ({error}), so new grips press at full force and the battery "
+    "is not watched. Check its wires, and run `emghand doctor`.",
+    "monitor_range": "The servos draw more than the {amps:.1f} A that the monitor can measure, so this grip cannot be "
+    "eased. Fit a smaller shunt and set power.shunt_ohms, or use an INA260.",
+    "supply_off": "The servos have no power. Switch it on, and they will start one at a time. If it is on, check the "
+    "fuse and the monitor's wires; `emghand resume` carries on regardless.",
+    "battery_low": "The battery is low. Charge or change it soon.",
+    "battery_flat": "The battery is nearly flat, so the hand will open but takes no new grip. Charge or change it now.",
+    "battery_unknown": "The monitor reads {volts:.1f} V, which does not fit this battery of {cells} cells. Check "
+    "power.battery and power.cells, and that the monitor sits before the servos' converter.",
     "loop_hung": "The control loop hung, so the pulses were turned off. Look for what is overloading the Pi.",
 }
 

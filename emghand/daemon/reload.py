@@ -80,6 +80,7 @@ def _wiring(settings: Settings) -> dict[str, object]:
         "serial": settings.serial.model_dump(include={"port", "baud", "protocol", "channels"}),
         "hand": settings.hand.model_dump(),
         "gpio": settings.gpio.model_dump(),
+        "power": settings.power.model_dump(include={"monitor", "address", "shunt_ohms"}),
         "daemon": settings.daemon.model_dump(include={"socket"}),
     }
     for name, servo in settings.servos.items():

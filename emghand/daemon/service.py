@@ -14,9 +14,10 @@ import time
 from collections import deque
 from collections.abc import Coroutine
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from emghand.config.loading import SettingsSource
+from emghand.config.service_settings import GpioSettings
 from emghand.control.tflite import interpreter_class
 from emghand.daemon.button import Button, Press, refit_guided
 from emghand.daemon.connection import Connection
@@ -28,7 +29,7 @@ from emghand.daemon.storage import DecisionLog, Disk
 from emghand.daemon.systemd import Notifier, background_logging, notify
 from emghand.errors import EmghandError, InputError
 from emghand.files import refuse_overwriting
-from emghand.hand.bus import claim_hand, open_bus
+from emghand.hand.bus import claim_hand, open_shared_bus
 from emghand.hand.gpio import Pins
 from emghand.hand.output import ThreadedOutput
 from emghand.hand.servo_board import STILL_ON, ServoBoard
@@ -37,6 +38,9 @@ from emghand.ipc.paths import socket_path
 from emghand.ipc.socket_server import Message, Peer, Server, claim_socket
 from emghand.ipc.stopping import ANSWER_S, StopMark
 from emghand.text import REST
+
+if TYPE_CHECKING:
+    from emghand.hand.signals import Signals
 
 log = logging.getLogger(__name__)
 
@@ -55,7 +59,7 @@ def run(
     settings = source.load()
     if decisions:
         refuse_overwriting(decisions, settings.control.model, *filter(None, [source.path]))
-    model, bus, path = load_checked(settings, may_lack=wait), open_bus(settings.hand), socket_path(settings.daemon)
+    model, bus, path = load_checked(settings, may_lack=wait), open_shared_bus(settings), socket_path(settings.daemon)
     with contextlib.ExitStack() as stack:
         # Both claims come before the first write to the chip, so a second daemon cannot disturb the first.
         listener = stack.enter_context(claim_socket(path))
@@ -68,6 +72,7 @@ def run(
         output = ThreadedOutput(ServoBoard(bus, settings.hand), settings.safety.hang_s)
         stack.callback(_turn_off, output)
         core = Core(settings, model, output, time.monotonic(), strict=not wait)
+        core.actuator.watch_power(bus, time.monotonic())
         sys.setswitchinterval(0.001)  # so that a thread which is saving or reloading soon gives way
         if priority:
             _go_real_time(priority)
@@ -92,6 +97,14 @@ def _turn_off(output: ThreadedOutput) -> None:
     log.info("The pulses are off.")
 
 
+def _signals_for(pins: GpioSettings) -> "Signals | None":
+    if pins.buzzer is None and pins.status_led is None:
+        return None
+    from emghand.hand.signals import Signals
+
+    return Signals()
+
+
 class Service:
     _timer: asyncio.TimerHandle  # for the next tick
 
@@ -109,7 +122,7 @@ class Service:
         core.listener = self._live = Live(core, self._server, disk, decisions)
         self._decisions = decisions
         self._tasks: set[asyncio.Task[None]] = set()
-        self._button = Button()
+        self._button, self._signals, self._signalling = Button(), _signals_for(core.settings.gpio), False
         self._reloading = asyncio.Lock()
         self._lateness: deque[float] = deque(maxlen=1000)
         self._notifier, self._has_pins = Notifier(), bool(core.settings.gpio.pins)
@@ -168,7 +181,7 @@ class Service:
     def _tick_if_near(self, now: float, next_chance_s: float) -> None:
         """Called while the loop is awake for the port anyway. Waking costs more than a tick does."""
         due = self._timer.when()
-        moving = not self._core.actuator.limiter.arrived
+        moving = self._core.actuator.busy or self._signalling
         if moving and due > now + TICK_S:  # a move has just begun
             self._timer.cancel()
             self._timer = self._loop.call_at(now + TICK_S, self._tick_when_due)
@@ -199,7 +212,7 @@ class Service:
             self._reported_at = now
             self._report(now)
         still_s = BUTTON_TICK_S if core.settings.gpio.stop_button or core.settings.gpio.button else STILL_TICK_S
-        period_s = still_s if core.actuator.limiter.arrived else TICK_S
+        period_s = TICK_S if core.actuator.busy or self._signalling else still_s
         self._timer = self._loop.call_at(now + period_s, self._tick_when_due)
 
     def _poll_button(self, now: float) -> None:
@@ -223,7 +236,20 @@ class Service:
     def _show_pins(self, now: float) -> None:
         core, state = self._core, self._core.safety.state
         led = state is not State.STOPPED and now * BLINK_HZ.get(state, 0) % 1 < 0.5
-        self._pins.show(led=led, pulses=core.actuator.limiter.powered, grip=core.gesture != REST)
+        sounding = self._signal(now)
+        self._signalling, led = sounding is not None, led if sounding is None else sounding
+        self._pins.show(led=led, pulses=core.actuator.limiter.powered, grip=core.gesture != REST, buzzer=bool(sounding))
+
+    def _signal(self, now: float) -> bool | None:
+        if self._signals is None:
+            return None
+        core, power = self._core, self._core.actuator.power
+        grip = core.controller.grip if core.controller else None
+        place = grip.grips.index(grip.selected) + 1 if grip and grip.selected in grip.grips else None
+        trouble = core.safety.state is State.FAULT or (core.actuator.heat.hot and core.holding)
+        battery = power.battery_warning if power else None
+        self._signals.watch(now, grip=place, frozen=core.frozen, fault=trouble, battery=battery)
+        return self._signals.level(now)
 
     def _report(self, now: float) -> None:
         if self._decisions and now - self._written_at >= WRITE_EVERY_S:
@@ -275,6 +301,11 @@ class Service:
                 self._core.select(grip, time.monotonic())
             case "freeze" | "unfreeze" as command:
                 self._core.freeze(time.monotonic(), frozen=command == "freeze")
+            case "signal":
+                if (name := request.get("name")) not in ("done", "failed"):
+                    raise InputError("`name` must be done or failed.")
+                if self._signals:
+                    self._signals.play(name)
             case "reload":
                 await self._reload()
             case "stream":
@@ -296,8 +327,8 @@ class Service:
                 self._pause(peer)
             case _:
                 raise InputError(
-                    "The commands are status, stop, resume, select, freeze, unfreeze, reload, stream, last_grip, "
-                    "pause, lend_port and jog."
+                    "The commands are status, stop, resume, select, freeze, unfreeze, signal, reload, stream, "
+                    "last_grip, pause, lend_port and jog."
                 )
         return self._status()
 

@@ -38,6 +38,7 @@ def describe(core: Core) -> dict[str, Any]:
         "warnings": [asdict(warning) for warning in core.warnings],
         "pulses": actuator.limiter.powered,
         "angles": {name: round(angle, 1) for name, angle in actuator.limiter.angles.items()},
+        "power": actuator.power and actuator.power.status,
         "servo_board": actuator.output.error or "ok",
         "gestures": list(reader.gestures) if reader else [],
         "patterns": dict(reader.patterns) if reader else {},

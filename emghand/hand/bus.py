@@ -11,6 +11,7 @@ from pathlib import Path
 from smbus2 import SMBus, i2c_msg
 
 from emghand.config.hand import HandSettings
+from emghand.config.settings import Settings
 from emghand.errors import EmghandError
 from emghand.hand.chip import Bus
 from emghand.hand.emulator import EmulatedChip, registers_path
@@ -58,6 +59,16 @@ def open_bus(settings: HandSettings) -> Bus:
         return KernelBus(device)
     except OSError as error:
         raise EmghandError(_explain(device, error)) from error
+
+
+def open_shared_bus(settings: Settings) -> Bus:
+    """The bus with the current monitor on it too. An emulated servo chip gets an emulated monitor."""
+    bus = open_bus(settings.hand)
+    if settings.power.monitor and isinstance(bus, EmulatedChip):
+        from emghand.hand.ina_emulator import EmulatedMonitor, SharedBus, idle_supply
+
+        return SharedBus(bus, settings.hand.address, EmulatedMonitor(settings.power, idle_supply(settings.power)))
+    return bus
 
 
 def _explain(device: Path, error: OSError) -> str:

@@ -1,4 +1,4 @@
-"""The optional pins: two buttons, a status LED, the PCA9685's OE, and one that is high during a grip."""
+"""The optional pins: two buttons, a status LED, a buzzer, the PCA9685's OE, and one that is high during a grip."""
 
 import contextlib
 import os
@@ -43,9 +43,10 @@ class Pins:
         """The wearer's own button, just as it reads."""
         return self._settings.button is not None and not self._gpio.input(self._settings.button)
 
-    def show(self, *, led: bool, pulses: bool, grip: bool) -> None:
+    def show(self, *, led: bool, pulses: bool, grip: bool, buzzer: bool = False) -> None:
         pins = self._settings
-        for pin, level in ((pins.status_led, led), (pins.output_enable, not pulses), (pins.grip, grip)):
+        levels = ((pins.status_led, led), (pins.output_enable, not pulses), (pins.grip, grip), (pins.buzzer, buzzer))
+        for pin, level in levels:
             if pin is None or self._levels.get(pin) == level:
                 continue
             if pin in self._levels:

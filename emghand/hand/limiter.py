@@ -31,6 +31,7 @@ class Limiter:
         self._joints = {name: _Joint(servo, starts[name], starts[name]) for name, servo in servos.items()}
         self._tick_us, self._stagger_s = tick_us(hand), hand.stagger_ms / 1000
         self._allowed = {servo.channel: self._allowed_ticks(servo) for servo in servos.values()}
+        self._gap_s = 0.0  # in place of the stagger, until every servo has its pulses again
         self._on = False
         self._speed = 1.0
         self._moved_at = self._started_at = -math.inf
@@ -64,8 +65,9 @@ class Limiter:
         self._on = False
         self.lose_power()
 
-    def lose_power(self) -> None:
-        """The pulses have ended. If they are still wanted, they come back one servo at a time."""
+    def lose_power(self, gap_s: float = 0.0) -> None:
+        """The pulses have ended. If still wanted, they come back one servo at a time, `gap_s` or more apart."""
+        self._gap_s = max(self._gap_s, gap_s)
         for joint in self._joints.values():
             joint.powered, joint.moving, joint.moved_at = False, False, -math.inf
 
@@ -106,9 +108,11 @@ class Limiter:
             joint.angle = 180 * (last_pulse * self._tick_us - zero) / (full - zero)
 
     def _may_start(self, now: float) -> bool:
-        if now - self._started_at < self._stagger_s:
+        if now - self._started_at < max(self._stagger_s, self._gap_s):
             return False
         self._started_at = now
+        if self._gap_s and sum(not joint.powered for joint in self._joints.values()) <= 1:
+            self._gap_s = 0.0
         return True
 
     def _move(self, joint: _Joint, reach: float) -> None:

@@ -8,6 +8,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
+from typing import Protocol
 
 from emghand.hand.servo_board import ServoBoard
 
@@ -16,6 +17,14 @@ log = logging.getLogger(__name__)
 CHECK_EVERY_S = 0.2  # for a reset of the chip or a lost bus, which a still hand would not otherwise show
 HAND_OVER_S = 0.0002  # long enough for a thread to wake
 RETRY_EVERY_S = 0.01  # half a pulse's period
+
+
+class Passenger(Protocol):
+    """Another chip on the bus. It gets its turn after the servos have had theirs, and must not raise."""
+
+    hurry: bool  # it wants a turn every few milliseconds
+
+    def poll(self, now: float, wrote_at: float) -> None: ...
 
 
 class Output:
@@ -34,6 +43,8 @@ class Output:
         self.resets = 0  # times that the chip has lost its pulses
         self.reset_cause = ""
         self.errors = 0
+        self.wrote_at = -math.inf  # when new pulses last reached the chip
+        self.passenger: Passenger | None = None
         self.latencies: deque[float] = deque(maxlen=1000)
         self._board = board
         self._ready = False
@@ -66,12 +77,14 @@ class Output:
         self.trouble_since = now if self.trouble_since is None else self.trouble_since
         try:
             self._check(now)
-            self._write()
+            self._write(now)
         except OSError as error:
             self.error = str(error)
             self.errors += 1
         else:
             self.error, self.good_at, self.trouble_since = "", now, None
+        if self.passenger:
+            self.passenger.poll(now, self.wrote_at)
 
     def close(self) -> bool:
         """Turn every pulse off, and say whether the chip took it."""
@@ -99,13 +112,15 @@ class Output:
         self._ready, self.reset_cause = False, cause
         self.resets += 1
 
-    def _write(self) -> None:
+    def _write(self, now: float) -> None:
         wanted = ticks, caused_at, resets_seen = self._wanted
         # Pulses chosen before a reset would start every servo at once.
         if resets_seen == self.resets:
             self._board.write(ticks)
             if caused_at is not None and wanted is not self._done:
                 self.latencies.append(time.monotonic() - caused_at)
+        if wanted is not self._done:
+            self.wrote_at = now
         self._done = wanted
 
 
@@ -137,8 +152,9 @@ class ThreadedOutput(Output):
         try:
             while not self._closing:
                 self.service(time.monotonic())
+                soon = self.error or (self.passenger and self.passenger.hurry)
                 with contextlib.suppress(queue.Empty):
-                    self._wake.get(timeout=RETRY_EVERY_S if self.error else CHECK_EVERY_S)
+                    self._wake.get(timeout=RETRY_EVERY_S if soon else CHECK_EVERY_S)
         except Exception as error:
             self.crash = error
             super().close()

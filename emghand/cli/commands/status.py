@@ -1,7 +1,7 @@
 """emghand status"""
 
 import json
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -32,9 +32,18 @@ def command(as_json: bool, source: "SettingsSource") -> None:
         "gesture": f"{status['gesture']}, pulses {'on' if status['pulses'] else 'off'}",
         "grip": status.get("selected_grip") and "{selected_grip}, {closure:.0%} closed".format(**status),
         "frozen": status.get("frozen") and "the muscles are ignored until `emghand unfreeze`",
+        "power": _power(status.get("power")),
         "link": link and f"{status['port']}, {link['protocol']}, measured at {figure(status['rate_hz'])} Hz",
         "channels": ", ".join(f"{n} {verdict}" for n, verdict in enumerate(status["signal_quality"], 1)),
         "samples": "{samples} read, {lost_samples} lost, {stale_samples} stale; {damaged} damaged".format(**counters),
         "latency": ", ".join(f"{name} {figure(ms, 2)}" for name, ms in status["latency_ms"].items()) + " ms",
     }
     print_table([row for row in rows.items() if row[1]], left=2)
+
+
+def _power(power: dict[str, Any] | None) -> str | None:
+    if power is None:
+        return None
+    battery = "" if power["battery"] is None else f", battery about {100 * power['battery']:.0f} %"
+    pressing = f"; holding with {', '.join(power['pressing'])}" if power["pressing"] else ""
+    return f"{power['volts']:.2f} V, {power['amps']:.2f} A{battery}{pressing}"
