@@ -20,7 +20,7 @@ FIRST_STEP, LONGEST_STEP = 8.5, 16.0  # degrees: what the usual limiter moves in
 LEAST_STEP = 0.5  # one tick of the servo chip
 SPREAD_SHARE, SPREAD_WATTS = 0.011, 0.04  # of one reading
 AIM, CAUTION = 0.15, 0.8  # each step leaves a finger at least this share of its stall, with this chance
-ENOUGH = 0.26  # of the stalled power, for the whole hand
+ENOUGH = 0.23  # of the stalled power, for the whole hand
 MOST_STEPS = 30  # for one finger: the whole of its travel in short steps
 NUDGE = 0.13  # of a finger's width, to prove that it touches
 UNSETTLED = 0.03  # of a change: how much of it may be still to come
@@ -97,11 +97,11 @@ class Search:
 
     @property
     def _effort(self) -> float:
-        return (self.watts - self._base) / (self.stalled - self._base)
+        return (self.watts - self._base) / max(self.stalled - self._base, SPREAD_WATTS)
 
     @property
     def _share(self) -> float:
-        return (self.stalled - self._base) / len(self.pressing)
+        return max(self.stalled - self._base, SPREAD_WATTS) / len(self.pressing)
 
     @property
     def _unexplained(self) -> float:
@@ -133,6 +133,8 @@ class Search:
         for name in [name for name in self._floors if name not in eased]:
             if (yield from self._is_blocked(finger := Finger(name, self.angles[name], self.watts))):
                 waiting.append(finger)
+        if not eased:  # a slow servo may still have been running when the power was first taken
+            self.stalled = min(self.stalled, self.watts + sum(finger.shed for finger in waiting))
         waiting.sort(key=lambda finger: finger.shed)  # one that has answered already shows the width soonest
         while waiting:
             share = (self._unexplained + sum(finger.shed for finger in waiting)) / len(waiting)
@@ -199,7 +201,7 @@ class Search:
             if (rise := self.watts - levels[max(0, len(levels) - 3)]) > enough:
                 slope = max(finger.contact.stall / finger.contact.width, (levels[-1] - levels[-2]) / step)
                 if self._effort > AIM:
-                    yield from self._move(finger, -0.7 * min(rise / slope, (len(levels) - 1) * step))
+                    yield from self._move(finger, -0.8 * min(rise / slope, (len(levels) - 1) * step))
                 return True
             step *= 1.0 if len(levels) < 3 else 1.4
         return False
