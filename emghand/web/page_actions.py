@@ -13,7 +13,7 @@ from emghand.fitting.background_training import learn, learn_to_ignore
 from emghand.fitting.data_folder import Library
 from emghand.fitting.detect_board import detect
 from emghand.fitting.doctor.examine import examine
-from emghand.fitting.guided_refit import guided_refit
+from emghand.fitting.guided_refit import guided_refit, teach_grip
 from emghand.fitting.jogging import Jogger, is_running
 from emghand.fitting.motion_test import motion_test
 from emghand.fitting.prompt import Prompt
@@ -145,6 +145,9 @@ class PageActions:
 
     def guided_refit(self, _: request_bodies.Empty) -> None:
         self.jobs.start("guided-refit", lambda: asdict(guided_refit(self._source, self.jobs.show)))
+
+    def teach_grip(self, request: request_bodies.Named) -> None:
+        self.jobs.start("teach-grip", lambda: asdict(teach_grip(self._source, request.name, self.jobs.show)))
 
     def refit(self, _: request_bodies.Empty) -> None:
         """From prompts on the screen, with the hand still."""

@@ -53,6 +53,7 @@ def make_app(page: PageActions, relay: Relay, access: Access) -> web.Application
         "train": (request_bodies.Train, page.train),
         "refit": (request_bodies.Empty, page.refit),
         "guided-refit": (request_bodies.Empty, page.guided_refit),
+        "teach-grip": (request_bodies.Named, page.teach_grip),
         "setup": (request_bodies.Empty, page.set_up),
         "accept-setup": (request_bodies.Setup, page.accept_setup),
         "use-model": (request_bodies.Named, page.use_model),
@@ -139,6 +140,8 @@ def _live(page: PageActions, relay: Relay, access: Access) -> Handler:
                     await response.write(f"data: {json.dumps(_frame(page, relay, points) | slow)}\n\n".encode())
                     slow = {}
                     await asyncio.sleep(FRAME_S)
+            # With its last phone gone the page leaves the network, so this is the only chance to say why.
+            await response.write(b"event: revoked\ndata: {}\n\n")
         return response
 
     return handle

@@ -27,6 +27,10 @@ _FAULTS: dict[str, tuple[str, Button | None]] = {
     "servo_bus": ("The motors do not answer. Check their power switch and their cable.", None),
     "servo_reset": ("The motors' board lost power for a moment. Check its cable, and the battery.", None),
     "servo_noise": ("The motors disturb the sensors, so a new grip comes a little later.", None),
+    "supply_off": ("The motors have no power. Switch it on, or check their fuse.", None),
+    "monitor_lost": ("The hand cannot feel its grip or its battery, so it grips at full force. Take care.", None),
+    "monitor_range": ("The hand cannot measure a grip this strong, so it does not ease it. Keep it short.", None),
+    "battery_unknown": ("The battery is not the kind that the hand was set up for, so its charge is unknown.", None),
     "held_too_long": ("That grip lasted too long for the motors. Relax your arm to carry on.", None),
 }
 _BUTTON_FOR_CODE: dict[str, Button] = dict.fromkeys(("rest_high", "rest_drift", "rest_step"), "resume")
@@ -75,7 +79,8 @@ def for_fault(code: str, message: str) -> Words:
     if code in _FAULTS:
         return Words(*_FAULTS[code], message)
     words = in_words(message)
-    return Words(words.text.replace("Channel ", "Sensor "), _BUTTON_FOR_CODE.get(code, words.button), words.detail)
+    text = words.text.replace("Channel ", "Sensor ").replace("channel ", "sensor ").replace("servos", "motors")
+    return Words(text, _BUTTON_FOR_CODE.get(code, words.button), words.detail)
 
 
 def condition(status: dict[str, Any] | None, trouble: str | None = None) -> Condition:

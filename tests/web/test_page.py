@@ -115,6 +115,18 @@ def test_direct_controls_sliders_change_the_running_hand_and_a_model_takes_over(
     phone.says("models", "In use")
 
 
+def test_one_grip_is_redone_without_the_others(phone, serve, rig):
+    rig.start()
+    rig.wait_for_state("running")
+    phone.page.goto(serve(*rig.arguments) + "#tools")
+    phone.page.get_by_label("Add or redo one grip").select_option("okay")
+    phone.tap("Teach this grip")
+    phone.follow(rig.wearer, lambda words: "okay" if "hold: okay" in words else "rest")
+    phone.says("teach-grip-result", "has learnt okay")
+    expect(phone.page.get_by_role("listitem").filter(has_text="In use")).to_contain_text("okay redone")
+    phone.look("history")
+
+
 def test_the_synthetic_wearer_shows_the_velocity_style_and_takes_the_target_test(phone, serve):
     page = phone.page
     page.goto(serve("--demo") + "#tools")

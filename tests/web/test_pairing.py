@@ -141,7 +141,7 @@ def test_the_served_page_opens_to_a_paired_phone_keeps_its_guards_and_closes_aga
     live = ask("/api/live", Cookie=cookie)
     assert live.readline().startswith(b"data: ")
     pairings.revoke(1)
-    live.read()  # it returns only because the stream is ended
+    assert live.read().endswith(b"event: revoked\ndata: {}\n\n")
     wait_for(lambda: not listens())
     logged = capfd.readouterr().err
     assert code not in logged and cookie.partition("=")[2] not in logged

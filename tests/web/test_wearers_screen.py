@@ -4,7 +4,9 @@ import json
 import re
 import signal
 import time
+from dataclasses import asdict
 from urllib.parse import urlsplit
+from urllib.request import urlopen
 
 import pytest
 from playwright.sync_api import Error, expect
@@ -14,6 +16,7 @@ from emghand.bench.mock_arduino import MockArduino
 from emghand.bench.sketch import sketch_for
 from emghand.bench.wearer import Wearer
 from emghand.control.model import load_model
+from emghand.web.wearer_words import condition
 
 pytestmark = pytest.mark.slow
 
@@ -60,9 +63,10 @@ def test_a_phone_pairs_stays_paired_through_a_lost_connection_and_is_revoked(pho
     phone.says("headline", "Working")
 
     emghand("pair", "--revoke", 1, *running.arguments)
+    phone.says("headline", "Not paired")
+    phone.look("revoked")
     emghand("pair", "--port", port, *running.arguments)
-    phone.says("title", "not paired")
-    page.goto(link)
+    running.wait_for(lambda: opens(page, link), "the page to listen again")
     phone.says("text", "That code has been used")
 
 
@@ -99,6 +103,25 @@ def test_one_tap_refits_and_one_goes_back(phone, serve, running):
     phone.tap("Go back")
     phone.says("message", "Back on the model from before. The running hand uses it now.")
     assert running.model.read_bytes() == first
+
+
+def test_the_battery_shows_and_a_low_one_is_said_in_words(phone, serve, running):
+    """The stream is one real frame, with the monitor's readings put in."""
+    address = serve("--service", *running.arguments)
+    with urlopen(f"{address}api/live") as live:
+        frame = json.loads(live.readline().removeprefix(b"data: "))
+    low = {"code": "battery_low", "message": "The battery is low."}
+    frame["status"] |= {"power": {"volts": 6.9, "amps": 0.1, "battery": 0.14}, "warnings": [low]}
+    frame["condition"] = asdict(condition(frame["status"]))
+    stream = "class extends EventTarget { timer = setInterval(() => this.onmessage(FRAME), 50); close() {} }"
+    phone.page.add_init_script(
+        f"const FRAME = {json.dumps({'data': json.dumps(frame)})}; window.EventSource = {stream}"
+    )
+    phone.page.goto(address)
+    phone.says("battery", "Battery 14 %")
+    expect(phone.page.locator("#battery")).to_have_class("quiet low")
+    phone.says("notices", "The battery is low.")
+    phone.look("battery")
 
 
 def test_not_meant_its_undo_the_days_figures_and_a_stop(phone, serve, running):

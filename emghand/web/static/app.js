@@ -14,6 +14,7 @@ import { $, call, make, once, setText } from "./ui.js";
 
 const CUT_OFF = "This page cannot reach the hand, so STOP here will not work: use the hand's own switch. The page comes back by itself.";
 const OUT_OF_REACH = { headline: "Out of reach", tone: "bad", notices: [{ text: CUT_OFF }] };
+const REVOKED = { headline: "Not paired", tone: "bad", notices: [{ text: "This phone's pairing was removed, so STOP here will not work. Ask for a new code." }] };
 let overview = null;
 let saved; // the server's stamp of the settings and the model that `overview` is from
 let finished = null; // the number of the last task whose result has been shown
@@ -74,8 +75,8 @@ function onFrame(frame) {
   }
 }
 
-function onLost() {
-  newest = { status: null, condition: OUT_OF_REACH, job: { running: false } };
+function cutOff(condition) {
+  newest = { status: null, condition, job: { running: false } };
   saved = undefined;
   endJog();
   show();
@@ -114,4 +115,4 @@ addEventListener("hashchange", () => {
   scrollTo(0, 0);
 });
 show();
-follow(onFrame, onLost);
+follow(onFrame, () => cutOff(OUT_OF_REACH), () => cutOff(REVOKED));

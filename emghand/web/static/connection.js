@@ -4,7 +4,7 @@ const QUIET_MS = 1000; // twenty frames in a row have not come
 const RETRY_MS = 3000; // time for a slow network to connect; a refused attempt is repeated sooner
 const REFUSED_MS = 500;
 
-export function follow(onFrame, onLost) {
+export function follow(onFrame, onLost, onRevoked) {
   let stream, quiet, retry;
 
   function open() {
@@ -13,6 +13,10 @@ export function follow(onFrame, onLost) {
     stream = new EventSource("api/live");
     retry = setTimeout(() => lost(0), RETRY_MS);
     stream.onerror = () => lost(REFUSED_MS);
+    stream.addEventListener("revoked", () => {
+      close();
+      onRevoked();
+    });
     stream.onmessage = (event) => {
       clearTimeout(retry);
       clearTimeout(quiet);
@@ -35,10 +39,10 @@ export function follow(onFrame, onLost) {
     retry = setTimeout(open, waitMs);
   }
 
-  addEventListener("offline", () => lost(REFUSED_MS));
+  addEventListener("offline", () => stream && lost(REFUSED_MS));
   document.addEventListener("visibilitychange", () => {
     open();
-    quiet = setTimeout(onLost, QUIET_MS); // what is shown is from before the page was hidden
+    if (!document.hidden) quiet = setTimeout(onLost, QUIET_MS); // what is shown is from before the page was hidden
   });
   open();
 }

@@ -1,6 +1,6 @@
 // Set up, record, train, refit and test: what the buttons send.
 
-import { $, call, make, press, say, setText } from "./ui.js";
+import { $, call, make, once, press, say, setText } from "./ui.js";
 
 const UNKNOWN_STREAM = ["silent", "garbage", "too_slow"];
 const NEXT = { setup: "set up the hand", detect: "find the board", record: "record your grips", train: "train" };
@@ -20,8 +20,10 @@ export function showLibrary(overview, made) {
   const chosen = made?.recording ? [made.recording] : ticked("recordings");
   const recordings = overview.recordings.map((name, n) => chip(name, chosen.length ? chosen.includes(name) : n === 0));
   $("recordings").replaceChildren(...(recordings.length ? recordings : [make("p", { className: "quiet" }, "None yet.")]));
+  const grips = Object.keys(overview.poses).filter(isGrip);
+  once("one-grip", grips, () => grips.map((name) => new Option(name)));
   $("train").disabled = !recordings.length;
-  $("screen-refit").disabled = !overview.has_model || Boolean(overview.direct);
+  $("screen-refit").disabled = $("teach-grip").disabled = !overview.has_model || Boolean(overview.direct);
   if (made?.recording) pending = "train";
   if (made?.model) pending = null;
 }
@@ -54,6 +56,7 @@ export function wireFitting() {
   $("screen-refit").onclick = () => call("refit", {});
   $("motion-test").onclick = () => call("motion-test", { rounds: number("test-rounds") });
   $("target-test").onclick = () => call("target-test", { rounds: number("targets") });
+  $("teach-grip").onclick = () => call("teach-grip", { name: $("one-grip").value });
   $("doctor").onclick = () => call("doctor", { servo_noise: $("servo-noise").checked });
   for (const name of ["detect", "setup", "not-meant", "redo", "cancel"]) $(name).onclick = () => call(name, {});
 }

@@ -51,7 +51,7 @@ function showTarget({ target, closure, grip }) {
 export function showResult(job) {
   const render = {
     detect: detected, record: recorded, train: trained, doctor: examined, "motion-test": tested, "target-test": targeted, "not-meant": ignored,
-    setup: () => [], "accept-setup": setUp, refit: changed, "guided-refit": changed,
+    setup: () => [], "accept-setup": setUp, refit: changed, "guided-refit": changed, "teach-grip": changed,
   }[job.kind];
   const parts = job.cancelled ? [] : job.error ? [wordsNotice(job.words ?? { text: job.error }, "bad")] : render(job.result);
   if (job.cancelled) say(job.kind === "record" ? "Cancelled. What was recorded so far is kept." : "Cancelled.");
@@ -71,7 +71,7 @@ function setUp({ applied, usage, advice }) {
   return [notice([applied.in_use ? "The hand is ready." : "Saved.", ...usage].join(" "), "good"), ...advice.map((line) => notice(line))];
 }
 
-function changed({ text, advice }) {
+function changed({ text, advice = [] }) {
   return [notice(text, "good"), ...advice.map((line) => notice(line))];
 }
 
