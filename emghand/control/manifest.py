@@ -8,7 +8,7 @@ from emghand.dsp.features import Conditioning, FeatureSpec
 from emghand.dsp.filters import Biquad, is_stable
 from emghand.dsp.signal import MAX_CHANNELS, MAX_RATE, SignalKind
 
-MODEL_VERSION = 2
+MODEL_VERSION = 3
 MAX_GESTURES = 64  # room for Ninapro's 53
 MAX_WINDOW = 50_000  # samples: 2.5 s at the highest rate
 
@@ -18,7 +18,7 @@ class Part(BaseModel):
 
 
 class SignalSpec(Part):
-    """The stream that a controller expects. The last three describe its unfiltered training signal."""
+    """The stream that a controller expects. `baseline`, `low` and `high` are of its unfiltered training signal."""
 
     rate: float = Field(ge=1, le=MAX_RATE)
     channels: int = Field(ge=1, le=MAX_CHANNELS)
@@ -26,11 +26,14 @@ class SignalSpec(Part):
     baseline: list[float] | None = None  # each channel's median at rest
     low: float | None = None
     high: float | None = None
+    names: list[str] | None = None  # of the channels, if the training's recordings gave any. Since version 3
 
     @model_validator(mode="after")
     def _one_baseline_a_channel(self) -> Self:
         if self.baseline is not None and len(self.baseline) != self.channels:
             raise ValueError("baseline needs one value for each channel")
+        if self.names is not None and len(self.names) != self.channels:
+            raise ValueError("names needs one for each channel")
         return self
 
 
@@ -46,6 +49,16 @@ class Rejection(Part):
 
     taught: bool  # it has seen the wearer's own other movements, and not only made-up ones
     resting: list[Annotated[float, Field(ge=0)]]  # each channel's typical level at rest
+    shifts: dict[str, float] | None = None  # by grip: what is added to the log odds of "no grip". Since version 3
+
+
+class Without(Part):
+    """How the spare networks carry on when one channel is lost."""
+
+    columns: list[Annotated[int, Field(ge=0)]]  # of the scaled row: those that the loss spoils, and that are set to 0
+    offset: float = Field(ge=0)  # the level with no muscle at work
+    rest_threshold: float = Field(ge=0)
+    unsafe: list[str]  # the grips that the other channels cannot tell apart
 
 
 class Manifest(Part):
@@ -64,6 +77,7 @@ class Manifest(Part):
     rest_threshold: float = Field(ge=0)
     event_history: int | None = Field(None, ge=2, le=10_000)  # steps in the rolling threshold of an event model
     rejection: Rejection | None = None  # since version 2
+    spare: list[Without] | None = None  # one for each channel. Since version 3
     training: dict[str, JsonValue] = Field(default_factory=dict)  # how it was made; never needed to run it
 
     @model_validator(mode="after")
@@ -76,4 +90,9 @@ class Manifest(Part):
             raise ValueError("rejection.resting needs one value for each channel")
         if len(set(self.gestures)) != len(self.gestures):
             raise ValueError("a gesture is named twice")
+        if self.spare is not None and len(self.spare) != self.signal.channels:
+            raise ValueError("spare needs one entry for each channel")
+        for one in self.spare or ():
+            if max(one.columns, default=0) >= len(self.scaler.scale) or not set(one.unsafe) <= set(self.gestures):
+                raise ValueError("spare names a column or a grip that the model does not have")
         return self

@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from pydantic import ValidationError
 
@@ -17,7 +18,7 @@ from emghand.files import atomic_write, keep_backup
 MANIFEST = "manifest.json"
 MAX_BYTES = 64 * 2**20  # room for a large forest, and little enough for a Pi to unpack
 MAX_MANIFEST_BYTES = 4 * 2**20  # room for a scaler of tens of thousands of features
-MAX_MEMBERS = 32  # we write at most 5
+MAX_MEMBERS = 32  # we write at most 15
 _PLAIN_NAME = re.compile(r"\w[\w.-]*")
 _ZIP_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, ValueError, OverflowError)
 
@@ -32,9 +33,7 @@ class Model:
 
 def save_model(model: Model, path: Path | str) -> None:
     members = {
-        MANIFEST: model.manifest.model_dump_json(
-            indent=1, exclude=None if model.manifest.rejection else {"rejection"}
-        ).encode(),
+        MANIFEST: model.manifest.model_dump_json(indent=1, exclude=_unused_fields(model.manifest)).encode(),
         _classifier_name(model.manifest): model.classifier,
         **model.attachments,
     }
@@ -66,6 +65,16 @@ def load_model(path: Path | str) -> Model:
 
 def unusable(name: Path | str, cause: str) -> InputError:
     return InputError(f"Cannot use {name} as a model: {cause}. Copy it again, or run `emghand train`.")
+
+
+def _unused_fields(manifest: Manifest) -> dict[str, Any]:
+    """Those of later versions are left out where they are empty, so that an old model stays one of its version."""
+    unused: dict[str, Any] = {name: True for name in ("rejection", "spare") if getattr(manifest, name) is None}
+    if manifest.signal.names is None:
+        unused["signal"] = {"names"}
+    if manifest.rejection and manifest.rejection.shifts is None:
+        unused["rejection"] = {"shifts"}
+    return unused
 
 
 def _classifier_name(manifest: Manifest) -> str:

@@ -2,16 +2,18 @@
 
 import math
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
 from emghand.config.control import ControlSettings
-from emghand.control.classifier import extractor_for, open_classifier
+from emghand.control.classifier import Classifier, extractor_for, open_classifier
 from emghand.control.evidence import FULL_EFFORT, UNREADABLE, Evidence, WindowReader, mean_level
 from emghand.control.grip_profile import credible_signal, read_profile
 from emghand.control.model import Model
 from emghand.control.refit_advice import RefitAdvice
-from emghand.control.rejection import Rejector
+from emghand.control.rejection import NETWORK, Rejector
+from emghand.control.spare import CLASSIFIER, REJECTION, SpareNetwork, open_attached
 from emghand.dsp.features.live import live_form
 from emghand.dsp.features.window import Window
 from emghand.dsp.signal import Floats
@@ -25,13 +27,20 @@ LEAST_FIRMNESS = 0.15  # so that a gentle grip is only slower, and never refused
 LEAST_EVENT_CONFIDENCE = 0.5
 
 
+class Judges(NamedTuple):
+    """The usual networks, or the spare ones."""
+
+    classify: Classifier
+    rejector: Rejector | None
+
+
 class PatternReader(WindowReader):
     def __init__(self, model: Model, settings: ControlSettings) -> None:
         manifest, threshold = model.manifest, settings.rest_threshold
         extractor, shape = extractor_for(manifest), (manifest.signal.channels, manifest.window)
         widths = extractor.widths(*shape)
         self._row = (not manifest.conditioning and live_form(manifest.features, *shape)) or extractor.row
-        self._classify, profile = open_classifier(model, sum(widths)), read_profile(model)
+        classify, profile = open_classifier(model, sum(widths)), read_profile(model)
         signal = credible_signal(manifest.signal, profile)
         super().__init__(
             signal,
@@ -41,20 +50,61 @@ class PatternReader(WindowReader):
         )
         self._offset, self._scale = np.array(manifest.scaler.offset), np.array(manifest.scaler.scale)
         self._advice = RefitAdvice(profile, manifest.step / signal.rate) if profile else None
-        self._typical = {name: float(np.mean(levels)) for name, levels in profile.grips.items()} if profile else {}
-        self._idle = profile.offset if profile else 0.0
         self.patterns = profile.grips if profile else {}
         rejection, floor = manifest.rejection, profile.floor if profile else 1.0
         self.resting = rejection.resting if rejection else signal.baseline if signal.kind == "envelope" else None
-        self._rejector = Rejector(model, rejection, floor, settings.caution) if rejection else None
+        network = open_attached(model, NETWORK, sum(widths), 1) if rejection else None
+        self._usual = Judges(classify, Rejector(network, manifest, floor, settings.caution) if network else None)
+        self._spare, self._spare_networks = self._usual, list[SpareNetwork]()
+        if manifest.spare:  # opened now, so that a damaged one is found before it is needed
+            self._spare_networks = [SpareNetwork(model, CLASSIFIER, len(self.gestures))]
+            self._spare_networks += [SpareNetwork(model, REJECTION, 1)] if rejection else []
+            first, last = self._spare_networks[0], self._spare_networks[-1]
+            rejector = Rejector(last, manifest, floor, settings.caution, whole=False) if rejection else None
+            self._spare = Judges(first, rejector)
+        self._manifest, self._whole_threshold = manifest, self.rest_threshold
+        self._whole_idle = profile.offset if profile else 0.0
+        self.go_without(None)
         self._means = _mean_weights(*shape)
         self._proportional = settings.proportional
 
     @property
     def refit_advised(self) -> bool:
-        return bool((self._advice and self._advice.advised) or (self._rejector and self._rejector.moved))
+        if self.lost is not None:  # a refit would learn the broken sensor
+            return False
+        return bool(
+            (self._advice and self._advice.advised) or (self._rejector and self._rejector.moved) or self.refused
+        )
+
+    @property
+    def refused(self) -> str | None:
+        """The grip that the wearer seems to have tried again and again, and been refused."""
+        return self._rejector.refusals.repeated if self._rejector else None
+
+    def offered_without(self, channel: int) -> list[str]:
+        """The grips that the other channels can still tell apart. None, if the model has no spare networks."""
+        spare = self._manifest.spare
+        return [name for name in self.gestures if name != REST and name not in spare[channel].unsafe] if spare else []
+
+    def go_without(self, channel: int | None) -> None:
+        """Read the next windows as if this channel were not there, or with None, read all of them again."""
+        manifest, self.lost = self._manifest, channel
+        self._kept = np.array([[float(n != channel)] for n in range(self.signal.channels)])
+        self._typical = {name: float(np.mean(levels * self._kept[:, 0])) for name, levels in self.patterns.items()}
+        self._classify, self._rejector = self._usual if channel is None else self._spare
+        self._idle, self.rest_threshold, self._withheld = self._whole_idle, self._whole_threshold, list[str]()
+        if channel is not None and manifest.spare:
+            without = manifest.spare[channel]
+            self._idle, self._withheld = without.offset, without.unsafe
+            # A threshold from the settings keeps its ratio to the model's own.
+            ratio = self._whole_threshold / manifest.rest_threshold if manifest.rest_threshold else 1.0
+            self.rest_threshold = ratio * without.rest_threshold
+            for network in self._spare_networks:
+                network.lose(channel, without.columns)
 
     def read(self, window: Floats) -> Evidence:
+        if self.lost is not None:
+            window = window * self._kept
         shared = Window(window, self.signal.rate)
         level, newest = self._means.dot(shared.magnitude.ravel()).tolist()
         if not math.isfinite(level):
@@ -63,7 +113,7 @@ class PatternReader(WindowReader):
         evidence = Evidence(REST, 1.0, level, quiet=True) if quiet else self._classified(shared, level, newest)
         if self._rejector and evidence.guess == REST:
             self._rejector.rest(window, quiet=quiet)
-        if self._advice:
+        if self._advice and self.lost is None:
             self._advice.watch(window, evidence.guess != REST)
         return evidence._replace(efforts=self._efforts(window)) if self._proportional else evidence
 
@@ -76,6 +126,8 @@ class PatternReader(WindowReader):
         if guess == REST:
             return Evidence(guess, confidence, level, scores)
         firmness = self._firmness(newest, guess)
+        if guess in self._withheld:
+            return Evidence(IGNORE, confidence, level, scores, False, firmness, 0.0, (guess, confidence))
         if self._rejector is None:
             return Evidence(guess, confidence, level, scores, False, firmness)
         likeness = self._rejector.likeness(row, guess, firmness)

@@ -4,20 +4,22 @@ The constants were found by a search on the public recordings; docs/performance.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from emghand.config.control import Caution
+from emghand.control.classifier import Classifier
 from emghand.control.evidence import channel_levels
-from emghand.control.manifest import Rejection
-from emghand.control.model import Model, unusable
-from emghand.control.tflite import TfliteNetwork
+from emghand.control.manifest import Manifest, Rejection
+from emghand.control.refusals import Refusals
 from emghand.dsp.signal import Floats
 
 NETWORK = "rejection.tflite"  # the classifier's scaled row in, the log odds of "no grip" out
 
 # A window's oddness is its probability of being no grip. Its vote fades out between these two.
 USUAL, ALIEN = 0.34, 0.74
+USUAL_LOG_ODDS = math.log(USUAL / (1 - USUAL))
 # Another movement passes through a grip's pattern now and then, while a real grip is odd only as it forms. So
 # oddness above this adds up to a suspicion, and oddness below it takes away.
 NEUTRAL = 0.35
@@ -32,6 +34,9 @@ SHIFT = {"low": -2.0, "normal": 0.0, "high": 0.35}  # of the log odds
 TAUGHT_SHIFT = {"low": -0.5, "normal": -0.5, "high": 0.1}
 # The more grips there are, the more of an arm's patterns are one of them on another day. For each e-fold past three:
 CROWDING = 4.5
+# Until one grip has been heard, nothing shows that the sensors lie where they did. So each long refusal before that
+# takes this much from the log odds, and the first grip that is heard puts it all back.
+UNHEARD = 3.0
 # A rest pattern this far from training (rms of log levels) means that the electrodes have moved. Every grip then
 # looks odd, and made-up movements say nothing. Changes of posture alone reach 0.5.
 MOVED = 0.7
@@ -39,12 +44,17 @@ MOVED_S, LOOK_S = 8.0, 0.25  # the rest pattern is averaged over the first, from
 
 
 class Rejector:
-    def __init__(self, model: Model, rejection: Rejection, floor: float, caution: Caution) -> None:
-        self._network = _open(model)
-        grips, step_s = len(model.manifest.gestures) - 1, model.manifest.step / model.manifest.signal.rate
+    def __init__(
+        self, network: Classifier, manifest: Manifest, floor: float, caution: Caution, *, whole: bool = True
+    ) -> None:
+        """`whole` is false for the spare network, which goes without a channel."""
+        assert manifest.rejection is not None
+        rejection, step_s = manifest.rejection, manifest.step / manifest.signal.rate
+        self._network, self._whole = network, whole
         self._lenient = not rejection.taught and caution != "high"
-        crowding = CROWDING * math.log(max(grips, 3) / 3) * (1 if self._lenient else 0.5)
-        self._shift = SHIFT[caution] + (TAUGHT_SHIFT[caution] if rejection.taught else -crowding)
+        self._shifts = shifts_for(rejection, manifest.gestures, caution, whole=whole)
+        self._giving = UNHEARD if self._lenient and rejection.shifts is not None else 0.0
+        self.refusals = Refusals()
         self._suspicion = 0.0
         self._guess, self._steady = "", 0
         self.moved = False
@@ -64,21 +74,48 @@ class Rejector:
         self._steady, self._guess = self._steady + 1 if guess == self._guess else 0, guess
         if self._steady > STEADY and self._steady % STEADY_EVERY:
             return 1.0
-        odd = oddness(self._network(row).item() + self._shift)
+        log_odds = self._network(row).item() + self._shifts[guess]
+        odd = oddness(log_odds - self._giving * self.refusals.unheard)
         self._suspicion = min(MOST, max(0.0, self._suspicion + math.sqrt(firmness) * (odd - NEUTRAL)))
         if odd > USUAL or self._suspicion:
             self._steady = 0
-        return 0.0 if self.refuses else vote_share(odd)
+        refused = self._suspicion >= REFUSED
+        self.refusals.judged(guess, plain=log_odds <= USUAL_LOG_ODDS, refused=refused)
+        return 0.0 if refused else vote_share(odd)
 
     def rest(self, window: Floats, *, quiet: bool) -> None:
         """For every other window."""
         self._suspicion *= FADE_WHEN_QUIET if quiet else FADE
         self._rests, self._steady = self._rests + 1, 0
-        if self._rests % self._rests_a_look == 0:
+        self.refusals.rest()
+        if self._rests % self._rests_a_look == 0 and self._whole:
             change = np.log(channel_levels(window) + self._floor) - self._resting
             self._rest_change += (change - self._rest_change) * (LOOK_S / MOVED_S)
             changes = self._rest_change.tolist()  # what all the channels share is only a tenser arm
             self.moved = (sum(c * c for c in changes) - sum(changes) ** 2 / len(changes)) / len(changes) > MOVED**2
+
+
+def shifts_for(
+    rejection: Rejection, gestures: Sequence[str], caution: Caution, *, whole: bool = True
+) -> dict[str, float]:
+    """By grip: what is added to the network's log odds of "no grip"."""
+
+    def usual(level: Caution) -> float:
+        allowance = crowding(len(gestures) - 1) * (0.5 if rejection.taught or level == "high" else 1)
+        return SHIFT[level] + (TAUGHT_SHIFT[level] if rejection.taught else -allowance)
+
+    def shift(own: float) -> float:
+        if own <= 0 or not whole:  # the room round a grip was measured with every channel
+            return usual(caution) + min(own, 0.0)
+        # High caution and a consistent grip spend the same room, so the stricter of them counts, and not their sum.
+        return max(usual("high"), usual("normal") + own) if caution == "high" else usual(caution) + own
+
+    return {name: shift((rejection.shifts or {}).get(name, 0.0)) for name in gestures}
+
+
+def crowding(grips: int) -> float:
+    """What an untaught model takes from the log odds of "no grip", to allow for having many grips."""
+    return CROWDING * math.log(max(grips, 3) / 3)
 
 
 def vote_share(odd: float) -> float:
@@ -87,13 +124,3 @@ def vote_share(odd: float) -> float:
 
 def oddness(log_odds: float) -> float:
     return 0.5 + 0.5 * math.tanh(log_odds / 2) if log_odds == log_odds else 1.0  # NaN is no grip
-
-
-def _open(model: Model) -> TfliteNetwork:
-    try:
-        network = TfliteNetwork(model.attachments[NETWORK])
-    except (KeyError, ValueError) as error:
-        raise unusable(model.name, f"its {NETWORK} is missing or damaged") from error
-    if (network.inputs, network.outputs) != (len(model.manifest.scaler.scale), 1):
-        raise unusable(model.name, f"its {NETWORK} does not match its features")
-    return network

@@ -51,7 +51,13 @@ def plan(
 ) -> list[Cue]:
     """`rounds`, `rest_s` and `grip_s` replace the protocol's own. With no `ignore` label, only grips are asked for."""
     if protocol == "quick":
-        made = [Cue(g, rest_s or 3, grip_s or 3) for _ in range(rounds or max(3, 20 // len(grips))) for g in grips]
+        # The position changes with each round, in the rest before its first grip. So the last round, which training
+        # holds out for its score, is never the only one in its position, unless there are just three.
+        made = [
+            Cue(grip, rest_s or 3, grip_s or 3, advice=f"Do these {POSITIONS[n % len(POSITIONS)]}.")
+            for n in range(rounds or max(3, 20 // len(grips)))
+            for grip in grips
+        ]
         return made + [Cue(ignore, rest_s or 2, 2 * (grip_s or 3), movement=text) for text in MOVEMENTS if ignore]
     if protocol == "refit":
         each_s = min(5, max(2.5, 13 / len(grips)))

@@ -19,6 +19,8 @@ HIDDEN = 80  # this and the next three are from searches on the public recording
 LEARNING_RATE = 0.008
 MINIBATCH = 256
 SHRINKAGE = 0.05
+BATCH_ROWS = 5120  # 20 minibatches
+LDA_ROWS = 16_000  # over 100 for each column of the widest default row
 
 
 @dataclass(frozen=True)

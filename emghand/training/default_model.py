@@ -15,19 +15,18 @@ from emghand.errors import InputError
 from emghand.recordings.recording import Recording
 from emghand.text import IGNORE, REST
 from emghand.training import stored_examples
-from emghand.training.blended_classifier import Blend, fit_blend
+from emghand.training.blended_classifier import BATCH_ROWS, LDA_ROWS, Blend, fit_blend
 from emghand.training.examples import Examples, Framing, examples_from, profile_of
 from emghand.training.feature_plan import FeaturePlan, noise_floor
 from emghand.training.rejection_network import with_rejection
 from emghand.training.rest_threshold import rest_gate
 from emghand.training.shared_signal import conform, describe_signal
+from emghand.training.spare_classifier import with_spare
 from emghand.training.tflite_writer import to_tflite
 
 Progress = Callable[[float], None]  # called with the share that is done
 
 WINDOW_S = 0.3  # the longest that is usual for control. Its newest parts let a decision come sooner
-BATCH_ROWS = 5120  # 20 minibatches
-LDA_ROWS = 16_000  # over 100 for each column of the widest default row
 
 
 def fit_model(
@@ -37,6 +36,23 @@ def fit_model(
     ignore: str | None = IGNORE,
 ) -> Model:
     """`ignore` is the label of the movements that are no grip."""
+    model, examples, ignored, plan = _fit_parts(recordings, features, lambda done: progress(done / 2), ignore)
+    model = with_rejection(with_spare(model, examples, plan), examples, ignored)
+    progress(1.0)
+    return model
+
+
+def fit_trial(
+    recordings: Sequence[Recording], features: Sequence[FeatureSpec] | None, progress: Progress, ignore: str | None
+) -> Model:
+    """Decides as `fit_model`'s does, and sooner, since it is not prepared to lose a sensor."""
+    model, examples, ignored, _ = _fit_parts(recordings, features, progress, ignore)
+    return with_rejection(model, examples, ignored)
+
+
+def _fit_parts(
+    recordings: Sequence[Recording], features: Sequence[FeatureSpec] | None, progress: Progress, ignore: str | None
+) -> tuple[Model, Examples, Examples, FeaturePlan]:
     signal = describe_signal(recordings)
     recordings = [conform(recording, signal) for recording in recordings]
     gestures = _gestures(recordings, ignore)
@@ -48,7 +64,7 @@ def fit_model(
     if features and plan.floor is not None:
         examples, ignored = examples_from(recordings, framing, gestures, plan.others)
     plan = plan.suited_to(examples, signal.kind)
-    return with_rejection(model_from(examples, framing, gestures, plan, progress), examples, ignored)
+    return model_from(examples, framing, gestures, plan, progress), examples, ignored, plan
 
 
 def model_from(

@@ -13,7 +13,7 @@ from emghand.control.controller import Controller, Decision
 from emghand.recordings.recording import Recording
 from emghand.text import IGNORE, REST
 from emghand.training.repetitions import attempt_bounds, stretches
-from emghand.training.shared_signal import conform
+from emghand.training.shared_signal import conform, warn_of_other_order
 
 SETTLE_S = 0.5  # after each change of label, for reacting and voting. As in docs/performance.md
 HOLD_S = 1.0  # the least that counts as holding a grip, as in the Motion Test
@@ -62,6 +62,7 @@ class Evaluation:
             "attempts": len(self.attempts),
             "clean": _mean([100 * attempt.clean for attempt in self.attempts]),
             "wrong": _mean([attempt.wrong for attempt in self.attempts]),
+            "missed": _mean([100 * (attempt.delay_ms is None and not attempt.wrong) for attempt in self.attempts]),
             "delay_ms": round(float(np.median(delays)), 2) if delays else None,
             "accuracy": _mean([figures["recall"] for figures in each.values() if figures["samples"]]),
             "movements": len(self.ignored),
@@ -112,6 +113,7 @@ def _mean(values: Sequence[float]) -> float | None:
 
 def replay(recording: Recording, controller: Controller) -> list[tuple[float, Decision]]:
     """Each decision of a fresh controller, with the time of the newest sample that it used."""
+    warn_of_other_order(recording, controller.signal)
     recording = conform(recording, controller.signal)
     times = recording.times
     return [(float(times[decision.sample]), decision) for decision in controller.push(recording.samples)]

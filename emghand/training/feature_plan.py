@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emghand.dsp.features import FeatureSpec
 from emghand.dsp.features.levels import level_row
@@ -42,13 +43,23 @@ class FeaturePlan:
         first = [] if self.floor is None else [FeatureSpec(name="levels", params={"floor": self.floor})]
         return [*first, *self.others]
 
-    def draw(self, examples: Examples, count: int, random: np.random.Generator) -> Batch:
-        """Unscaled rows for `count` examples, picked by weight."""
+    def rows(self, examples: Examples) -> Floats:
+        """Unscaled, and as they were recorded."""
+        if self.floor is None:
+            return examples.others
+        return np.hstack([level_row(examples.parts, self.floor), examples.others])
+
+    def draw(
+        self, examples: Examples, count: int, random: np.random.Generator, lost: NDArray[np.int64] | None = None
+    ) -> Batch:
+        """Unscaled rows for `count` examples, picked by weight. `lost` is a channel for each, which `levels` lacks."""
         picked = examples[random.choice(len(examples), count, p=examples.weights / examples.weights.sum())]
         if self.floor is None:
             return picked.others, picked.labels
         pedestal = np.minimum(picked.parts, self.pedestal)
         parts = pedestal + varied(picked.parts - pedestal, self.floor, self.tuning, self.placement, random)
+        if lost is not None:
+            parts[np.arange(count), :, lost] = 0
         others = picked.others + JITTER * picked.others.std(axis=0) * random.standard_normal(picked.others.shape)
         return np.hstack([level_row(parts, self.floor), others]), picked.labels
 

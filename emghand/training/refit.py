@@ -1,4 +1,4 @@
-"""Adapts a model to today's electrode placement, from one repetition of each grip."""
+"""Adapts a model to today's electrode placement, from one repetition of each grip and the days that it keeps."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,6 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from emghand.control.channel_names import order_by_name
 from emghand.control.factory import controller_for
 from emghand.control.model import Model, unusable
 from emghand.dsp.features import Extractor
@@ -13,14 +14,15 @@ from emghand.dsp.signal import Floats, SignalKind
 from emghand.errors import InputError
 from emghand.recordings.recording import Recording
 from emghand.text import IGNORE, REST
-from emghand.training import stored_examples
+from emghand.training import earlier_days, stored_examples
 from emghand.training.channel_order import Order, describe_order, likely_orders, reordered
 from emghand.training.default_model import Progress, kept_examples, model_from
 from emghand.training.evaluation import evaluate
 from emghand.training.examples import Examples, Framing, examples_from, joined, typical_levels
 from emghand.training.feature_plan import FeaturePlan, noise_floor
 from emghand.training.rejection_network import with_rejection
-from emghand.training.shared_signal import conform, describe_signal
+from emghand.training.shared_signal import conform, describe_signal, warn_of_other_order
+from emghand.training.spare_classifier import with_spare
 
 # Each pair is for old training that no longer fits, and for training that still does. Most refits lie between.
 NEW_SHARE = (0.5, 0.15)  # of the weight: half however short today's recording is, or about one repetition's worth
@@ -30,6 +32,11 @@ MOSTLY_NEW = {"batches": 30, "penalty": 0.5, "gentle": 0.0, "severity": 0.35}
 # The old model's accuracy on today's recording, in percent, at each of those ends. The next day's public recordings
 # give up to 83, and later repetitions of one sitting nearly all give over 99.
 FITS = (80, 97)
+# One earlier day is only another placement, and is best brought to today's gains. Several show how this arm changes
+# from day to day, which is what tomorrow needs. From this many on:
+ENOUGH_DAYS = 5
+AMONG_DAYS = 0.3  # is today's share. At an equal share, the public recordings lose clean attempts on the day itself
+AS_IT_WAS = 0.85  # of each earlier day's weight stays at its own gains
 BETTER_ORDER = 10  # points of that accuracy: about half a grip more that is right
 
 
@@ -44,27 +51,65 @@ def refit(model: Model, recordings: Sequence[Recording], progress: Progress = la
     today = describe_signal(recordings).model_copy(update={"rate": signal.rate})
     framing = Framing(today, manifest.filters, manifest.window, manifest.step)
     new, newly_ignored = examples_from(recordings, framing, manifest.gestures, plan.others)
-    taught = stored_examples.unpack_ignored(model, old)
-    order, accuracy = _best_order(model, recordings, likely_orders(old, new))
+    taught, days = stored_examples.unpack_ignored(model, old), earlier_days.unpack(model, old)
+    warn_of_other_order(recordings[0], signal)
+    named = order_by_name(signal.names, today.names)
+    order, accuracy = _best_order(model, recordings, [*filter(None, [named]), *likely_orders(old, new)])
     if order:
         others = Extractor(plan.others, signal.rate) if plan.others else None
-        old, taught = (reordered(one, order, others) for one in (old, taught))
+        old, taught, *days = (reordered(one, order, others) for one in (old, taught, *days))
+    framing = replace(framing, signal=today.model_copy(update={"names": _names(signal.names, today.names, order)}))
     fit = float(np.interp(accuracy, FITS, (0, 1)))
-    gains, share = _gains(old, new) ** (1 - fit), _between(NEW_SHARE, fit)
-    old, taught = (replace(one, parts=one.parts * gains) for one in (old, taught))
-    examples = joined([old.scaled((1 - share) / old.weights.sum()), new.scaled(share)])
-    refitted = model_from(examples, framing, manifest.gestures, _plan(plan, examples, signal.kind, fit), progress)
-    notes = {"refit": {"fit": round(fit, 2), "order": order and [channel + 1 for channel in order]}}
-    noted = refitted.manifest.model_copy(update={"training": refitted.manifest.training | notes})
-    return with_rejection(replace(refitted, manifest=noted), examples, joined([taught, newly_ignored]))
+    *sound, sound_today = earlier_days.are_sound([*days, new])
+    examples, variety = _pooled(earlier_days.sound_ones(days, sound), new, fit)
+    # The movements stay at the gains of the grips that they are told from.
+    taught = replace(taught, parts=taught.parts * _gains(old, examples))
+    plan = _plan(plan, examples, signal.kind, max(fit, variety))
+    refitted = with_spare(
+        model_from(examples, framing, manifest.gestures, plan, lambda done: progress(done / 2)), examples, plan
+    )
+    days = earlier_days.with_today(days, new, nothing_new=fit == 1)
+    notes: dict[str, Any] = {"fit": round(fit, 2), "order": order and [channel + 1 for channel in order]}
+    notes |= {"days": sum(sound), "left_out": sound.count(False), "sound": sound_today}
+    noted = refitted.manifest.model_copy(update={"training": refitted.manifest.training | {"refit": notes}})
+    refitted = replace(refitted, manifest=noted, attachments={**refitted.attachments, **earlier_days.pack(days)})
+    refitted = with_rejection(refitted, examples, joined([taught, newly_ignored]))
+    progress(1.0)
+    return refitted
 
 
 def refit_findings(refitted: Model) -> list[str]:
     """What `refit` noticed while it made this model, in words for the wearer."""
-    notes = cast("dict[str, Any]", refitted.manifest.training["refit"])
+    notes, findings = cast("dict[str, Any]", refitted.manifest.training["refit"]), []
     if notes["order"]:
-        return [describe_order([channel - 1 for channel in notes["order"]])]
-    return ["The old training still fits, so it keeps most of the weight."] if notes["fit"] == 1 else []
+        findings.append(describe_order([channel - 1 for channel in notes["order"]]))
+    elif notes["fit"] == 1:
+        findings.append("The old training still fits, so it keeps most of the weight.")
+    if not notes.get("sound", True):
+        findings.append(
+            "Today's recording is unlike the earlier days: a sensor or a grip showed nothing, or two grips were mixed "
+            "up. If the hand does worse, go back to the last model, check the sensors, and refit again."
+        )
+    return findings
+
+
+def _pooled(days: Sequence[Examples], new: Examples, fit: float) -> tuple[Examples, float]:
+    """Today, and each earlier day twice: at today's gains, and as it was. Second is how far the days are enough."""
+    variety = min(1.0, (len(days) - 1) / (ENOUGH_DAYS - 1))
+    share = _between((_between((NEW_SHARE[0], AMONG_DAYS), variety), NEW_SHARE[1]), fit)
+    each, as_it_was, sets = (1 - share) / len(days), AS_IT_WAS * variety, [new.scaled(share)]
+    for day in (day.scaled(each / day.weights.sum()) for day in days):
+        sets.append(replace(day, parts=day.parts * _gains(day, new) ** (1 - fit)).scaled(1 - as_it_was))
+        if as_it_was:  # none is marked steady, so the typical levels and the rest gate stay today's
+            sets.append(replace(day, steady=np.zeros(len(day), bool)).scaled(as_it_was))
+    return joined(sets), variety
+
+
+def _names(old: list[str] | None, new: list[str] | None, order: Order | None) -> list[str] | None:
+    """Today's, unless they are only the numbers that a file with no names is given."""
+    if old is None or order_by_name(old, new) or new not in (None, [f"ch{n + 1}" for n in range(len(old))]):
+        return new
+    return [old[n] for n in order] if order and old != new else old
 
 
 def _between(ends: tuple[float, float], fit: float) -> float:
@@ -83,7 +128,9 @@ def _best_order(model: Model, recordings: Sequence[Recording], orders: Sequence[
     """The order in which the old model controls best, or None for its own; and its accuracy then."""
 
     def accuracy(channels: Order) -> float:
-        as_trained = [replace(one, samples=one.samples[:, np.argsort(channels)]) for one in recordings]
+        as_trained = [
+            replace(one, samples=one.samples[:, np.argsort(channels)], channel_names=()) for one in recordings
+        ]
         return evaluate(as_trained, lambda: controller_for(model)).summary()["accuracy"] or 0.0
 
     best, most = None, accuracy(range(model.manifest.signal.channels))

@@ -3,7 +3,6 @@
 The constants were found by a search on the public recordings; docs/performance.md says on whose.
 """
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,13 +11,15 @@ from threadpoolctl import threadpool_limits
 
 from emghand.control.manifest import MODEL_VERSION, Rejection
 from emghand.control.model import Model
-from emghand.control.rejection import CROWDING, NETWORK
+from emghand.control.rejection import NETWORK, crowding
+from emghand.control.spare import REJECTION
 from emghand.dsp.signal import Floats
 from emghand.training import stored_examples
 from emghand.training.blended_classifier import MINIBATCH, Batch, train_averaged
 from emghand.training.examples import Examples, typical_levels
 from emghand.training.feature_plan import FeaturePlan, noise_floor
-from emghand.training.tflite_writer import Dense, to_tflite
+from emghand.training.scaled_rows import Rows
+from emghand.training.tflite_writer import Dense, outputs_of, to_tflite
 
 HIDDEN, PENALTY, LEARNING_RATE = 48, 0.1, 0.01
 GRIP_ROWS = 2400  # in each batch
@@ -27,6 +28,13 @@ EFFORT = 0.4  # the spread of the grips' log gain: wider than the classifier's, 
 TAUGHT_SHARE = 3.0  # the most that taught movements weigh, against 1 for the grips
 WINDOWS_A_SHARE = 200  # 6 s of movement earns a weight of 1, so that one short slip cannot outweigh the grips
 MANY_CHANNELS = 6  # the searches had 3 or 4 channels, and 8
+# Each grip's line is drawn in until this share of its own held windows lie under the boundary's `line`. So a grip that
+# is made the same way each time gets a close one. It is never moved out for a grip that varies: that lets more through
+# and saves no grip.
+INSIDE = 0.75
+# That takes this long of the grip, or three repetitions. With less, the line goes out, by up to this in log odds.
+# Once anything is taught it stays where it is, or what the wearer has ruled out would be let in again.
+KNOWN_S, UNKNOWN = 8.0, 1.2
 
 
 @dataclass(frozen=True)
@@ -39,12 +47,13 @@ class Boundary:
     share: float  # the made-up movements' weight, against 1 for the grips
     taught_placement: float  # as `placement`, for the taught movements
     batches: int = 8  # of fresh variations
+    line: float | None = None  # in log odds. None where made-up movements say too little for it to be drawn in
 
 
-CLOSE = Boundary(placement=0.6, margin=0.3, spread=0.7, share=1, taught_placement=1.2)
+CLOSE = Boundary(placement=0.6, margin=0.3, spread=0.7, share=1, taught_placement=1.2, line=-1.2)
 # With few channels, tomorrow's grip is as far from today's as another movement is, so only teaching can part them.
 WIDE = Boundary(placement=2.2, margin=0.8, spread=1.5, share=0.25, taught_placement=0.8)
-WIDE_AND_TAUGHT = replace(WIDE, placement=0.7, margin=0.8, spread=0.7, share=0.5, batches=20)
+WIDE_AND_TAUGHT = replace(WIDE, placement=0.7, margin=0.8, spread=0.7, share=0.5, batches=20, line=-0.3)
 # A slip or two says little about where the grips end, so the line stays far out but for where the slips lie.
 WIDE_WITH_SLIPS = replace(WIDE, placement=1.2, batches=20)
 
@@ -56,21 +65,33 @@ def with_rejection(model: Model, examples: Examples, ignored: Examples) -> Model
     """
     manifest, levels = model.manifest, typical_levels(examples)
     ignored = ignored[ignored.levels >= manifest.rest_threshold]  # the others never reach a network
-    network = to_tflite(_fit(model, examples, ignored))
-    rejection = Rejection(taught=bool(len(ignored)), resting=levels[0].tolist())
+    boundary = _boundary(manifest.signal.channels, ignored)
+    layers = _fit(Rows(manifest), examples, ignored, boundary)
+    shifts = _own_shifts(Rows(manifest), examples, layers, boundary, 0.0 if len(ignored) else UNKNOWN)
+    rejection = Rejection(taught=bool(len(ignored)), resting=levels[0].tolist(), shifts=shifts)
     attachments = {name: data for name, data in model.attachments.items() if name != stored_examples.IGNORED}
-    attachments |= {NETWORK: network} | (
-        {stored_examples.IGNORED: stored_examples.pack_ignored(ignored)} if len(ignored) else {}
-    )
+    attachments[NETWORK] = to_tflite(layers)
+    if len(ignored):
+        attachments[stored_examples.IGNORED] = stored_examples.pack_ignored(ignored)
+    if manifest.spare:
+        rows = Rows(manifest, [one.columns for one in manifest.spare])
+        attachments[REJECTION] = to_tflite(_fit(rows, examples, ignored, boundary))
     manifest = manifest.model_copy(update={"version": MODEL_VERSION, "rejection": rejection})
     return replace(model, manifest=manifest, attachments=attachments)
 
 
-def _fit(model: Model, examples: Examples, ignored: Examples) -> list[Dense]:
-    manifest, random = model.manifest, np.random.default_rng(0)
-    only_slips = bool(len(ignored)) and not ignored.steady.any()
-    with_few = WIDE_WITH_SLIPS if only_slips else WIDE_AND_TAUGHT if len(ignored) else WIDE
-    boundary = CLOSE if manifest.signal.channels >= MANY_CHANNELS else with_few
+def _only_slips(ignored: Examples) -> bool:
+    return bool(len(ignored)) and not ignored.steady.any()
+
+
+def _boundary(channels: int, ignored: Examples) -> Boundary:
+    if channels >= MANY_CHANNELS:
+        return CLOSE
+    return WIDE_WITH_SLIPS if _only_slips(ignored) else WIDE_AND_TAUGHT if len(ignored) else WIDE
+
+
+def _fit(rows: Rows, examples: Examples, ignored: Examples, boundary: Boundary) -> list[Dense]:
+    manifest, random = rows.manifest, np.random.default_rng(0)
     plan = FeaturePlan.of(manifest.features).suited_to(examples, manifest.signal.kind)
     plan = replace(plan, tuning=replace(plan.tuning, effort=EFFORT, gentle=0))
     # Without `levels` a row cannot be made from a pattern, so only taught movements can be learnt.
@@ -85,12 +106,11 @@ def _fit(model: Model, examples: Examples, ignored: Examples) -> list[Dense]:
         for one, varying, share in sources
         if len(one)
     ]
-    offset, scale = np.array(manifest.scaler.offset), np.array(manifest.scaler.scale)
 
     def batch() -> Batch:
-        rows = np.vstack([how.draw(one, count, random)[0] for one, how, count in drawn])
-        order = random.permutation(len(rows))
-        return (rows[order] - offset) / scale, (order >= drawn[0][2]).astype(np.intp)
+        mixed = np.vstack([rows.draw(how, one, count, random)[0] for one, how, count in drawn])
+        order = random.permutation(len(mixed))
+        return mixed[order], (order >= drawn[0][2]).astype(np.intp)
 
     network = MLPClassifier(
         (HIDDEN,), alpha=PENALTY, batch_size=MINIBATCH, learning_rate_init=LEARNING_RATE, shuffle=False, random_state=0
@@ -98,14 +118,26 @@ def _fit(model: Model, examples: Examples, ignored: Examples) -> list[Dense]:
     with threadpool_limits(1):
         train_averaged(network, (batch() for _ in range(boundary.batches)), boundary.batches, np.arange(2))
     (first, second), (bias, last_bias) = network.coefs_, network.intercepts_
-    if only_slips:  # the hand halves the allowance once anything is taught, which would cost every grip
-        last_bias = last_bias - crowding(model) / 2
+    if _only_slips(ignored):  # the hand halves the allowance once anything is taught, which would cost every grip
+        last_bias = last_bias - crowding(len(manifest.gestures) - 1) / 2
     return [Dense(first, bias, "relu"), Dense(second, last_bias, "linear")]
 
 
-def crowding(model: Model) -> float:
-    """What an untaught model takes from the log odds of "no grip", to allow for having many grips."""
-    return CROWDING * math.log(max(len(model.manifest.gestures) - 1, 3) / 3)
+def _own_shifts(
+    rows: Rows, examples: Examples, layers: list[Dense], boundary: Boundary, unknown: float
+) -> dict[str, float]:
+    """By grip: how much closer its line can be drawn, given how alike its repetitions are and how much there is."""
+    manifest, shifts = rows.manifest, {}
+    plan = FeaturePlan.of(manifest.features)
+    for label, grip in enumerate(manifest.gestures[1:], 1):
+        held = examples.held(label)
+        log_odds = outputs_of(layers, rows.scaled(plan.rows(held))).ravel()
+        edge = float(np.quantile(log_odds, INSIDE, weights=held.weights, method="inverted_cdf"))
+        room = 0.0 if boundary.line is None or plan.floor is None else max(0.0, boundary.line - edge)
+        windows = held.weights.sum() ** 2 / (held.weights**2).sum()  # of equal weight, that would say as much
+        known = min(1.0, float(windows) * manifest.step / manifest.signal.rate / KNOWN_S)
+        shifts[grip] = round(known * room - (1 - known) * unknown, 3)
+    return shifts
 
 
 def _seen(ignored: Examples) -> float:

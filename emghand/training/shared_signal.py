@@ -1,10 +1,12 @@
 """Works out the one signal that a set of recordings shares, and holds recordings to it."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from emghand.control.channel_names import other_order, telling_names
 from emghand.control.manifest import SignalSpec
 from emghand.dsp.quality import HIGH_SUPPLY, USUAL_SCALES, full_scale, sustained_peak
 from emghand.dsp.signal import MAX_CHANNELS, MAX_RATE
@@ -13,6 +15,8 @@ from emghand.recordings.recording import Recording
 from emghand.recordings.resampling import at_rate
 from emghand.recordings.summary import shared_kind, shared_rate
 from emghand.text import REST
+
+log = logging.getLogger(__name__)
 
 
 def describe_signal(recordings: Sequence[Recording]) -> SignalSpec:
@@ -35,6 +39,7 @@ def describe_signal(recordings: Sequence[Recording]) -> SignalSpec:
         baseline=np.median(np.concatenate(resting) if resting else samples, axis=0).tolist(),
         low=samples.min(),
         high=samples.max(where=samples <= HIGH_SUPPLY * top, initial=samples.min()),
+        names=telling_names(first.channel_names),
     )
 
 
@@ -49,6 +54,11 @@ def conform(recording: Recording, signal: SignalSpec) -> Recording:
             f"Use recordings from the same sensor output, or --signal {signal.kind} if that is what it is."
         )
     return at_rate(replace(recording, stated_kind=signal.kind), signal.rate)
+
+
+def warn_of_other_order(recording: Recording, signal: SignalSpec) -> None:
+    if text := other_order(signal.names, recording.channel_names):
+        log.warning("%s %s. If the names are right, put them in that order with --channels.", recording.name, text)
 
 
 def _check_channels(recording: Recording, channels: int, other: str) -> None:

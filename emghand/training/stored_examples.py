@@ -16,25 +16,26 @@ MAX_VALUES = 2_000_000  # 8 MB, however many features there are
 _HEAD = 3  # columns: label, weight and steady
 
 
-def pack(examples: Examples) -> bytes:
+def pack(examples: Examples, most: int | None = None) -> bytes:
     width = _HEAD + examples.parts[0].size + examples.others.shape[1]
-    room = min(MAX_EXAMPLES, MAX_VALUES // width) // (examples.labels.max() + 1)
+    share = min(1.0, (most or MAX_EXAMPLES) / MAX_EXAMPLES)
+    room = int(share * min(MAX_EXAMPLES, MAX_VALUES // width)) // (examples.labels.max() + 1)
     groups = 2 * examples.labels + examples.steady
     kept = joined([_thinned(examples[groups == group], max(1, room // 2)) for group in np.unique(groups)])
     columns = [kept.labels, kept.weights, kept.steady, kept.parts.reshape(len(kept), -1), kept.others]
     return np.column_stack(columns).astype("<f4").tobytes()
 
 
-def unpack(model: Model, others: int) -> Examples:
+def unpack(model: Model, others: int, name: str = ATTACHMENT) -> Examples:
     """The examples in a model whose features other than `levels` fill `others` columns."""
-    if ATTACHMENT not in model.attachments:
+    if name not in model.attachments:
         raise InputError(
             f"{model.name} keeps none of its training, so it cannot be refitted: it was imported, or made from a "
             "recipe. Make a model with plain `emghand train`, which can."
         )
-    examples = _read(model, ATTACHMENT, others)
+    examples = _read(model, name, others)
     if not set(examples.labels) == set(examples.labels[examples.steady]) == set(range(len(model.manifest.gestures))):
-        raise unusable(model.name, f"{ATTACHMENT} does not match its gestures")
+        raise unusable(model.name, f"{name} does not match its gestures")
     return examples
 
 

@@ -12,9 +12,8 @@ import numpy as np
 from emghand.config.control import ControlSettings, VoteSettings
 from emghand.control.factory import controller_for
 from emghand.control.model import Model
-from emghand.control.rejection import NETWORK, TAUGHT_SHIFT, oddness, vote_share
+from emghand.control.rejection import NETWORK, TAUGHT_SHIFT, crowding, oddness, vote_share
 from emghand.control.tflite import TfliteNetwork
-from emghand.dsp.features.levels import level_row
 from emghand.dsp.signal import Floats
 from emghand.errors import InputError
 from emghand.recordings.recording import Recording
@@ -23,7 +22,8 @@ from emghand.training import stored_examples
 from emghand.training.default_model import kept_examples
 from emghand.training.examples import Examples, Framing, joined, measure, typical_levels
 from emghand.training.feature_plan import FeaturePlan, noise_floor
-from emghand.training.rejection_network import crowding, shape, with_rejection
+from emghand.training.rejection_network import shape, with_rejection
+from emghand.training.scaled_rows import Rows
 
 MOST_LOST = 0.2  # of a grip's own votes: with more of them gone it would be slow, or never come
 LEAST_LEARNT = 0.2  # of the contraction's votes: with fewer gone, saying that it is ignored would be untrue
@@ -66,9 +66,9 @@ def teach_to_ignore(
     ignored = joined([stored_examples.unpack_ignored(model, examples), new])
     taught = with_rejection(model, _with_recent(model, examples, meant), ignored)
     for label, grip in enumerate(model.manifest.gestures[1:], 1):
-        if _refused(taught, examples.held(label)) - _refused(model, examples.held(label)) > MOST_LOST:
+        if _refused(taught, examples.held(label), grip) - _refused(model, examples.held(label), grip) > MOST_LOST:
             raise _like_trained(grip)
-    if _refused(taught, new) < LEAST_LEARNT:
+    if _refused(taught, new, gesture) < LEAST_LEARNT:
         raise _like_trained(gesture)
     for one in meant:
         opens = one.gesture == opener and _moves(model, one.samples, OPENING)
@@ -173,13 +173,12 @@ def _moves(model: Model, samples: Floats, settings: ControlSettings = TAKING) ->
     return any(decision.gesture != REST for decision in controller_for(model, settings).push(samples))
 
 
-def _refused(model: Model, held: Examples) -> float:
+def _refused(model: Model, held: Examples, grip: str) -> float:
     """The share of these windows' votes that is lost at normal caution."""
     if (rejection := model.manifest.rejection) is None:
         return 0.0
-    floor, scaler = FeaturePlan.of(model.manifest.features).floor, model.manifest.scaler
-    rows = held.others if floor is None else np.hstack([level_row(held.parts, floor), held.others])
-    network = TfliteNetwork(model.attachments[NETWORK])
-    shift = TAUGHT_SHIFT["normal"] - crowding(model) / 2 if rejection.taught else -crowding(model)
-    odd = [oddness(float(network(row)[0]) + shift) for row in (rows - scaler.offset) / scaler.scale]
+    rows = Rows(model.manifest).scaled(FeaturePlan.of(model.manifest.features).rows(held))
+    network, allowance = TfliteNetwork(model.attachments[NETWORK]), crowding(len(model.manifest.gestures) - 1)
+    shift = TAUGHT_SHIFT["normal"] - allowance / 2 if rejection.taught else -allowance
+    odd = [oddness(float(network(row)[0]) + shift + (rejection.shifts or {}).get(grip, 0.0)) for row in rows]
     return 1 - float(np.average(list(map(vote_share, odd)), weights=held.weights))

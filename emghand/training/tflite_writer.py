@@ -36,6 +36,14 @@ def for_each_class(scores: Floats, *, mirrored: bool = False) -> Floats:
     return scores * [-1.0 * mirrored, 1.0] if scores.shape[-1] == 1 else scores
 
 
+def outputs_of(layers: Sequence[Dense], rows: Floats) -> Floats:
+    """For many rows at once, of a network with ReLU units. A last softmax is left off, since it keeps their order."""
+    for layer in layers:
+        rows = rows @ layer.weights + layer.bias
+        rows = np.maximum(rows, 0) if layer.activation == "relu" else rows
+    return rows
+
+
 def to_tflite(layers: Sequence[Dense]) -> bytes:
     graph = _Graph()
     first = last = graph.tensor([1, layers[0].weights.shape[0]])

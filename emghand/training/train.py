@@ -9,7 +9,7 @@ from emghand.dsp.features import FeatureSpec
 from emghand.errors import InputError
 from emghand.recordings.recording import Recording
 from emghand.text import IGNORE
-from emghand.training.default_model import Progress, fit_model, kept_examples
+from emghand.training.default_model import Progress, fit_model, fit_trial, kept_examples
 from emghand.training.evaluation import Evaluation, replay
 from emghand.training.repetitions import hold_out_later
 from emghand.training.wearer_advice import confusable_gestures, useless_channels
@@ -28,10 +28,10 @@ def train(
     progress: Progress = lambda done: None,
     ignore: str | None = IGNORE,
 ) -> Trained:
-    model = fit_model(recordings, features, lambda done: progress(done / 2), ignore)
+    model = fit_model(recordings, features, lambda done: progress(2 * done / 3), ignore)
     earlier, later = hold_out_later(recordings)
     try:
-        trial = fit_model(earlier, features, lambda done: progress((1 + done) / 2), ignore) if later else None
+        trial = fit_trial(earlier, features, lambda done: progress((2 + done) / 3), ignore) if later else None
     except InputError:
         trial = None  # the whole was enough to learn from, but the earlier part alone is not
     # With nothing held out, gestures that are alike even in their own training are still worth naming.

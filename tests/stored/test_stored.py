@@ -1,16 +1,19 @@
 """Files as each release wrote them. Add to these folders, and never edit what is in them."""
 
+import json
 import re
 from itertools import groupby
 from pathlib import Path
+from zipfile import ZipFile
 from zlib import crc32
 
 import pytest
 
 from emghand.bench.scenario import load_scenario
+from emghand.bench.wearer import Wearer
 from emghand.config.loading import load_settings
 from emghand.control.factory import controller_for
-from emghand.control.model import load_model
+from emghand.control.model import load_model, save_model
 from emghand.recordings.reading import read_recording
 from emghand.study.method.recipe_files import load_recipe
 from emghand.training.refit import refit
@@ -51,6 +54,27 @@ def test_a_version_2_model_runs_and_keeps_what_it_was_taught_through_a_refit():
     refitted = refit(model, [read_recording(V1 / "synthetic.csv.gz")])
     assert model.manifest.version == 2 and refitted.manifest.rejection.taught
     assert taken(model) == taken(refitted) == ["fist", "paper"] * 2
+
+
+def test_a_version_3_model_runs_without_a_sensor_and_keeps_its_days_through_a_refit():
+    model, today = load_model(V1.with_name("v3") / "refitted.model"), Wearer(rate=200, seed=5).practise(1)
+    assert (model.manifest.version, model.manifest.signal.names) == (3, ["flexor", "extensor", "thumb"])
+    (controller := controller_for(model)).reader.go_without(1)
+    decided = groupby(decision.gesture for decision in controller.push(today.samples * [1, 0, 1]))
+    assert {"fist", "okay"} <= {gesture for gesture, _ in decided}
+    assert refit(model, [today]).manifest.training["refit"]["days"] == 2
+
+
+@pytest.mark.parametrize("name", ["v1/default.model", "v2/taught.model"])
+def test_an_older_model_is_saved_as_its_own_version_until_it_is_refitted(name, tmp_path):
+    model = load_model(stored := V1.parent / name)
+    save_model(model, tmp_path / "same.model")
+    before, after = (json.loads(ZipFile(path).read("manifest.json")) for path in (stored, tmp_path / "same.model"))
+    assert after == before
+    save_model(refit(model, [read_recording(V1 / "synthetic.csv.gz")]), tmp_path / "new.model")
+    refitted = load_model(tmp_path / "new.model")
+    assert refitted.manifest.version == 3 and {"day0-1.f32", "day1-1.f32"} <= set(refitted.attachments)
+    assert taken(refitted) == ["fist", "paper"] * 2
 
 
 def test_a_version_1_onnx_model_runs():

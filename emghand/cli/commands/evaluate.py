@@ -31,7 +31,10 @@ def command(paths: tuple[Path, ...], as_json: bool, reading: "ReadOptions", sour
     if as_json:
         click.echo(json.dumps(summary, indent=2))
         return
-    click.echo(score_line(summary) + "\n")
+    click.echo(score_line(summary))
+    if summary["missed"] is not None:
+        click.echo(f"No grip at all in {figure(summary['missed'])} % of the attempts")
+    click.echo()
     measures = ("precision", "recall", "f1")
     each = [[name, *(figure(row[key], 1) for key in measures)] for name, row in summary["gestures"].items()]
     print_table([["%", "precision", "recall", "F1"], *each])
