@@ -9,7 +9,8 @@ from emghand.config.service_settings import SafetySettings
 from emghand.config.settings import Settings
 from emghand.control.manifest import SignalSpec
 from emghand.daemon.faults import Fault, fault, too_slow
-from emghand.daemon.health.stream_match import text_limit
+from emghand.daemon.health.stream_match import NamedHello, text_limit
+from emghand.link.columns import choose_columns
 from emghand.link.events import Event, Gap, Hello, LinkCounters, Restart, Samples
 from emghand.link.lines import LINES_TO_AGREE
 from emghand.link.search import BAUDS
@@ -94,11 +95,13 @@ class Intake:
         self.watch = LinkWatch(0)
         self._port_fault: Fault | None = None
         self._polled_at = math.inf
+        self._wanted = settings.serial.channels  # when the port was opened
+        self._greeted = Hello(0), Hello(0)  # the newest, and the same with its names
         self.configure(settings, None)
 
     @property
     def hello(self) -> Hello | None:
-        return self.stream.hello if self.stream else None
+        return self._named(self.stream.hello) if self.stream and self.stream.hello else None
 
     @property
     def stated_rate(self) -> float | None:
@@ -123,6 +126,7 @@ class Intake:
 
     def opened(self, now: float) -> None:
         serial = self._settings.serial
+        self._wanted = serial.channels
         self.stream = Stream(
             serial.protocol,
             now,
@@ -181,7 +185,7 @@ class Intake:
                 count += event.missing
                 if not event.missing:
                     self.watch.interrupted()
-            yield event
+            yield self._named(event) if isinstance(event, Hello) else event
         if count:
             self.watch.sampled(now, count)
 
@@ -189,9 +193,17 @@ class Intake:
         self.stale_samples += count
         self.watch.interrupted()
         self.watch.sampled_at = now
-        yield from (event for event in events if isinstance(event, Hello))
+        yield from (self._named(event) for event in events if isinstance(event, Hello))
         yield Gap(count + sum(event.missing for event in events if isinstance(event, Gap)))
         yield fault("backlog", ms=1000 * waited_s)
+
+    def _named(self, hello: Hello) -> Hello:
+        """The same, with the names of its channels if the sketch prints any."""
+        if self._greeted[0] is not hello:
+            names = self.stream.names if self.stream else []
+            chosen = tuple(names[n] for n in choose_columns(self._wanted, names) or ())
+            self._greeted = hello, NamedHello(**vars(hello), names=chosen) if any(chosen) else hello
+        return self._greeted[1]
 
     def _reset_cause(self) -> str:
         flags = self.hello.reset_cause if self.hello else 0

@@ -20,6 +20,7 @@ class Scale:
     def __init__(self, reader: WindowReader, adc_max: float, signed: bool, old: "Scale | None" = None) -> None:
         signal = self.signal = reader.signal
         self.in_use, self.least = list(reader.channels_in_use), reader.least_jolt
+        self.heeded = self.in_use  # all but a lost one, which is still checked, and sways nothing
         self.rest, self.raised = zip(*map(reader.rest_and_raised, range(signal.channels)), strict=True)
         self._stated, self._signed = adc_max, signed  # a signed board's lower rail mirrors its upper one
         self.range: float = old.range if old and old._stated == adc_max else 0.0

@@ -2,11 +2,13 @@
 
 from emghand.config.settings import Settings
 from emghand.control.evidence import Evidence, WindowReader
+from emghand.control.pattern import PatternReader
 from emghand.daemon.faults import Fault, fault
 from emghand.daemon.health.gaps import Gaps
 from emghand.daemon.health.look import Look, Scale
+from emghand.daemon.health.lost_sensor import LostSensor
 from emghand.daemon.health.sensors import Sensors
-from emghand.daemon.health.stream_match import hello_mismatch, kind_mismatch
+from emghand.daemon.health.stream_match import hello_mismatch, kind_mismatch, order_warnings
 from emghand.dsp.ring import RingBuffer
 from emghand.dsp.signal import Floats
 from emghand.link.events import Hello
@@ -15,6 +17,10 @@ from emghand.text import REST
 HISTORY_S = 30  # what a fault's capture holds
 LOOK_EVERY_S = 0.1  # each look costs about as much as a decision
 KIND_S = 0.25  # of signal, to tell raw from envelope
+REFUSED = (
+    "The hand keeps ignoring a movement that is something like '{grip}'. If you mean that grip, refit the hand: the "
+    "sensors have probably moved. If you mean no grip, all is well."
+)
 
 
 class Monitor:
@@ -26,6 +32,7 @@ class Monitor:
         self.newest: Evidence | None = None  # unless a gap has come since
         self.unfit: str | None = None  # why the stream's hello does not suit the model
         self._scale: Scale | None = None
+        self._lost = LostSensor()
         self._hello: Hello | None = None
         self._wrong_kind: str | None = None
         self._kind_known = self._holding = False
@@ -55,7 +62,14 @@ class Monitor:
     @property
     def warnings(self) -> list[Fault]:
         """Troubles that the hand is coping with, and that are still worth mending."""
-        return self.sensors.warnings if self.sensors else []
+        reader = self._reader
+        refused = reader.refused if isinstance(reader, PatternReader) else None
+        return [
+            *self._lost.warnings,
+            *(self.sensors.warnings if self.sensors else ()),
+            *order_warnings(self._hello, reader.signal),
+            *([Fault("grip_refused", REFUSED.format(grip=refused))] if refused else ()),
+        ]
 
     @property
     def verdicts(self) -> list[str]:
@@ -88,8 +102,12 @@ class Monitor:
             self.sensors.servo_noise.pulses_changed(self._count / self._reader.signal.rate, calm=self.calm)
 
     def correct(self, window: Floats) -> Floats:
-        """This window, less any rise in a channel's rest level."""
-        return self.sensors.rest.correct(window) if self.sensors else window
+        """This window, less any rise in a channel's rest level, and with zeros for a lost channel."""
+        window = self.sensors.rest.correct(window) if self.sensors else window
+        if self._lost.channel is not None:
+            window = window.copy()
+            window[self._lost.channel] = 0
+        return window
 
     def corrected(self, values: Floats) -> Floats:
         """The same for samples (time x channels) from some time ago."""
@@ -135,6 +153,7 @@ class Monitor:
         if self.sensors and self._scale and new:
             self._scale.widen_for(look := Look(self.history, self._scale, new, self._count / signal.rate))
             self.sensors.look(look, self._holding)
+            self._lost.look(look, self.sensors, relaxed=self.calm and not self._holding)
         if not self._kind_known and self._connected >= KIND_S * signal.rate:
             self._wrong_kind = kind_mismatch(self.history.newest(max(3, round(KIND_S * signal.rate))), signal)
             self._kind_known = self._wrong_kind is None
@@ -150,3 +169,4 @@ class Monitor:
             self.sensors.configure(self._scale, window_s)
         else:
             self.sensors = Sensors(self._scale, window_s)
+        self._lost.configure(reader, self._settings, self.sensors)

@@ -32,6 +32,10 @@ class RestTracker:
         """Whether this level could still sway a decision, once corrected."""
         return bool(level - self.offsets.get(channel, 0.0) >= self.scale.raised[channel])
 
+    def level_now(self, channel: int) -> float:
+        """In the newest window, and not corrected."""
+        return self.levels[channel] if self._window is None else float(channel_levels(self._window)[channel])
+
     def fits(self, channel: int, level: float, share: float = LARGEST) -> bool:
         return bool(level - self.scale.rest[channel] <= share * self.scale.range)
 
@@ -44,7 +48,7 @@ class RestTracker:
         newest = self.levels if self._window is None else channel_levels(self._window).tolist()
         self.levels = [old + SMOOTHING * (new - old) for old, new in zip(self.levels, newest, strict=True)]
         before, self._up, self.too_high = self._up, {}, []
-        for n in (n for n in self.scale.in_use if self.matters(n, self.levels[n])):
+        for n in (n for n in self.scale.heeded if self.matters(n, self.levels[n])):
             up_s, lowest = before.get(n, (0.0, np.inf))
             self._up[n] = up_s, lowest = up_s + WATCH_S * (not holding), min(lowest, self.levels[n])
             if up_s >= CREPT_S and not holding:
@@ -53,7 +57,7 @@ class RestTracker:
     def accept(self) -> None:
         """The wearer says that the arm is relaxed now."""
         levels = [] if self._window is None else channel_levels(self._window).tolist()
-        for n in self.scale.in_use if levels else ():
+        for n in self.scale.heeded if levels else ():
             if self.matters(n, levels[n]) and self.fits(n, levels[n], ACCEPTABLE):
                 self.learn(n, levels[n])
 

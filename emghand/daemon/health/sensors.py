@@ -68,11 +68,25 @@ class Sensors:
         return {n: trouble.sign.name for n, trouble in self._troubles.items() if trouble.is_fault(self._now)}
 
     @property
+    def failed(self) -> dict[int, Fault]:
+        """The channels whose fault is the sensor's own, and not the servos' noise or a raised rest level."""
+        named = {n: self._name(t.sign) for n, t in self._troubles.items() if t.is_fault(self._now)}
+        return {n: cause for n, cause in named.items() if cause.code.startswith("sensor_")}
+
+    def troubled(self, channel: int) -> bool:
+        return channel in self._troubles
+
+    def go_without(self, channel: int | None) -> None:
+        """Its signs are still followed, but no longer count against the signal. With None, every channel's do."""
+        self._scale.heeded = [n for n in self._scale.in_use if n != channel]
+        self._conclude()
+
+    @property
     def warnings(self) -> list[Fault]:
         offsets = self.rest.offsets.items() if self._corrected_s > 2 * WATCH_S else ()
         return [
             *(fault("rest_taken", channel=n + 1, level=self._scale.rest[n] + offset) for n, offset in offsets),
-            *(fault("sensor_clipping", channel=n + 1) for n in self._stillness.clipping),
+            *(fault("sensor_clipping", channel=n + 1) for n in self._stillness.clipping if n in self._scale.heeded),
             *(fault("rest_high", channel=n + 1) for n in self.rest.too_high),
             *(fault(code, channel=n + 1) for (code, n), seconds in self._doubts_s.items() if seconds >= WARN_AFTER_S),
             *([fault("servo_noise")] if self.servo_noise.named else ()),
@@ -96,7 +110,7 @@ class Sensors:
         if not rest.fits(n, level) or sign.lasted_s < LEARN_AFTER_S:
             return False
         if holding:  # it is a fault only if nothing else could be keeping the grip
-            sound = set(self._scale.in_use) - {other.channel for other in signs}
+            sound = set(self._scale.heeded) - {other.channel for other in signs}
             return any(rest.matters(other, look.levels_at(look.now)[other]) for other in sound)
         rest.learn(n, level)
         return True
@@ -111,8 +125,12 @@ class Sensors:
             trouble.sign, trouble.began = sign, min(trouble.began, now - sign.lasted_s)
             trouble.seen_at, trouble.gone_at = now, now if sign.over else math.inf
         self._troubles = {n: t for n, t in sorted(troubles.items()) if now - t.gone_at < SAME_TROUBLE_S + self._sways_s}
-        self.trusted_from = max((trouble.gone_at + self._sways_s for trouble in self._troubles.values()), default=0.0)
-        self.problem = next((self._name(t.sign) for t in self._troubles.values() if t.is_fault(now)), None)
+        self._conclude()
+
+    def _conclude(self) -> None:
+        troubles = [trouble for n, trouble in self._troubles.items() if n in self._scale.heeded]
+        self.trusted_from = max((trouble.gone_at + self._sways_s for trouble in troubles), default=0.0)
+        self.problem = next((self._name(t.sign) for t in troubles if t.is_fault(self._now)), None)
 
     def _name(self, sign: Sign) -> Fault:
         if self.servo_noise.runs_at(self._now):
@@ -126,8 +144,8 @@ class Sensors:
         rest.watch(holding=holding)
         self._corrected_s = self._corrected_s + WATCH_S if rest.offsets else 0.0
         found = []
-        if scale.signal.baseline and len(scale.in_use) > 1:  # with no model, a site is meant to work alone
-            *_, (second, _), (first, lead) = sorted((rest.levels[n] - scale.rest[n], n) for n in scale.in_use)
-            found = [("sensor_quiet", n) for n in scale.in_use if look.lows[n] == look.highs[n]]
-            found += [("sensor_alone", lead)] * (holding and second < ALONE * first)
+        if scale.signal.baseline and len(scale.heeded) > 1:  # with no model, a site is meant to work alone
+            *_, (second, _), (first, lead) = sorted((rest.levels[n] - scale.rest[n], n) for n in scale.heeded)
+            found = [("sensor_quiet", n) for n in scale.heeded if look.lows[n] == look.highs[n]]
+            found += [("sensor_alone", lead)] * (holding and second < ALONE * first and scale.heeded == scale.in_use)
         self._doubts_s = {key: self._doubts_s.get(key, 0.0) + WATCH_S * holding for key in found}

@@ -54,15 +54,15 @@ class ServoNoise:
         return self.named and now - self._changed_at <= LAG_S
 
     def look(self, look: Look) -> None:
-        move, in_use = self._move, look.scale.in_use
+        move, in_use = self._move, look.scale.heeded
         if move is None or len(in_use) < 2:  # one sensor cannot tell it from a wearer who grips again at once
             return
         if move.before is None:
-            move.before = look.levels_at(move.began)[in_use]
+            move.before = look.levels_at(move.began)
         if move.rise is None and look.now - move.began > ONSET_S:
             self._end(move, heard=False)
             return
-        rise = look.levels_at(look.now)[in_use] - move.before
+        rise = (look.levels_at(look.now) - move.before)[in_use]
         if move.rise is None and rise.max() >= look.scale.least and rise.min() >= SHARED * rise.max():
             move.rise = rise
         if move.rise is None:

@@ -1,13 +1,29 @@
 """Checks that a controller fits the stream, before any servo moves."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from emghand.control.channel_names import other_order
 from emghand.control.manifest import SignalSpec
+from emghand.daemon.faults import Fault
 from emghand.dsp.signal import Floats, same_rate
 from emghand.link.events import Hello
 
 CHOOSE = "serial.channels picks some of its columns, and `emghand detect` finds them."
 RETRAIN = "Train a model on a recording from these sensors, or change the sketch."
+
+
+@dataclass(frozen=True)
+class NamedHello(Hello):
+    names: tuple[str, ...] = ()  # that the sketch prints for the channels in use
+
+
+def order_warnings(hello: Hello | None, signal: SignalSpec) -> list[Fault]:
+    """Only a warning, since it may be the names that were changed, and not the leads."""
+    text = other_order(signal.names, hello.names) if isinstance(hello, NamedHello) else None
+    remedy = "If the hand takes the wrong grips, list the names in that order under serial.channels, or refit."
+    return [Fault("channel_order", f"The stream {text}. {remedy}")] if text else []
 
 
 def hello_mismatch(hello: Hello, signal: SignalSpec, text_rate: float | None) -> str | None:
