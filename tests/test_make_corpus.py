@@ -8,6 +8,7 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
+import pytest
 from scipy.io import loadmat
 
 from emghand.bench import corpus
@@ -34,6 +35,8 @@ def make_corpus(*arguments):
         "2",
         "--people",
         "7",
+        "--more",
+        "7",
         *arguments,
     ]
     return subprocess.run(command, capture_output=True, text=True)
@@ -46,9 +49,10 @@ def myo_lines(number):
     return "\n".join([*rows[:50], "1,2,garbled", *rows[50:]])
 
 
+@pytest.mark.slow
 def test_it_cuts_the_cases_and_no_attempt_is_on_both_sides(formats, tmp_path, monkeypatch):
     (tmp_path / "unibo/data").mkdir(parents=True)
-    for name in ("day_2_posture_1", "day_2_posture_2", "day_3_posture_1"):
+    for name in (*(f"day_2_posture_{n}" for n in (2, 3, 4)), *(f"day_{day}_posture_1" for day in range(1, 9))):
         shutil.copy(formats / "unibo.mat", tmp_path / f"unibo/data/user_1_{name}.mat")
     for sitting in (1, 2):
         (folder := tmp_path / f"myo/_readings_right_hand/7-{sitting}").mkdir(parents=True)
@@ -56,7 +60,7 @@ def test_it_cuts_the_cases_and_no_attempt_is_on_both_sides(formats, tmp_path, mo
             (folder / f"{number}.txt").write_text(myo_lines(number))
     addresses = [f"--{name}={committed(tmp_path / name)}" for name in ("unibo", "myo")]
     done = make_corpus(*addresses, "--folder", tmp_path / "data")
-    assert "10 cases" in done.stdout, done.stderr
+    assert "18 cases" in done.stdout, done.stderr
     monkeypatch.delenv("EMGHAND_DATA", raising=False)
     monkeypatch.setattr(corpus, "MADE", tmp_path / "data")
     made = corpus.find_data("corpus")
@@ -82,6 +86,16 @@ def test_it_cuts_the_cases_and_no_attempt_is_on_both_sides(formats, tmp_path, mo
     assert {value % 10 for value in strengths["fit"]} == {0, 1, 2}
     assert read("taught-3ch", "teach").samples.max() == 8 * 60
     assert len(read("idle", "test")) == 2400
+    assert counts("taught-3ch-more", "test") == counts("taught-3ch", "test")
+    assert read("brief", "fit").gesture_counts() == dict.fromkeys(("extension", "fist", "flexion", "radial"), 200) | {
+        "rest": 800
+    }
+    assert (counts("brief", "test").total(), counts("put-on-again", "test").total()) == (8, 12)
+    back = tasks["week"][1]
+    assert [back[role][14] for role in ("fit", "refit1", "refit6", "test")] == list("8721")
+    assert len(read_recording(made / "sittings/user1-day2-posture3.csv.gz")) == len(
+        loadmat(formats / "unibo.mat")["emg"]
+    )
 
 
 def test_a_bad_address_is_named_and_leaves_no_corpus(tmp_path):

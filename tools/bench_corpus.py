@@ -1,4 +1,4 @@
-"""Scores the default configuration on the corpus, with four people listed apart too, and counts drift warnings.
+"""Scores the default configuration on the corpus, with the untouched people apart too, and counts drift warnings.
 
     python tools/bench_corpus.py [CORPUS] [--task NAME]... [--caution LEVEL]... [--presses] [--mistaken]
 
@@ -39,8 +39,8 @@ from emghand.training.evaluation import Evaluation, evaluate
 from emghand.training.refit import refit
 from emghand.training.repetitions import find_repetitions
 
-UNTOUCHED = ("user7-", "45677-", "91827-", "rr_s1-")  # left out of the searches, though not of the last choices
-FIGURES = ("clean", "accuracy", "wrong", "unwanted", "a_minute")
+UNTOUCHED = ("19999-", "46666-", "75489-", "99999-")  # no constant or method was chosen with these people in view
+FIGURES = ("clean", "accuracy", "wrong", "missed", "unwanted", "a_minute")
 MISTAKEN = (1, 4, 8, 12, 16)  # the attempts after which the button is pressed by mistake, each in a trial of its own
 
 read = cache(read_recording)
@@ -55,17 +55,15 @@ class Result:
 
 
 @cache
-def trained(corpus: Path, fit: str, teach: str | None = None, again: str | None = None) -> Model:
-    if again:
-        return refit(trained(corpus, fit, teach), [read(corpus / again)])
+def trained(corpus: Path, fit: str, teach: str | None, *refits: str) -> Model:
+    if refits:
+        return refit(trained(corpus, fit, teach, *refits[:-1]), [read(corpus / refits[-1])])
     return fit_model([read(corpus / name) for name in (fit, teach) if name])
 
 
 def run_case(corpus: Path, case: dict[str, str], settings: ControlSettings, model: Model | None = None) -> Result:
-    model, test = (
-        model or trained(corpus, case["fit"], case.get("teach"), case.get("refit")),
-        read(corpus / case["test"]),
-    )
+    refits = [case[role] for role in sorted(case) if role.startswith("refit")]
+    model, test = model or trained(corpus, case["fit"], case.get("teach"), *refits), read(corpus / case["test"])
     controller, times, decided, warned = controller_for(model, settings), test.times, [], False
     for chunk in np.array_split(test.samples, len(test) // 100):
         decided += [(times[decision.sample], decision.gesture) for decision in controller.push(chunk)]
@@ -111,7 +109,7 @@ def attempts_of(recording: Recording) -> list[Recording]:
 
 def after_presses(corpus: Path, case: dict[str, str]) -> tuple[Result, int]:
     """The wearer makes the trained grips, then each movement of `teach` once, and presses if it moves the hand."""
-    worn, presses = Worn(trained(corpus, case["fit"], None, None)), 0
+    worn, presses = Worn(trained(corpus, case["fit"], None)), 0
     worn.moved_by(read(corpus / case["fit"]).samples)
     for movement in attempts_of(read(corpus / case["teach"])):
         if worn.moved_by(movement.samples):
@@ -122,7 +120,7 @@ def after_presses(corpus: Path, case: dict[str, str]) -> tuple[Result, int]:
 
 def mistaken_presses(corpus: Path, case: dict[str, str]) -> Iterator[tuple[int, list[int]]]:
     """For one press after each of some real grips: whether it was accepted, and what became of the later attempts."""
-    worn, test = Worn(trained(corpus, case["fit"], None, None)), read(corpus / case["test"])
+    worn, test = Worn(trained(corpus, case["fit"], None)), read(corpus / case["test"])
 
     def missed(model: Model, start: int) -> list[bool]:
         later = evaluate([test.cut(start, len(test))], lambda: controller_for(model))
@@ -153,7 +151,7 @@ def sittings(corpus: Path) -> list[dict[str, str]]:
 def cells(results: Sequence[Result]) -> list[str]:
     delays = [delay for result in results for delay in result.delays]
     values = [[r.summary[key] for r in results if r.summary[key] is not None] for key in FIGURES]
-    clean, accuracy, wrong, unwanted, a_minute = (float(np.mean(each)) if each else None for each in values)
+    clean, accuracy, wrong, missed, unwanted, a_minute = (float(np.mean(each)) if each else None for each in values)
     delay = figure(float(np.median(delays)) if delays else None)
     warned = f"{sum(result.warned for result in results)} of {len(results)}"
     return [
@@ -161,6 +159,7 @@ def cells(results: Sequence[Result]) -> list[str]:
         delay,
         figure(accuracy, 1),
         figure(wrong, 2),
+        figure(missed, 1),
         figure(unwanted, 1),
         figure(a_minute, 2),
         warned,
@@ -169,7 +168,7 @@ def cells(results: Sequence[Result]) -> list[str]:
 
 def rows_of(name: str, results: Sequence[Result]) -> list[list[str]]:
     tuned, untouched = ([r for r in results if r.untouched == wanted] for wanted in (False, True))
-    groups = {"all": results, "tuned": tuned, "untouched": untouched}
+    groups = {"all": results} | ({"tuned": tuned, "untouched": untouched} if untouched else {})
     return [[name, people, *cells(group)] for people, group in groups.items() if group]
 
 
@@ -183,7 +182,7 @@ def main() -> None:
     options = parser.parse_args()
     if not options.corpus or not (options.corpus / "tasks.json").is_file():
         parser.error("there is no corpus. Run `make corpus`, or name the folder that has tasks.json")
-    rows = [["task", "people", "clean", "delay_ms", "accuracy", "wrong", "unwanted", "a minute", "refit advised"]]
+    rows = [["task", "people", "clean", "delay_ms", "accuracy", "wrong", "missed", "unwanted", "a minute", "advised"]]
     tasks = json.loads((options.corpus / "tasks.json").read_text())
     if options.mistaken:
         tasks["sittings"] = sittings(options.corpus)
