@@ -13,7 +13,8 @@ AGAIN_AND_AGAIN = 3  # tries at one grip. Most people repeat themselves twice be
 class Refusals:
     def __init__(self) -> None:
         self.unheard = 0  # refused contractions since the start, until the first grip is heard. From then on, 0
-        self._heard_ever = self._heard_now = False
+        self.heard = False  # whether this contraction has plainly been a grip
+        self._heard_ever = False
         self._plain = self._resting = 0
         self._windows, self._tries = Counter[str](), Counter[str]()  # by the grip that they were nearest to
 
@@ -27,17 +28,17 @@ class Refusals:
         if refused:
             self._windows[guess] += 1
         elif self._plain == PLAIN:
-            self._heard_ever = self._heard_now = True
+            self._heard_ever = self.heard = True
             self.unheard = 0
             self._tries.clear()
 
     def rest(self) -> None:
         self._plain, self._resting = 0, self._resting + 1
         if self._resting == ENDED:
-            if self._windows.total() >= LONG and not self._heard_now:
+            if self._windows.total() >= LONG and not self.heard:
                 self._tries[self._windows.most_common(1)[0][0]] += 1
                 self.unheard += not self._heard_ever
-            self._heard_now = False
+            self.heard = False
             self._windows.clear()
         elif self._resting == FORGOTTEN:
             self._tries.clear()

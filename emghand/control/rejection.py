@@ -47,12 +47,13 @@ class Rejector:
     def __init__(
         self, network: Classifier, manifest: Manifest, floor: float, caution: Caution, *, whole: bool = True
     ) -> None:
-        """`whole` is false for the spare network, which goes without a channel."""
+        """`whole` is false for the spare network, which goes without a channel. No room was measured for it."""
         assert manifest.rejection is not None
         rejection, step_s = manifest.rejection, manifest.step / manifest.signal.rate
         self._network, self._whole = network, whole
         self._lenient = not rejection.taught and caution != "high"
-        self._shifts = shifts_for(rejection, manifest.gestures, caution, whole=whole)
+        self._shifts = shifts_for(rejection, manifest.gestures, caution, drawn_in=whole)
+        self._wider = shifts_for(rejection, manifest.gestures, caution, drawn_in=False)
         self._giving = UNHEARD if self._lenient and rejection.shifts is not None else 0.0
         self.refusals = Refusals()
         self._suspicion = 0.0
@@ -74,7 +75,8 @@ class Rejector:
         self._steady, self._guess = self._steady + 1 if guess == self._guess else 0, guess
         if self._steady > STEADY and self._steady % STEADY_EVERY:
             return 1.0
-        log_odds = self._network(row).item() + self._shifts[guess]
+        # A grip that is made straight from another is less like its training than one made from rest.
+        log_odds = self._network(row).item() + (self._wider if self.refusals.heard else self._shifts)[guess]
         odd = oddness(log_odds - self._giving * self.refusals.unheard)
         self._suspicion = min(MOST, max(0.0, self._suspicion + math.sqrt(firmness) * (odd - NEUTRAL)))
         if odd > USUAL or self._suspicion:
@@ -96,7 +98,7 @@ class Rejector:
 
 
 def shifts_for(
-    rejection: Rejection, gestures: Sequence[str], caution: Caution, *, whole: bool = True
+    rejection: Rejection, gestures: Sequence[str], caution: Caution, *, drawn_in: bool = True
 ) -> dict[str, float]:
     """By grip: what is added to the network's log odds of "no grip"."""
 
@@ -105,7 +107,7 @@ def shifts_for(
         return SHIFT[level] + (TAUGHT_SHIFT[level] if rejection.taught else -allowance)
 
     def shift(own: float) -> float:
-        if own <= 0 or not whole:  # the room round a grip was measured with every channel
+        if own <= 0 or not drawn_in:
             return usual(caution) + min(own, 0.0)
         # High caution and a consistent grip spend the same room, so the stricter of them counts, and not their sum.
         return max(usual("high"), usual("normal") + own) if caution == "high" else usual(caution) + own

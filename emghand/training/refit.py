@@ -97,12 +97,12 @@ def _pooled(days: Sequence[Examples], new: Examples, fit: float) -> tuple[Exampl
     """Today, and each earlier day twice: at today's gains, and as it was. Second is how far the days are enough."""
     variety = min(1.0, (len(days) - 1) / (ENOUGH_DAYS - 1))
     share = _between((_between((NEW_SHARE[0], AMONG_DAYS), variety), NEW_SHARE[1]), fit)
-    each, as_it_was, sets = (1 - share) / len(days), AS_IT_WAS * variety, [new.scaled(share)]
+    each, as_it_was, sets = (1 - share) / len(days), AS_IT_WAS * variety, []
     for day in (day.scaled(each / day.weights.sum()) for day in days):
         sets.append(replace(day, parts=day.parts * _gains(day, new) ** (1 - fit)).scaled(1 - as_it_was))
         if as_it_was:  # none is marked steady, so the typical levels and the rest gate stay today's
             sets.append(replace(day, steady=np.zeros(len(day), bool)).scaled(as_it_was))
-    return joined(sets), variety
+    return joined([*sets, new.scaled(share)]), variety
 
 
 def _names(old: list[str] | None, new: list[str] | None, order: Order | None) -> list[str] | None:

@@ -111,6 +111,13 @@ def test_a_grip_that_is_refused_again_and_again_is_named_until_one_is_heard(mode
     assert told == [(False, False), (False, False), (True, True), (False, False)]
 
 
+def test_a_close_line_does_not_hold_back_a_grip_that_follows_straight_on_another(model):
+    strict = model.manifest.rejection.model_copy(update={"shifts": {"okay": 50.0}})
+    rig, wearer = in_a_fist(changed(model, rejection=strict))
+    wearer.make("okay")
+    assert shown(rig, 2) == ["fist", "okay"]
+
+
 @pytest.mark.parametrize(
     ("printed", "chosen", "warned"),
     [("abc", None, False), ("bac", None, True), ("bac", "[a, b, c]", False), ("xyz", None, False)],

@@ -52,7 +52,7 @@ def test_sixty_refits_keep_the_first_training_and_a_week(nothing_new, kept):
 
 def test_today_keeps_its_weight_and_its_levels_among_many_days(week):
     pooled, _ = refit._pooled(week[1:], today := week[0].scaled(1 / week[0].weights.sum()), fit=0)
-    assert pooled.weights[: len(today)].sum() / pooled.weights.sum() == pytest.approx(0.3)
+    assert pooled.weights[-len(today) :].sum() / pooled.weights.sum() == pytest.approx(0.3)
     np.testing.assert_allclose(typical_levels(pooled), typical_levels(today), rtol=0.05)
 
 
