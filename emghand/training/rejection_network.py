@@ -32,6 +32,7 @@ MANY_CHANNELS = 6  # the searches had 3 or 4 channels, and 8
 # is made the same way each time gets a close one. It is never moved out for a grip that varies: that lets more through
 # and saves no grip.
 INSIDE = 0.75
+MOST_ROOM = 1.0  # in log odds. Grips drift within a sitting: at twice this, a fifth of the later ones are refused
 # That takes this long of the grip, or three repetitions. With less, the line goes out, by up to this in log odds.
 # Once anything is taught it stays where it is, or what the wearer has ruled out would be let in again.
 KNOWN_S, UNKNOWN = 8.0, 1.2
@@ -133,7 +134,7 @@ def _own_shifts(
         held = examples.held(label)
         log_odds = outputs_of(layers, rows.scaled(plan.rows(held))).ravel()
         edge = float(np.quantile(log_odds, INSIDE, weights=held.weights, method="inverted_cdf"))
-        room = 0.0 if boundary.line is None or plan.floor is None else max(0.0, boundary.line - edge)
+        room = 0.0 if boundary.line is None or plan.floor is None else min(MOST_ROOM, max(0.0, boundary.line - edge))
         windows = held.weights.sum() ** 2 / (held.weights**2).sum()  # of equal weight, that would say as much
         known = min(1.0, float(windows) * manifest.step / manifest.signal.rate / KNOWN_S)
         shifts[grip] = round(known * room - (1 - known) * unknown, 3)
