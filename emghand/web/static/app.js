@@ -15,14 +15,16 @@ import { $, call, make, once, setText } from "./ui.js";
 const CUT_OFF = "This page cannot reach the hand, so STOP here will not work: use the hand's own switch. The page comes back by itself.";
 const OUT_OF_REACH = { headline: "Out of reach", tone: "bad", notices: [{ text: CUT_OFF }] };
 const REVOKED = { headline: "Not paired", tone: "bad", notices: [{ text: "This phone's pairing was removed, so STOP here will not work. Ask for a new code." }] };
+const ASK_AGAIN_MS = 5000; // after the network or broken settings have refused the overview
 let overview = null;
 let saved; // the server's stamp of the settings and the model that `overview` is from
 let finished = null; // the number of the last task whose result has been shown
 let newest = { status: null, condition: { headline: "Connecting", tone: "warn", notices: [] }, job: { running: false } };
 
 async function refresh(made) {
-  overview = (await call("overview")) ?? overview;
-  if (!overview) return;
+  const fresh = await call("overview");
+  if (!fresh) return setTimeout(() => (saved = undefined), ASK_AGAIN_MS);
+  overview = fresh;
   showLibrary(overview, made);
   showModels(overview, refresh);
   showProposal(overview.proposal);

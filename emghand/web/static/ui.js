@@ -66,7 +66,8 @@ export async function call(route, body) {
     // A refused stop offers no button, since any next step but the power switch would be wrong.
     say(route === "stop" ? said.error : said.words ?? said.error, "bad");
   } catch {
-    say(route === "stop" ? "The stop did not get through. Cut the servo power." : "The hand did not answer. Try again.", "bad");
+    // Only a tap needs an answer. The headline already says when the hand is out of reach.
+    if (body) say(route === "stop" ? "The stop did not get through. Cut the servo power." : "The hand did not answer. Try again.", "bad");
   }
   return null;
 }
