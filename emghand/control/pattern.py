@@ -56,7 +56,8 @@ class PatternReader(WindowReader):
         network = open_attached(model, NETWORK, sum(widths), 1) if rejection else None
         self._usual = Judges(classify, Rejector(network, manifest, floor, settings.caution) if network else None)
         self._spare, self._spare_networks = self._usual, list[SpareNetwork]()
-        if manifest.spare:  # opened now, so that a damaged one is found before it is needed
+        self._withouts = manifest.spare if CLASSIFIER in model.attachments else None
+        if self._withouts:  # opened now, so that a damaged one is found before it is needed
             self._spare_networks = [SpareNetwork(model, CLASSIFIER, len(self.gestures))]
             self._spare_networks += [SpareNetwork(model, REJECTION, 1)] if rejection else []
             first, last = self._spare_networks[0], self._spare_networks[-1]
@@ -83,7 +84,7 @@ class PatternReader(WindowReader):
 
     def offered_without(self, channel: int) -> list[str]:
         """The grips that the other channels can still tell apart. None, if the model has no spare networks."""
-        spare = self._manifest.spare
+        spare = self._withouts
         return [name for name in self.gestures if name != REST and name not in spare[channel].unsafe] if spare else []
 
     def go_without(self, channel: int | None) -> None:
@@ -93,8 +94,8 @@ class PatternReader(WindowReader):
         self._typical = {name: float(np.mean(levels * self._kept[:, 0])) for name, levels in self.patterns.items()}
         self._classify, self._rejector = self._usual if channel is None else self._spare
         self._idle, self.rest_threshold, self._withheld = self._whole_idle, self._whole_threshold, list[str]()
-        if channel is not None and manifest.spare:
-            without = manifest.spare[channel]
+        if channel is not None and self._withouts:
+            without = self._withouts[channel]
             self._idle, self._withheld = without.offset, without.unsafe
             # A threshold from the settings keeps its ratio to the model's own.
             ratio = self._whole_threshold / manifest.rest_threshold if manifest.rest_threshold else 1.0

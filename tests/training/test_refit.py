@@ -54,9 +54,7 @@ def test_what_is_kept_stays_bounded_over_many_refits(model, monkeypatch):
 
 def test_a_model_that_keeps_nothing_runs_but_is_not_refitted(model):
     bare = replace(
-        model,
-        attachments={},
-        manifest=model.manifest.model_copy(update={"training": {}, "rejection": None, "spare": None}),
+        model, attachments={}, manifest=model.manifest.model_copy(update={"training": {}, "rejection": None})
     )
     assert not advised(bare, moved(6, 3))
     with pytest.raises(InputError, match="keeps none of its training"):
