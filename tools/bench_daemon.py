@@ -1,7 +1,8 @@
 """Measures the real daemon on the bench: a synthetic raw wearer, a pty and an emulated chip.
 
 Each figure is given as a ratio to its limit. Exits with 1 if any is over. With --against COMMIT, that commit's daemon
-runs beside this one on the same signal, and the figures are ratios to it.
+runs beside this one on the same signal, and the figures are ratios to it. With --monitor, a daemon that reads
+an emulated current monitor runs beside one that has none.
 """
 
 import argparse
@@ -12,7 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from pathlib import Path
@@ -27,6 +28,7 @@ from emghand.recordings.writing import write_recording
 from emghand.training.default_model import fit_model
 
 CONTRACTIONS = 15
+MONITOR = ("power.monitor=ina260", "power.battery=lipo", "power.cells=2")
 
 Figure = tuple[str, float, float]  # what, as measured, and its limit
 
@@ -76,13 +78,13 @@ def onset_ms(rig: Rig, wearer: Wearer, grip: str) -> float:
     return 1000 * taken
 
 
-def measure(model: Model, code: Path | None = None) -> Iterator[Figure]:
+def measure(model: Model, code: Path | None = None, overrides: Sequence[str] = ()) -> Iterator[Figure]:
     """`code` is another checkout to run the daemon from."""
     channels, rate = model.manifest.signal.channels, round(model.manifest.signal.rate)
     wearer = Wearer("raw", rate, channels, seed=2, ramp_s=0.001)
     with (
         tempfile.TemporaryDirectory() as folder,
-        Rig(Path(folder), slack=1) as rig,
+        Rig(Path(folder), overrides=overrides, slack=1) as rig,
         MockArduino(rig.port, wearer, sketch := TimedSketch(wearer)),
     ):
         save_model(model, rig.model)
@@ -119,7 +121,18 @@ def compare(commit: str) -> None:
         subprocess.run(train, cwd=other, check=True, capture_output=True)
         with ThreadPoolExecutor(2) as pool:
             ours, theirs = pool.map(lambda code: list(measure(load_model(other / "a.model"), code)), (root, other))
-    print(f"3 raw channels at 1000 Hz: this checkout, {commit}, and their ratio")
+    print_ratios(f"this checkout, {commit}", ours, theirs)
+
+
+def compare_monitor() -> None:
+    model = fit_model([Wearer("raw", seed=1).practise()])
+    with ThreadPoolExecutor(2) as pool:
+        ours, theirs = pool.map(lambda overrides: list(measure(model, None, overrides)), (MONITOR, ()))
+    print_ratios("with a monitor, with none", ours, theirs)
+
+
+def print_ratios(columns: str, ours: Sequence[Figure], theirs: Sequence[Figure]) -> None:
+    print(f"3 raw channels at 1000 Hz: {columns}, and their ratio")
     for (what, new, _), (_, old, _) in zip(ours, theirs, strict=True):
         print(f"{new:9.2f} {old:9.2f} {f'{new / old:.2f}' if old else '':>6}  {what}")
 
@@ -127,8 +140,10 @@ def compare(commit: str) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--against", metavar="COMMIT")
-    if commit := parser.parse_args().against:
-        compare(commit)
+    parser.add_argument("--monitor", action="store_true")
+    options = parser.parse_args()
+    if options.against or options.monitor:
+        compare(options.against) if options.against else compare_monitor()
         return
     over = False
     for channels, rate in ((3, 1000), (16, 2000)):

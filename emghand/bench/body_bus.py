@@ -11,8 +11,6 @@ from emghand.config.settings import Settings
 from emghand.hand.emulator import EmulatedChip
 from emghand.hand.ina_emulator import EmulatedMonitor, SharedBus
 
-SEED_VARIABLE = "EMGHAND_BENCH_BODY"  # tells the bench's daemon which body to draw
-
 
 class BodyBus(SharedBus):
     """The body catches up with the clock at each transfer, so a busy host cannot leave it behind the daemon."""

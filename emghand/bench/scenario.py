@@ -17,6 +17,7 @@ from emghand.errors import InputError
 from emghand.text import IGNORE, REST, nearest
 
 RIG_FAULTS = ("unplugged", "port_held", "bus_error", "frozen", "disk_full", "corrupt_model")
+BODY_FAULTS = ("object", "supply_off", "battery_used", "monitor_lost")
 Action = Literal[
     "board_reset", "brown_out", "hang", "exception", "kill", "terminate", "second_daemon",
     "stop", "resume", "reload", "release", "sweep",
@@ -40,10 +41,17 @@ class Check(Section):
     fault: str | None = None
     gesture: str | None = None
     pose: str | None = None
+    angles_under: float | None = Field(None, gt=0)
     pulses: Literal["on", "off"] | None = None
     deadman: bool | None = None
     exit: int | None = None
     log: str | None = None
+    warning: str | None = None
+    no_warning: str | None = None
+    gripping: bool | None = None  # this and the next three need a body
+    effort_over: float | None = Field(None, ge=0)
+    effort_under: float | None = Field(None, gt=0)
+    rush_at_most: int | None = Field(None, ge=0)
     rate_within: float | None = Field(None, gt=0)  # a share of the stated rate
     at_least: dict[str, float] = Field(default_factory=dict)  # counters
     at_most: dict[str, float] = Field(default_factory=dict)
@@ -78,15 +86,18 @@ class Scenario(Section):
     signal: Signal = Field(default_factory=Signal)
     protocol: WireProtocol = "framed"
     settings: dict[str, str | None] = Field(default_factory=dict)  # as for --set
+    body: int | None = Field(None, ge=0)  # the seed of a simulated body
     before: list[str] = Field(default_factory=list)  # faults that are there at boot
     steps: list[Step] = Field(min_length=1)
 
     @model_validator(mode="after")
     def _playable(self) -> Self:
-        known = [*INJECTABLE, *RIG_FAULTS]
+        known = [*INJECTABLE, *RIG_FAULTS, *BODY_FAULTS]
         for name in [*self.before, *(name for step in self.steps for name in (step.inject, step.clear) if name)]:
             if name not in known:
                 raise ValueError(f"there is no fault '{name}'. The nearest is '{nearest(name, known)}'")
+            if name in BODY_FAULTS and self.body is None:
+                raise ValueError(f"'{name}' needs a simulated body. Add `body: 1`")
         for step in self.steps:
             if step.make and (self.signal.recording or step.make not in (REST, IGNORE, *GRIPS)):
                 raise ValueError(f"`make` needs the synthetic wearer, and one of: {REST}, {IGNORE}, {', '.join(GRIPS)}")

@@ -1,13 +1,17 @@
 """Compares what a scenario expects with what can be seen from outside the daemon."""
 
 import csv
+import math
 from collections.abc import Iterator
 from typing import Any
 
+from emghand.bench.body import Panel
 from emghand.bench.daemon_rig import Rig, is_at_pose, servo_angles
 from emghand.bench.scenario import Check
 from emghand.bench.scenario_rigs import ScenarioRig
 from emghand.hand.emulator import EmulatedChip
+
+FROM_STATUS = ("state", "fault", "gesture", "warning", "no_warning", "rate_within", "at_least", "at_most")
 
 
 def unmet(check: Check, rig: ScenarioRig) -> str | None:
@@ -34,7 +38,8 @@ def _failures(check: Check, rig: ScenarioRig) -> Iterator[str]:
         yield f"the log lacks '{check.log}'"
     if rig.chip:
         yield from _hardware_failures(check, rig, rig.chip)
-    if check.state or check.fault or check.gesture or check.rate_within or check.at_least or check.at_most:
+    yield from _body_failures(check, rig.panel)
+    if any(getattr(check, key) for key in FROM_STATUS):
         status = rig.status()
         yield from _status_failures(check, status, rig) if status else ["the daemon does not answer"]
 
@@ -46,14 +51,35 @@ def _hardware_failures(check: Check, rig: ScenarioRig, chip: EmulatedChip) -> It
     if check.pose and not (check.pose in settings.poses and is_at_pose(settings, chip, check.pose)):
         angles = " ".join("off" if angle is None else f"{angle:.0f}" for angle in servo_angles(settings, chip).values())
         yield f"the servos are at {angles}, not the pose {check.pose}"
+    if (
+        check.angles_under
+        and (most := max(at or 0 for at in servo_angles(settings, chip).values())) >= check.angles_under
+    ):
+        yield f"a servo is at {most:.0f} degrees"
     if check.deadman is not None and rig.deadman() != check.deadman:
         yield f"the dead-man pin is not {'active' if check.deadman else 'off'}"
+
+
+def _body_failures(check: Check, panel: Panel | None) -> Iterator[str]:
+    if panel is None:
+        if check.model_fields_set & {"gripping", "effort_over", "effort_under", "rush_at_most"}:
+            yield "there is no simulated body to check. Add `body: 1`"
+        return
+    if check.gripping is not None and panel.gripping != check.gripping:
+        yield f"the fingers are {'off' if check.gripping else 'on'} the object"
+    if not (check.effort_over or 0) <= panel.effort < (check.effort_under or math.inf):
+        yield f"the servos draw {panel.effort:.2f} of the stalled current"
+    if check.rush_at_most is not None and panel.rush > check.rush_at_most:
+        yield f"{panel.rush} servos started at once when the supply came on"
 
 
 def _status_failures(check: Check, status: dict[str, Any], rig: ScenarioRig) -> Iterator[str]:
     for key, wanted in (("state", check.state), ("fault_code", check.fault), ("gesture", check.gesture)):
         if wanted and status[key] != wanted:
             yield f"{key} is {status[key]}, not {wanted}" + (f" ({status['fault']})" if status["fault"] else "")
+    warnings = [warning["code"] for warning in status["warnings"]]
+    if (check.warning and check.warning not in warnings) or check.no_warning in warnings:
+        yield f"the warnings are: {', '.join(warnings) or 'none'}"
     if check.rate_within:
         stated, measured = (status["link"] or {}).get("rate") or rig.settings.serial.sample_rate, status["rate_hz"]
         if not stated or not measured or abs(measured / stated - 1) > check.rate_within:

@@ -11,8 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from emghand.bench import breakable_daemon
+from emghand.bench.body import Panel
 from emghand.bench.daemon_rig import Rig
 from emghand.bench.mock_arduino import MockArduino
+from emghand.bench.scenario import BODY_FAULTS
 from emghand.bench.sensor_board import INJECTABLE, Board
 from emghand.bench.simulated_rig import SimulatedRig
 from emghand.bench.troubles import Motion
@@ -27,6 +29,7 @@ from emghand.ipc.stopping import release
 from emghand.link.port import Port
 from emghand.text import REST
 
+USUALLY_USED = 0.88  # of the battery: low, and not yet flat
 SWEEP_DEGREES = 30  # enough to see, and little enough for a tendon that was left on
 SWEEP_PATIENCE_S = 10  # 30 degrees take under a second at jogging speed
 
@@ -35,6 +38,7 @@ class ScenarioRig(ABC):
     settings: Settings
     board: Board | None = None  # these two are None on real hardware
     chip: EmulatedChip | None = None
+    panel: Panel | None = None  # of the simulated body, if there is one
     _began: float
 
     @abstractmethod
@@ -68,6 +72,10 @@ class ScenarioRig(ABC):
         assert self.board and self.chip, "real hardware takes no injected fault"
         if name in INJECTABLE:
             self.board.inject(name, channel, amount) if on else self.board.clear(name)
+        elif name == "battery_used" and self.panel:
+            self.panel.used = (amount or USUALLY_USED) * on
+        elif name in BODY_FAULTS:
+            setattr(self.panel, name, on)
         elif name == "bus_error":
             self.chip.set_failing(on)
         else:
@@ -193,13 +201,14 @@ class SimulatedClockRig(ScenarioRig):
     """The daemon's core alone, where every deadline is exact however busy the host is."""
 
     CAN = (
-        *INJECTABLE, "unplugged", "bus_error", "frozen",
+        *INJECTABLE, *BODY_FAULTS, "unplugged", "bus_error", "frozen",
         "board_reset", "brown_out", "hang", "kill", "stop", "resume", "release",
     )  # fmt: skip
 
     def __init__(self, rig: SimulatedRig, stack: contextlib.ExitStack) -> None:
         self.settings, self.board, self.chip = rig.core.settings, rig.board, rig.chip
         self._rig, self._began, self._log = rig, rig.now, io.StringIO()
+        self.panel = rig.bus.body.panel if rig.bus else None
         logger = logging.getLogger("emghand")
         stack.callback(setattr, logger, "propagate", logger.propagate)
         logger.propagate = False  # its faults are the scenario's, and not for the terminal

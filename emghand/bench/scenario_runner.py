@@ -12,6 +12,7 @@ from typing import Literal
 from xml.etree import ElementTree
 
 from emghand.bench import breakable_daemon, simavr
+from emghand.bench.body_bus import shared_panel
 from emghand.bench.daemon_rig import Rig, borrowed_poses
 from emghand.bench.demo import demo_material
 from emghand.bench.mock_arduino import MockArduino
@@ -97,6 +98,7 @@ def _unsuitable(scenario: Scenario, hardware: Hardware) -> str | None:
             return "the firmware sends frames of 3 channels at 1000 Hz"
     if board == "real" and (
         scenario.before
+        or scenario.body is not None
         or any(step.model_fields_set - ON_REAL_HARDWARE or step.do not in (None, "sweep") for step in scenario.steps)
         or any(check.model_fields_set - SEEN_ON_REAL_HARDWARE for check in checks)
     ):
@@ -141,7 +143,7 @@ def _emulated_rig(scenario: Scenario, hardware: Hardware, folder: Path, stack: c
     rig = Rig(folder, {"poses": borrowed_poses(model.manifest.gestures)}, overrides, hardware.slack)
     if hardware.simulated_clock:
         stack.enter_context(rig)
-        offline = SimulatedClockRig(SimulatedRig(rig.settings, model, source, sketch=sketch), stack)
+        offline = SimulatedClockRig(SimulatedRig(rig.settings, model, source, sketch=sketch, body=scenario.body), stack)
         for name in scenario.before:
             offline.set_fault(name, True)
         return offline
@@ -151,10 +153,13 @@ def _emulated_rig(scenario: Scenario, hardware: Hardware, folder: Path, stack: c
 
 def _start_daemon(scenario: Scenario, rig: Rig, arduino: MockArduino, stack: contextlib.ExitStack) -> ScenarioRig:
     played = MockPortRig(stack.enter_context(rig), arduino, stack)
+    played.panel = None if scenario.body is None else shared_panel(rig.settings)
     for name in scenario.before:
         if name not in ("frozen", "disk_full"):
             played.set_fault(name, True)
-    rig.start(module=breakable_daemon.__name__)
+    rig.start(
+        module=breakable_daemon.__name__, env={breakable_daemon.BODY: str(scenario.body)} if played.panel else None
+    )
     played.daemon = rig.daemon
     # Deadlines count from here, so that they do not measure how fast Python starts.
     rig.wait_for(lambda: rig.daemon.process.poll() is not None or rig.daemon.status(), "the daemon to start")

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable
 
+from emghand.bench.body import draw_body
+from emghand.bench.body_bus import BodyBus
 from emghand.bench.sensor_board import Board
 from emghand.bench.sketch import Sketch, sketch_for
 from emghand.bench.troubles import Motion
@@ -35,13 +37,18 @@ class SimulatedRig:
         source: Source,
         protocol: str = "framed",
         sketch: Sketch | None = None,
+        body: int | None = None,
     ) -> None:
-        """Direct control needs no model."""
+        """Direct control needs no model. `body` is the seed of a simulated body, which a current monitor needs."""
         self.now, self._model = 1.0, model
         self.board, self.chip = Board(source, sketch or sketch_for(protocol, source)), EmulatedChip()
         self.board.motion = Motion(self.chip.pulses)
-        self.output = Output(ServoBoard(self.chip, settings.hand), settings.safety.hang_s)
+        self.bus: BodyBus | None = None
+        if body is not None or settings.power.monitor:
+            self.bus = BodyBus(settings, self.chip, draw_body(settings, body or 0), lambda: self.now)
+        self.output = Output(ServoBoard(self.bus or self.chip, settings.hand), settings.safety.hang_s)
         self.core = Core(settings, self.controller(settings), self.output, self.now)
+        self.core.actuator.watch_power(self.bus or self.chip, self.now)
         self.core.intake.opened(self.now - 0.1)
         self._enabled = False
         self.output.on_hang = lambda: setattr(self, "_enabled", False)
@@ -109,6 +116,8 @@ class SimulatedRig:
         if self._looping:
             data, self._to_host = self._to_host, b""
             self.core.feed(data, self.now)
+        if self.output.passenger and self.output.passenger.hurry and not self.frozen:
+            self.output.service(self.now)
 
     def _tick(self) -> None:
         self._next_tick += TICK_S

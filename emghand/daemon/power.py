@@ -12,7 +12,7 @@ from emghand.hand.chip import Bus
 from emghand.hand.limiter import Limiter
 from emghand.hand.output import Output
 from emghand.power.battery import Battery
-from emghand.power.grasp import COAST_S, Grasp
+from emghand.power.grasp import ARRIVE_S, Grasp
 from emghand.power.meter import Meter, Reading
 
 CLOSING_S = 0.1  # a few decisions: for this long after one that closes, the wearer is still closing
@@ -104,8 +104,8 @@ class Power:
     def hear(self, level: float, step_s: float, now: float, *, closing: bool) -> None:
         """Take one decision's muscle level, and whether it asks for the hand to close."""
         self._closing_at = now if closing else self._closing_at
-        if self._squeeze.begins(level, step_s, settled=bool(self.grasp.held)) and closing:
-            self.grasp.tighten(now)
+        if self._squeeze.begins(level, step_s, closing=closing, settled=bool(self.grasp.held)):
+            self.grasp.tighten()
 
     def steer(self, pose: Mapping[str, float], now: float, *, following: bool, holding: bool) -> Mapping[str, float]:
         """The pose to aim for in place of the grip's. `following` is whether the servos are to go there."""
@@ -126,7 +126,7 @@ class Power:
 
     def _feel(self, reading: Reading, now: float, *, following: bool, holding: bool) -> None:
         still_since = self._output.wrote_at if self._limiter.arrived and self._output.settled else None
-        at_rest = still_since is not None and reading.at - still_since >= COAST_S
+        at_rest = still_since is not None and reading.at - still_since >= ARRIVE_S
         if at_rest and holding:
             self._clipped = reading.clipped
         if at_rest and not holding:
@@ -157,13 +157,13 @@ class _Squeeze:
         self._quick = self._slow = 0.0
         self._armed = False
 
-    def begins(self, level: float, step_s: float, *, settled: bool) -> bool:
+    def begins(self, level: float, step_s: float, *, closing: bool, settled: bool) -> bool:
         """Until the grasp has `settled`, the contraction is still the one that closed the hand."""
         if not math.isfinite(level):
             return False
         self._quick += (level - self._quick) * min(step_s / QUICK_S, 1.0)
         self._slow += (level - self._slow) * min(step_s / SLOW_S, 1.0) if settled else self._quick - self._slow
         self._armed |= self._quick <= 1.1 * self._slow
-        if begun := self._armed and self._quick > SQUEEZE * self._slow:
+        if begun := closing and self._armed and self._quick > SQUEEZE * self._slow:
             self._armed = False
         return begun

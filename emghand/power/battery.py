@@ -36,13 +36,15 @@ class Battery:
 
     @property
     def fits(self) -> bool:
-        volts = self.resting_volts
-        return volts is None or PLAUSIBLE[0] * self._curve[0] <= volts <= PLAUSIBLE[1] * self._curve[-1]
+        return self.resting_volts is None or self.charge is not None
 
     @property
     def charge(self) -> float | None:
-        """From 0 to 1."""
-        if (volts := self.resting_volts) is None or not self.fits:
+        return None if self.resting_volts is None else self.charge_at(self.resting_volts)
+
+    def charge_at(self, volts: float) -> float | None:
+        """From 0 to 1, or None if this battery cannot have such a voltage."""
+        if not PLAUSIBLE[0] * self._curve[0] <= volts <= PLAUSIBLE[1] * self._curve[-1]:
             return None
         for (below, less), (above, more) in pairwise(zip(self._curve, CHARGES, strict=True)):
             if volts < above:

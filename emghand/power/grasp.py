@@ -11,13 +11,15 @@ from emghand.text import REST
 
 # A new pulse takes up to 20 ms to reach a servo. The monitor's mean is as long, and may be as old.
 ANSWER_S, WHOLE_ANSWER_S = 0.045, 0.06  # for a change to begin to show, and to show in full
-COAST_S = 0.12  # for servos at full speed to catch up with a command that has stopped
+COAST_S = 0.12  # for a free finger to end a short move
+ARRIVE_S = 0.18  # for servos at full speed to catch up with a command that has stopped
 PATIENCE_S = 0.3  # a level that has not settled by then is taken as it is
 START_S = 0.14  # servos start one after another, and each draws a surge
 FLAT_DEGREES = 8.0  # with no more rise in the power over this much closing, the fingers that touch have stalled
 FAST = 1000.0  # degrees a second, of all servos together: a finger then stalls before the power can show it
 CLOSED_DEGREES = 4.0  # a finger that has closed less than this is not tried
 CATCH_UP = 120.0  # degrees a second, for a finger that was held back and is closing again
+TURN_S = 0.5  # after the pose last opened, until it may be closing again
 TIGHTER = 0.15  # of the stall, for each further squeeze
 SLACK_SHARE, SLACK_S = 0.3, 0.6  # this little of the holding power for this long means that the object has gone
 
@@ -30,7 +32,7 @@ class Grasp:
         self.senseless = False  # whether the last search gave up on the monitor
         self._fingers: list[Finger] = []
         self._behind: dict[str, float] = {}  # by finger: how far the pose has run ahead of it
-        self._wanted: Mapping[str, float] = settings.pose(REST)
+        self.wanted: Mapping[str, float] = settings.pose(REST)
         self._floors = settings.pose(REST)
         self._search: Search | None = None
         self._steps: Steps[None] | None = None
@@ -38,7 +40,7 @@ class Grasp:
         self._springs = 0.0  # the watts above idle that a closed, empty hand has been seen to draw
         self._run = _Run()
         self._probe = _Probe(0.0, 0.0)
-        self._stepped_at = self._taut_at = 0.0
+        self._stepped_at = self._taut_at = self._opened_at = 0.0
         self._tried = False  # whether a search has been made since a finger last closed
         self.configure(settings)
 
@@ -66,12 +68,12 @@ class Grasp:
         """End a search. Its fingers go back to the pose, which is the firmer grip."""
         self._search = self._steps = None
 
-    def tighten(self, now: float) -> None:
+    def tighten(self) -> None:
         if self.held and not self._search:
             most = self._idle + self._settings.max_effort * (self._stalled - self._idle)
             search = Search(self.pose, {}, self._idle)
             aim = min(self._explained + TIGHTER * (self._stalled - self._idle), most)
-            self._begin(search, search.tighten(self._fingers, aim), now, ANSWER_S)
+            self._begin(search, search.tighten(self._fingers, aim), ARRIVE_S)
 
     def rest(self, angles: Pose, reading: Reading | None) -> None:
         """Call it while the hand is open and still."""
@@ -82,8 +84,11 @@ class Grasp:
     def follow(self, wanted: Mapping[str, float], now: float, *, closing: bool) -> None:
         """Take the grip's pose. `closing` says that the wearer is asking for more just now."""
         elapsed, self._stepped_at = min(now - self._stepped_at, 0.1), now
-        if wanted != self._wanted:
+        if wanted != self.wanted:
+            if any(angle < self.wanted[name] for name, angle in wanted.items()):
+                self._opened_at = now
             self._change(wanted)
+        closing &= now - self._opened_at > TURN_S  # with one site, the contraction that opens looks just the same
         for name in [name for name in self._behind if closing and name not in self.held]:
             self._behind[name] -= CATCH_UP * elapsed
             if self._behind[name] <= 0:
@@ -97,7 +102,7 @@ class Grasp:
             return
         least = self._settings.contact_watts + (0 if self.held else self._springs)
         blocked = self._run.blocked(reading, angles, least)
-        if still_since is not None and reading.at - still_since >= COAST_S:
+        if still_since is not None and reading.at - still_since >= ARRIVE_S:
             blocked = not self._tried and reading.watts - self._explained >= least
             self._watch_for_slack(reading)
         elif self._run.closing:
@@ -105,19 +110,19 @@ class Grasp:
         floors = {n: at for n, at in self._floors.items() if n not in self.held and angles[n] - at > CLOSED_DEGREES}
         if blocked and floors:
             search = Search(angles, floors, self._explained)
-            self._begin(search, search.ease(least), now, COAST_S if still_since is None else 0.0)
+            self._begin(search, search.ease(least), ARRIVE_S)
 
     @property
     def pose(self) -> Pose:
         """To aim for, in place of the grip's."""
-        pose = dict(self._wanted)
+        pose = dict(self.wanted)
         for name, behind in self._behind.items():
             pose[name] = min(pose[name], max(pose[name] - behind, self._floors[name]))
         limits = self._search.angles if self._search else self.held
         return {name: min(angle, limits.get(name, angle)) for name, angle in pose.items()}
 
     def _change(self, wanted: Mapping[str, float]) -> None:
-        before, pose, self._wanted = self._wanted, self.pose, wanted
+        before, pose, self.wanted = self.wanted, self.pose, wanted
         opening = [name for name, angle in wanted.items() if angle < before[name]]
         if self._velocity:
             # The closure may have run far ahead of a blocked finger, which must not wait for it to come back.
@@ -132,14 +137,10 @@ class Grasp:
             self._explained = self._explained if self.held else self._idle
         self._floors = {name: min(floor, wanted[name]) for name, floor in self._floors.items()}
 
-    def _begin(self, search: Search, steps: Steps[None], now: float, wait_s: float) -> None:
+    def _begin(self, search: Search, steps: Steps[None], wait_s: float) -> None:
+        """The first level is taken `wait_s` after the last move."""
         next(steps)
-        self._search, self._steps, self._probe, self._run = (
-            search,
-            steps,
-            _Probe(now if wait_s else 0.0, wait_s),
-            _Run(),
-        )
+        self._search, self._steps, self._probe, self._run = search, steps, _Probe(0.0, wait_s), _Run()
 
     def _advance(self, level: Level, now: float) -> None:
         assert self._search and self._steps
@@ -165,8 +166,8 @@ class Grasp:
         if self.held:
             self._explained = search.watts
             self._behind = {name: by for name, by in self._behind.items() if name not in self.held}
-        elif search.stalled - self._idle >= self._settings.contact_watts + self._springs:  # all were tried, and free
-            self._springs = search.stalled - self._idle
+        elif search.tried:  # and all were free
+            self._springs = max(self._springs, search.stalled - self._idle)
 
     def _watch_for_slack(self, reading: Reading) -> None:
         """With the object gone, or slipped, the fingers close on to the pose."""

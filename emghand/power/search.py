@@ -62,6 +62,7 @@ class Search:
         self.angles = dict(angles)
         self.pressing: list[Finger] = []
         self.stalled = self.watts = 0.0
+        self.tried = False  # whether any finger was moved
         self._floors, self._base = floors, base
 
     def ease(self, least_watts: float) -> Steps[None]:
@@ -69,6 +70,7 @@ class Search:
         self.stalled = self.watts = (yield).watts
         if self.watts - self._base < least_watts:
             return
+        self.tried = True
         yield from self._ease_each()
         if not self.pressing:
             return
@@ -80,6 +82,7 @@ class Search:
                 self.pressing.remove(finger)
         if not self.pressing:
             raise Senseless
+        yield from self._give_back()
 
     def tighten(self, fingers: list[Finger], most_watts: float) -> Steps[None]:
         """Press harder with all of these, in small steps, for as long as the power stays under `most_watts`."""
@@ -192,6 +195,15 @@ class Search:
                 fingers.remove(finger)
                 yield from self._move(finger, step)
 
+    def _give_back(self) -> Steps[None]:
+        """Each proof leaves a little more effort. Take it from the fingers that are sure to be pressing hard."""
+        for _ in range(3 * len(self.pressing)):
+            finger = max(self.pressing, key=lambda finger: self._load(finger) / finger.contact.stall)
+            step = self.angles[finger.name] - finger.contact.angle_for(AIM, 0.9)
+            if self._effort <= ENOUGH + AIM / 3 or step < LEAST_STEP:
+                return
+            yield from self._move(finger, -min(step, max(LEAST_STEP, NUDGE * finger.contact.width)))
+
     def _touch(self, finger: Finger, step: float) -> Steps[bool]:
         """Go forward until the power rises, which alone proves a touch. Then give most of that rise back."""
         levels, enough = [self.watts], ANSWER * spread(self.watts)
@@ -201,7 +213,8 @@ class Search:
             if (rise := self.watts - levels[max(0, len(levels) - 3)]) > enough:
                 slope = max(finger.contact.stall / finger.contact.width, (levels[-1] - levels[-2]) / step)
                 if self._effort > AIM:
-                    yield from self._move(finger, -0.8 * min(rise / slope, (len(levels) - 1) * step))
+                    pressed = min(rise / slope, (len(levels) - 1) * step)
+                    yield from self._move(finger, -max(0.0, min(0.8 * pressed, pressed - LEAST_STEP)))
                 return True
             step *= 1.0 if len(levels) < 3 else 1.4
         return False

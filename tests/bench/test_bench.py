@@ -18,18 +18,22 @@ NEED_A_PROCESS = [
 ]  # fmt: skip
 # The simulated clock has these too, but it only imitates their ports and signals.
 BETTER_WITH_ONE = ["link-absent", "link-backlog", "link-unplugged", "self-hung-loop", "self-killed", "stop"]
+WITH_A_BODY = ["grasp-object", "grasp-no-monitor", "supply-off", "battery-low"]
 
 
+@pytest.mark.slow
 def test_every_shipped_scenario_that_can_passes_on_the_simulated_clock(emghand):
     names = {path.stem for path in SHIPPED.iterdir()} - set(NEED_A_PROCESS)
     assert f"{len(names)} pass and 0 fail; 0 do not" in emghand("bench", *names, "--simulated-clock").stdout
 
 
-@pytest.mark.parametrize("names", [NEED_A_PROCESS, BETTER_WITH_ONE])
+@pytest.mark.slow
+@pytest.mark.parametrize("names", [NEED_A_PROCESS, BETTER_WITH_ONE, WITH_A_BODY])
 def test_the_others_pass_on_the_real_daemon(emghand, names):
     assert f"{len(names)} pass and 0 fail; 0 do not apply" in emghand("bench", *names, "--slack", 6).stdout
 
 
+@pytest.mark.slow
 def test_an_unmet_expectation_fails_in_the_table_and_in_junit(emghand, tmp_path):
     (tmp_path / "a.yaml").write_text(
         "name: <wrong> & pose\nsteps:\n- {at: 1, make: fist, expect: {pose: paper}, within: 1}"
@@ -48,6 +52,7 @@ def test_an_unmet_expectation_fails_in_the_table_and_in_junit(emghand, tmp_path)
         ("{expect: {stat: fault}}", r"a.yaml:3: .*'state'"),
         ("{inject: silense, expect: {state: fault}}", "nearest is 'silence'"),
         ("{expect: {}}", "checks nothing"),
+        ("{inject: object, expect: {gripping: true}}", "needs a simulated body"),
         ("{make: fist}", "could never fail"),
     ],
 )
@@ -57,6 +62,7 @@ def test_a_scenario_with_a_slip_is_refused(tmp_path, step, message):
         load_scenario(tmp_path / "a.yaml")
 
 
+@pytest.mark.slow
 def test_the_real_board_route_uses_the_users_own_settings(emghand, tmp_path):
     """Those settings name a mock port and an emulated chip here."""
     wearer = Wearer()
@@ -70,6 +76,7 @@ def test_the_real_board_route_uses_the_users_own_settings(emghand, tmp_path):
         assert not any(rig.chip.pulses())
 
 
+@pytest.mark.slow
 def test_a_served_port_suits_a_users_own_script(tmp_path):
     command = [sys.executable, "-m", "emghand", "bench", "serve", tmp_path / "port", "--protocol", "text"]
     with subprocess.Popen(command, stdout=subprocess.PIPE) as server:

@@ -1,5 +1,5 @@
-// The parts of a Pi that QEMU's virt machine lacks: I2C bus 1 with a PCA9685 on it, and the header's GPIO pins.
-// It follows the chip's data sheet and shares nothing with emghand's emulator. Tests use /sys/kernel/debug/pi_parts.
+// The parts of a Pi that QEMU's virt machine lacks: I2C bus 1 with a PCA9685 and an INA260, and the GPIO pins.
+// It follows each chip's register map and shares nothing with emghand's emulator. Tests use /sys/kernel/debug/pi_parts.
 #include <linux/debugfs.h>
 #include <linux/gpio/driver.h>
 #include <linux/i2c.h>
@@ -10,6 +10,36 @@ enum { RESTART = 0x80, AUTO_INCREMENT = 0x20, SLEEP = 0x10, FULL_OFF = 0x10, PIN
 
 static u8 registers[256] = {0x11, 0x04, 0xE2, 0xE4, 0xE8, 0xE0, [PRE_SCALE] = 0x1E}, pointer;
 static u32 driven, levels, pulled_low;  // a bit for each pin. A test sets the last, as a button does
+
+enum { MONITOR = 0x41, CONFIG = 0, CURRENT = 1, BUS_VOLTAGE = 2, MAKER = 0xFE, DIE = 0xFF, POWER_ON = 0x6127 };
+static u32 monitor_fitted, milliamps, millivolts;  // a test sets these. With 0 in the first, nothing answers
+static u32 monitor_config = POWER_ON;
+static u8 monitor_pointer, wander;
+
+static u16 monitor_register(void) {
+  switch (monitor_pointer) {
+    case CONFIG: return monitor_config;
+    case CURRENT: return milliamps * 4 / 5 + (milliamps ? wander++ % 3 : 0);  // 1.25 mA a count
+    case BUS_VOLTAGE: return millivolts * 4 / 5;                              // 1.25 mV a count
+    case MAKER: return 0x5449;
+    case DIE: return 0x2270;
+    default: return 0;
+  }
+}
+
+// Its registers are 16 bits wide, with the high byte first, and its pointer stays where it was put.
+static void talk_to_monitor(struct i2c_msg *message) {
+  u16 value;
+  int at;
+  if (message->flags & I2C_M_RD) {
+    value = monitor_register();
+    for (at = 0; at < message->len; at++) message->buf[at] = at == 0 ? value >> 8 : at == 1 ? value & 0xFF : 0xFF;
+    return;
+  }
+  if (message->len) monitor_pointer = message->buf[0];
+  if (message->len >= 3 && monitor_pointer == CONFIG)
+    monitor_config = message->buf[1] & 0x80 ? POWER_ON : 0x6000 | (message->buf[1] & 0x0F) << 8 | message->buf[2];
+}
 
 static void store(u8 value) {
   int at;
@@ -30,6 +60,10 @@ static int transfer(struct i2c_adapter *adapter, struct i2c_msg *messages, int c
   int at;
   for (message = messages; message < messages + count; message++) {
     bool reading = message->flags & I2C_M_RD;
+    if (message->addr == MONITOR && monitor_fitted) {
+      talk_to_monitor(message);
+      continue;
+    }
     if (message->addr != ADDRESS) return -EREMOTEIO;
     if (!reading && message->len) pointer = message->buf[0];
     for (at = !reading; at < message->len; at++, advance()) {
@@ -76,6 +110,10 @@ static int __init start(void) {
   debugfs_create_u32("driven", 0400, folder, &driven);
   debugfs_create_u32("levels", 0400, folder, &levels);
   debugfs_create_u32("pulled_low", 0600, folder, &pulled_low);
+  debugfs_create_u32("monitor_fitted", 0600, folder, &monitor_fitted);
+  debugfs_create_u32("monitor_config", 0400, folder, &monitor_config);
+  debugfs_create_u32("milliamps", 0600, folder, &milliamps);
+  debugfs_create_u32("millivolts", 0600, folder, &millivolts);
   return i2c_add_numbered_adapter(&bus) ?: gpiochip_add_data(&header, NULL);
 }
 

@@ -13,6 +13,7 @@ from emghand.dsp.signal import Floats
 from emghand.errors import EmghandError, InputError
 from emghand.fitting.doctor.findings import Finding, fail, ok, warn
 from emghand.fitting.doctor.machine_checks import check_port_thieves, check_service, check_servo_board
+from emghand.fitting.doctor.power_checks import check_power
 from emghand.fitting.doctor.servo_noise_check import check_servo_noise
 from emghand.fitting.doctor.signal_checks import check_channels, check_link, check_rest_levels
 from emghand.fitting.live_samples import Block, Feed, Shape, join, open_feed
@@ -49,6 +50,7 @@ def examine(
     yield from check_port_thieves()
     heard = yield from _check_signal(settings, show, seconds, flex)
     yield check_servo_board(settings, status)
+    yield from check_power(settings, status)
     yield from _check_model(settings, heard)
     yield from check_service(settings, status)
     if servo_noise:

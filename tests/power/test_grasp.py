@@ -1,0 +1,135 @@
+"""The grasp, the battery and the heat estimate, on simulated bodies. tools/bench_grasp.py tries 500 of them."""
+
+import random
+from itertools import pairwise
+
+import pytest
+
+from emghand.bench.grasp_rig import GraspRig
+from emghand.bench.monitor_trials import MONITOR, spoil
+from emghand.config.loading import load_settings
+
+
+def closed_on_an_object(seed, *overrides, seconds=7):
+    rig = GraspRig(load_settings(None, overrides or MONITOR), seed)
+    rig.body.panel.object = True
+    rig.pose = rig.settings.pose("fist")
+    rig.run(seconds)
+    return rig
+
+
+def codes(rig):
+    return [warning.code for warning in rig.actuator.warnings]
+
+
+def keep_up(rig, seconds):
+    for _ in range(2 * seconds):
+        rig.run(0.5)
+        rig.actuator.note_heat(rig.now)
+
+
+@pytest.mark.parametrize("seed", range(1, 7))
+def test_it_finds_just_the_blocked_fingers_and_eases_them_while_the_rest_close(seed):
+    rig = closed_on_an_object(seed)
+    blocked = {name for name, servo in rig.body.servos.items() if servo.stops_at}
+    assert set(rig.actuator.power.status["pressing"]) == blocked
+    assert rig.body.panel.gripping and rig.body.panel.effort < 1 / 3
+    assert all(at == rig.pose[name] for name, at in rig.actuator.limiter.angles.items() if name not in blocked)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_empty_hand_gets_the_same_pulses_as_with_no_monitor(seed):
+    rigs = [GraspRig(load_settings(None, overrides), seed) for overrides in ((), MONITOR)]
+    for _ in range(40):
+        for rig in rigs:
+            rig.pose = rig.settings.pose("fist")
+            rig.run(0.02)
+        assert rigs[0].bus.chip.pulses() == rigs[1].bus.chip.pulses()
+
+
+def test_further_squeezes_tighten_the_grip_up_to_the_limit():
+    rig, efforts = closed_on_an_object(1), []
+    for _ in range(5):
+        efforts.append(rig.body.panel.effort)
+        rig.actuator.power.grasp.tighten()
+        rig.run(1.5)
+    assert efforts[0] + 0.07 < efforts[1] < efforts[2] - 0.07
+    assert 0.45 < rig.body.panel.effort < 0.62
+
+
+def test_the_fingers_close_on_when_the_object_is_taken_away():
+    rig = closed_on_an_object(3)
+    rig.body.panel.object = False
+    assert rig.run(2, lambda: rig.actuator.limiter.angles == rig.pose)
+
+
+@pytest.mark.parametrize("trouble", ["vanishes", "flickers", "sticks", "no_amps", "high", "wild", "no_volts"])
+@pytest.mark.parametrize("after_s", [0.2, 1.2, 7])
+def test_a_monitor_that_goes_wrong_never_drops_the_object(trouble, after_s):
+    rig, least = closed_on_an_object(3, seconds=after_s), []
+    rig.bus.monitor.sense = spoil(trouble, rig.body.sense, random.Random(0))
+    rig.run(0.3)
+    rig.body.on_step = lambda now: least.append(min(servo.gap for servo in rig.body.blockable))
+    rig.run(9)
+    assert rig.body.panel.gripping and max(least) < 0.05
+
+
+def test_a_range_that_is_too_small_is_named_and_leaves_the_grip_alone():
+    rig = closed_on_an_object(2, "power.monitor=ina219", seconds=2)
+    assert codes(rig) == ["monitor_range"] and rig.actuator.limiter.angles == rig.pose
+
+
+def test_when_the_supply_returns_the_servos_start_well_apart():
+    rig, starts = closed_on_an_object(1, seconds=1), []
+    rig.body.panel.supply_off = True
+    assert rig.run(1, lambda: not any(rig.bus.chip.pulses()))
+    rig.body.panel.supply_off = False
+    for count in range(1, 7):
+        rig.run(1, lambda count=count: sum(map(bool, rig.bus.chip.pulses())) == count)
+        starts.append(rig.now)
+    assert rig.body.panel.rush == 0 and min(b - a for a, b in pairwise(starts)) > 0.14
+    rig.run(7)
+    assert rig.body.panel.gripping and rig.body.panel.effort < 1 / 3
+
+
+def test_resume_overrules_a_monitor_that_reads_a_dead_supply():
+    rig = GraspRig(load_settings(None, MONITOR), 1)
+    rig.bus.monitor.sense = lambda: (0, 0)
+    rig.run(1)
+    assert codes(rig) == ["supply_off"] and not any(rig.bus.chip.pulses())
+    rig.actuator.power.overrule()
+    rig.run(2)
+    assert rig.actuator.limiter.arrived and any(rig.bus.chip.pulses())
+
+
+@pytest.mark.parametrize("seed", [2, 5])
+def test_the_sag_under_a_long_stall_is_not_taken_for_a_low_battery(seed):
+    rig = GraspRig(load_settings(None, [*MONITOR, "power.grasp=false"]), seed)
+    rig.body.panel.used, rig.body.panel.object = 0.55, True
+    rig.run(15)
+    resting, battery = rig.actuator.power.status["battery"], rig.actuator.power.battery
+    rig.pose = rig.settings.pose("fist")
+    assert rig.run(20, lambda: battery.low) is None
+    assert battery.charge_at(rig.actuator.power.reading.volts) < 0.1
+    assert resting == pytest.approx(0.45, abs=0.1) and battery.charge == pytest.approx(resting, abs=0.1)
+
+
+def test_the_wrong_cell_count_is_named_and_is_no_flat_battery():
+    rig = GraspRig(load_settings(None, [*MONITOR, "power.cells=3"]), 1)
+    rig.body.supply.cells, rig.body.panel.used = 2, 0.6
+    rig.run(12)
+    assert codes(rig) == ["battery_unknown"] and rig.actuator.power.status["battery"] is None
+
+
+def test_with_no_monitor_a_long_hold_is_warned_of_but_nothing_moves_unless_that_is_asked_for():
+    rig = closed_on_an_object(1, "power.stall_warn_s=6", seconds=1)
+    keep_up(rig, 4)
+    assert codes(rig) == []
+    keep_up(rig, 4)
+    assert codes(rig) == ["stall_heat"] and rig.actuator.limiter.angles == rig.pose
+
+
+def test_a_grip_that_the_monitor_has_eased_is_not_warned_of():
+    rig = closed_on_an_object(1, *MONITOR, "power.stall_warn_s=6")
+    keep_up(rig, 15)
+    assert codes(rig) == []
