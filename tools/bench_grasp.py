@@ -16,7 +16,7 @@ from emghand.bench.grasp_rig import GraspRig
 from emghand.config.loading import load_settings
 from emghand.config.settings import Settings
 
-WATCHED_S = 10.0
+WATCHED_S, QUIET_S = 15.0, 1.0  # a grip is watched until nothing has moved for the second
 MONITOR = ("power.monitor=ina260", "power.battery=lipo", "power.cells=2")
 HOLDING_SHARE, WITHIN_S, IN_SHARE, MOST_LATER = 1 / 3, 2.0, 0.95, 1.1  # the targets
 MEAN_STEPS = round(0.1 / STEP_S)  # the current is judged by its mean over 0.1 s
@@ -50,7 +50,9 @@ def grip(settings: Settings, seed: int) -> Grip:
 
     body.on_step = note
     close(rig, seed)
-    rig.run(WATCHED_S)
+    began, actuator = rig.now, rig.actuator
+    while rig.run(QUIET_S, lambda: actuator.busy) is not None and rig.now - began < WATCHED_S:
+        rig.run(0.1)
     stalled = sum(servo.stall_amps for servo in body.blockable)
     touches = [next((n for n, gap in enumerate(one) if gap < TOUCHING), len(gaps)) for one in zip(*gaps, strict=True)]
     means = [sum(amps[n : n + MEAN_STEPS]) / MEAN_STEPS / stalled for n in range(len(amps) - MEAN_STEPS)]

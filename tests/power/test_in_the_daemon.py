@@ -14,7 +14,7 @@ from emghand.bench.simulated_rig import SimulatedRig
 from emghand.bench.wearer import Wearer
 from emghand.config.loading import load_settings
 from emghand.errors import InputError
-from emghand.ipc.client import ask
+from emghand.ipc.client import Client, ask
 
 THRESHOLDS = ("control.direct.close_threshold=300", "control.direct.open_threshold=300")
 
@@ -128,9 +128,10 @@ def test_the_real_daemon_shows_the_battery_and_sounds_the_buzzer(rig, emghand):
     rig.wait_for_state("running")
     rig.wait_for(lambda: (rig.daemon.status()["power"] or {}).get("battery"), "a charge")
     assert "battery about 7" in emghand("status", *rig.arguments).stdout
-    with pytest.raises(InputError, match="done or failed"):
-        ask(rig.socket, "signal", name=["done"])
-    rig.wait_for(lambda: ask(rig.socket, "signal", name="done") and (rig.folder / "5").read_text() == "1", "a beep")
+    with Client(rig.socket) as client:
+        with pytest.raises(InputError, match="done or failed"):
+            client.ask("signal", name=["done"])
+        rig.wait_for(lambda: client.ask("signal", name="done") and (rig.folder / "5").read_text() == "1", "a beep")
     rig.config.write_text("power: {monitor: ina226}\ngpio: {buzzer: 5}")
     with pytest.raises(InputError, match=r"power\.monitor cannot change"):
         ask(rig.socket, "reload")
