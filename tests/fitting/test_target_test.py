@@ -83,6 +83,22 @@ def test_a_wearer_reaches_each_closure_of_each_grip_through_the_real_core():
     assert result["trials"][1]["completion_s"] > 1.5  # a change of grip takes that long
 
 
+def test_one_muscle_has_time_to_change_grip_and_reach_the_target():
+    stream = Stream("grips=[power, pinch]", "direct.open_channel=null")
+    moves, asked = deque(), set()
+
+    def steer(prompt):
+        if prompt.target and prompt.target[0] and prompt.gesture not in asked:
+            asked.add(prompt.gesture)
+            if prompt.grip != prompt.gesture:  # close, relax, then open and hold on
+                moves.extend([1.0] * 10 + [0.0] * 8 + [1.0] * 32 + [0.0] * 8)
+        wanted = prompt.target and not prompt.target[0] <= prompt.closure <= prompt.target[1]
+        stream.wearer.effort = moves.popleft() if moves else 0.32
+        stream.wearer.make("fist" if wanted else "rest")
+
+    assert target_test(stream, stream.settings, 1, steer, seed=1)["completion_rate"] == 100
+
+
 def test_a_wearer_who_only_clenches_overshoots_and_completes_none():
     stream = Stream()
     result = target_test(stream, stream.settings, 2, lambda prompt: stream.wearer.make(prompt.gesture))
