@@ -46,8 +46,9 @@ SERVOS_SETTLE_S = 0.4  # after the last pulse has changed: a servo lags its comm
 ARRIVED_DEGREES = 1.0
 FOLLOWING = 0.8  # the share of the task that is done when the learning starts
 WORSE = 5.0  # points on the second round. With one repetition of each grip, a smaller difference is chance
-# A wearer who makes one gesture for every grip gets one grip's worth right, so half a grip more is asked for.
-GRIPS_RIGHT, ENOUGH = 1.5, 0.75
+# The least share of the grips' time that must be right: with one or two grips, and with more. A wearer who makes the
+# same gesture every time gets one grip's worth right, and some more by chance.
+ENOUGH_OF_FEW, ENOUGH_OF_MANY = 0.75, 0.5
 STOPPED = "The hand was stopped, so the refit has ended and nothing has changed."
 
 
@@ -289,7 +290,7 @@ def _test(second: list[Recording], old: Callable[[], Controller], new: Callable[
     grips = [
         figures["recall"] / 100 for name, figures in scores["gestures"].items() if name != REST and figures["samples"]
     ]
-    if sum(grips) < min(GRIPS_RIGHT, ENOUGH * len(grips)):
+    if np.mean(grips) < (ENOUGH_OF_FEW if len(grips) <= 2 else ENOUGH_OF_MANY):
         raise NotFollowed(
             "The grips were too alike, or differed from one round to the next, so nothing has changed. "
             "Start again, and copy each grip firmly. If that fails too, move a sensor."

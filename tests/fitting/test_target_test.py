@@ -92,7 +92,7 @@ def test_one_muscle_has_time_to_change_grip_and_reach_the_target():
             asked.add(prompt.gesture)
             if prompt.grip != prompt.gesture:  # close, relax, then open and hold on
                 moves.extend([1.0] * 10 + [0.0] * 8 + [1.0] * 32 + [0.0] * 8)
-        wanted = prompt.target and not prompt.target[0] <= prompt.closure <= prompt.target[1]
+        wanted = moves or (prompt.target and not prompt.target[0] <= prompt.closure <= prompt.target[1])
         stream.wearer.effort = moves.popleft() if moves else 0.32
         stream.wearer.make("fist" if wanted else "rest")
 
