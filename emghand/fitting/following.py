@@ -23,9 +23,8 @@ TWITCH_S = 0.2  # a twitch or a knock that is no longer is passed over
 LEAD_S = 0.2  # a muscle has been rising for about this long when it counts as working
 WORKING = 0.25  # of the contraction's strongest second. Real ones start with a burst, and sink to a third of it
 RELAXED_ENOUGH = 0.5  # the same share, by the end of the wait for an arm that is slow to let go
-# A contraction lifts some channel by all of these: a share of its resting level, so many times its wobble at rest,
-# and a share of the board's range, which is 5 counts on an Uno.
-OVER_REST, OVER_WOBBLE, OVER_RANGE = 0.3, 4.0, 0.005
+# A contraction lifts some channel by this share of its resting level, and by so many times its wobble at rest.
+OVER_REST, OVER_WOBBLE = 0.3, 4.0
 FAINTEST = 0.1  # of the weakest grip known. Less is a tense arm, or the noise of servos that hold a pose
 MOST_LOST = 0.05  # of the samples, as in a recording
 
@@ -65,10 +64,10 @@ class _Step(NamedTuple):
 
 
 class Following:
-    def __init__(self, leader: Leader, show: Show, least_rise: float = 0.0) -> None:
-        """`least_rise` is the smallest rise in level that may be taken for a contraction, where more is known."""
+    def __init__(self, leader: Leader, show: Show, least_rise: float) -> None:
+        """`least_rise` is the smallest rise in a channel's level that may be taken for a contraction."""
         self._leader, self._show, self._shape = leader, show, leader.shape
-        self._least_rise = max(least_rise, OVER_RANGE * leader.shape.working_range)
+        self._least_rise = least_rise
         self._size = max(1, round(STEP_S * leader.shape.rate))
         self._step_s = self._size / leader.shape.rate
         self._kept: list[tuple[str, Floats]] = []

@@ -3,7 +3,7 @@ import signal
 import subprocess
 import sys
 from contextlib import nullcontext
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
@@ -78,6 +78,19 @@ def test_sites_that_cannot_be_told_apart_get_a_model_that_works(propose):
     assert clean(source, mixed(matrix, seed=3)) == 100
     setup.accept(source, proposal, "velocity", "one_site")
     assert load_controller(source.load().control).grip.grips == ["power", "pinch", "tripod"]
+
+
+def test_a_faint_sensor_whose_sketch_prints_its_square(propose):
+    def squared(seed):
+        wearer = Wearer("raw", 500, 1, ["fist"], seed)
+        read = wearer.read
+        wearer.read = lambda count: np.rint((read(count) - 512) / 8) ** 2
+        return wearer
+
+    source, proposal = propose(squared(0), lambda asked: "rest" if asked == "paper" else asked)
+    setup.accept(source, proposal, "pose")
+    later = replace(squared(3).practise(3), stated_kind="envelope")
+    assert evaluate([later], lambda: load_controller(source.load().control)).summary()["clean"] == 100
 
 
 def test_a_wearer_who_cannot_open_gets_one_site(propose):
