@@ -9,7 +9,6 @@ from emghand.control.classifier import open_classifier
 from emghand.control.factory import controller_for
 from emghand.control.manifest import MAX_GESTURES
 from emghand.control.model import Model
-from emghand.dsp.features.levels import level_row
 from emghand.errors import InputError
 from emghand.recordings.recording import Recording
 from emghand.text import REST
@@ -21,7 +20,9 @@ from emghand.training.examples import Examples, Framing, examples_from, joined
 from emghand.training.feature_plan import FeaturePlan
 from emghand.training.rejection_network import with_rejection
 from emghand.training.repetitions import hold_out_later
+from emghand.training.scaled_rows import Rows
 from emghand.training.shared_signal import conform
+from emghand.training.spare_classifier import with_spare
 
 LEAST_RIGHT = 50  # percent of a later repetition. With less, the hand is more often out of the grip than in it
 MOST_TAKEN = 0.25  # of another grip's stored windows: where training calls two grips hard to tell apart
@@ -43,7 +44,7 @@ def with_grip(
     earlier, later = hold_out_later(recordings)
     right = None
     if later:
-        trial = _fit(model, earlier, grip, lambda done: progress(done / 2))
+        trial = _fit(model, earlier, grip, lambda done: progress(done / 2), trial=True)
         scores = evaluate(later, lambda: controller_for(trial)).summary()
         if (right := scores["gestures"][grip]["recall"]) < LEAST_RIGHT:
             others = {name: count for name, count in scores["confusion"][grip].items() if name != grip}
@@ -51,7 +52,8 @@ def with_grip(
     return _fit(model, recordings, grip, lambda done: progress((1 + done) / 2)), right
 
 
-def _fit(model: Model, recordings: Sequence[Recording], grip: str, progress: Progress) -> Model:
+def _fit(model: Model, recordings: Sequence[Recording], grip: str, progress: Progress, *, trial: bool = False) -> Model:
+    """The earlier days lack this grip, so they become one: the mix of them that the model was last fitted to."""
     manifest, old = model.manifest, kept_examples(model)
     gestures, plan = list(dict.fromkeys([*manifest.gestures, grip])), FeaturePlan.of(manifest.features)
     framing, label = Framing(manifest.signal, manifest.filters, manifest.window, manifest.step), gestures.index(grip)
@@ -69,6 +71,7 @@ def _fit(model: Model, recordings: Sequence[Recording], grip: str, progress: Pro
             taken = [_share_taken_for(grip, one, old.held(number)) for one in (model, fitted)]
             if taken[1] - taken[0] > MOST_TAKEN:
                 raise _too_alike(grip, other)
+    fitted = fitted if trial else with_spare(fitted, examples, plan)
     return with_rejection(fitted, examples, stored_examples.unpack_ignored(model, old))
 
 
@@ -76,10 +79,9 @@ def _share_taken_for(grip: str, model: Model, examples: Examples) -> float:
     manifest = model.manifest
     if grip not in manifest.gestures:
         return 0.0
-    floor = FeaturePlan.of(manifest.features).floor
-    rows = examples.others if floor is None else np.hstack([level_row(examples.parts, floor), examples.others])
+    rows = Rows(manifest).scaled(FeaturePlan.of(manifest.features).rows(examples))
     classify = open_classifier(model, rows.shape[1])
-    guesses = [np.argmax(classify(row)) for row in (rows - manifest.scaler.offset) / manifest.scaler.scale]
+    guesses = [np.argmax(classify(row)) for row in rows]
     return float(np.average(np.array(guesses) == manifest.gestures.index(grip), weights=examples.weights))
 
 

@@ -26,6 +26,7 @@ def test_a_grip_is_redone_from_a_file_and_the_model_can_still_be_refitted(emghan
     later = Wearer(grips=REDONE, seed=4).perform([step for grip in REDONE[1:] * 2 for step in ((grip, 2), ("rest", 2))])
     redone = load_model(output)
     assert evaluate([later], lambda: controller_for(redone)).summary()["clean"] == 100
+    assert redone.manifest.spare  # it is still ready to lose a sensor
     assert refit(redone, [later]).manifest.gestures == ["rest", "fist", "okay", "paper"]
 
 
