@@ -22,7 +22,9 @@ def library_in(folder):
 
 def numbered(model, number):
     return replace(
-        model, manifest=model.manifest.model_copy(update={"rest_threshold": number, "rejection": None}), attachments={}
+        model,
+        manifest=model.manifest.model_copy(update={"rest_threshold": number, "rejection": None, "spare": None}),
+        attachments={},
     )
 
 

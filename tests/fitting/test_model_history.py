@@ -115,7 +115,7 @@ def test_what_is_saved_reaches_the_running_hand_or_says_why_not(emghand, rig, mo
     other = apply_saved(rig.source, rig.folder / "other.model")
     assert (other.in_use, "emghand models --use" in other.text) == (False, True)
 
-    unknown = model.manifest.model_copy(update={"gestures": ["rest", "a", "b", "c"], "training": {}, "rejection": None})
+    unknown = numbered(model, 41).manifest.model_copy(update={"gestures": ["rest", "a", "b", "c"], "training": {}})
     save_model(replace(model, manifest=unknown), rig.model)
     refused = apply_saved(rig.source, rig.model)
     assert (refused.in_use, "no pose" in refused.text) == (False, True)
