@@ -1,6 +1,6 @@
 """The grip in the velocity style: a muscle closes or opens the hand, and it stays where it is when the arm relaxes."""
 
-from collections import Counter, deque
+from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
 
 from emghand.config.control import ControlSettings, VoteSettings
@@ -42,7 +42,7 @@ class VelocityGrip(Grip):
         self._last_way = -1  # of the last one that moved the hand
         self._began_at = 0.0  # the closure
         self._steps = 0  # in which this contraction has been at work
-        self._choice: Counter[str] | None = None  # the weight for each trained grip, until one is chosen
+        self._choice: defaultdict[str, float] | None = None  # the weight for each trained grip, until one is chosen
         self._passed_s = 0.0  # how much longer a flick's passing of the turn lasts
         self._levels: deque[float] = deque(maxlen=COLLAPSE_STEPS)
         super().__init__(settings, gestures)
@@ -117,7 +117,7 @@ class VelocityGrip(Grip):
             self._way = -way if self._passed_s else way
         else:
             self._way = -1 if meant == self._opener else 1
-        self._choice = Counter() if self._way > 0 and self._own_poses and self.closure <= OPEN else None
+        self._choice = defaultdict(float) if self._way > 0 and self._own_poses and self.closure <= OPEN else None
         self._began_at, self._steps = self.closure, 0
 
     def _supports(self, evidence: Evidence) -> bool:
@@ -134,7 +134,7 @@ class VelocityGrip(Grip):
         """A closed hand cannot correct its grip. So it stays nearly open until the model is sure, or time is up."""
         if self._choice is not None:
             self._choice[evidence.guess] += max(0.0, evidence.confidence - SURE_FROM) / (1 - SURE_FROM)
-            grip, weight = self._choice.most_common(1)[0]
+            grip, weight = max(self._choice.items(), key=lambda item: item[1])
             if weight >= (KEPT if grip == self.selected else CHANGED):
                 self.selected, self._choice = grip, None
             elif self._steps * self.step_s >= CHOOSING_S:
