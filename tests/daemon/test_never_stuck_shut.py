@@ -129,7 +129,10 @@ def test_a_jump_to_a_middling_level_is_a_fault_and_no_grip(model, mode, channels
     wearer.read = lambda count, read=wearer.read: read(count) + stuck * (level - 10)
     assert rig.run(3, lambda: rig.gesture != "rest") is None
     assert rig.fault_code == "sensor_stuck"
-    assert rig.run(20, lambda: rig.fault_code != "sensor_stuck") is None
+    assert rig.run(20, lambda: rig.gesture != "rest") is None
+    carries_on = mode != DIRECT and len(channels) == 1  # only a model has other sensors to go by
+    assert rig.fault_code == (None if carries_on else "sensor_stuck")
+    assert ("sensor_lost" in [warning.code for warning in rig.core.warnings]) == carries_on
 
 
 @pytest.mark.parametrize(("level", "code"), [(300, "rest_drift"), (450, "sensor_stuck")])
