@@ -159,12 +159,12 @@ class Grasp:
         self.interrupt()
         self._tried, self._taut_at = True, now
         if search.pressing:
-            self._stalled = search.stalled + (self._stalled - self._explained if self.held else 0.0)
+            self._stalled = search.stalled - search.left_over + (self._stalled - self._explained if self.held else 0.0)
             self._fingers += search.pressing
             self.senseless = False
         self.held = {finger.name: search.angles[finger.name] for finger in self._fingers}
         if self.held:
-            self._explained = search.watts
+            self._explained = search.watts - search.left_over  # so that a finger which was missed is tried again
             self._behind = {name: by for name, by in self._behind.items() if name not in self.held}
         elif search.tried:  # and all were free
             self._springs = max(self._springs, search.stalled - self._idle)

@@ -20,9 +20,10 @@ FIRST_STEP, LONGEST_STEP = 8.5, 16.0  # degrees: what the usual limiter moves in
 LEAST_STEP = 0.5  # one tick of the servo chip
 SPREAD_SHARE, SPREAD_WATTS = 0.011, 0.04  # of one reading
 AIM, CAUTION = 0.15, 0.8  # each step leaves a finger at least this share of its stall, with this chance
-ENOUGH = 0.23  # of the stalled power, for the whole hand
+ENOUGH = 0.21  # of the stalled power, for the whole hand
+TOO_HARD = 0.28  # the same, once each finger has proved its touch
 MOST_STEPS = 30  # for one finger: the whole of its travel in short steps
-NUDGE = 0.13  # of a finger's width, to prove that it touches
+NUDGE = 0.1  # of a finger's width, to prove that it touches
 UNSETTLED = 0.03  # of a change: how much of it may be still to come
 ANSWER = 3.5  # in spreads: a change that is believed
 SURGE, HINT = 5.0, 1.8  # in spreads: a rise that shows a finger to be free, and one that is worth a second look
@@ -82,7 +83,6 @@ class Search:
                 self.pressing.remove(finger)
         if not self.pressing:
             raise Senseless
-        yield from self._give_back()
 
     def tighten(self, fingers: list[Finger], most_watts: float) -> Steps[None]:
         """Press harder with all of these, in small steps, for as long as the power stays under `most_watts`."""
@@ -97,6 +97,11 @@ class Search:
                 self.angles = before
                 return
             self.watts = level.watts
+
+    @property
+    def left_over(self) -> float:
+        """The watts by which the hand still presses too hard, as when a stalled finger was missed."""
+        return max(0.0, self._effort - TOO_HARD) * (self.stalled - self._base) if self.pressing else 0.0
 
     @property
     def _effort(self) -> float:
@@ -195,15 +200,6 @@ class Search:
                 fingers.remove(finger)
                 yield from self._move(finger, step)
 
-    def _give_back(self) -> Steps[None]:
-        """Each proof leaves a little more effort. Take it from the fingers that are sure to be pressing hard."""
-        for _ in range(3 * len(self.pressing)):
-            finger = max(self.pressing, key=lambda finger: self._load(finger) / finger.contact.stall)
-            step = self.angles[finger.name] - finger.contact.angle_for(AIM, 0.9)
-            if self._effort <= ENOUGH + AIM / 3 or step < LEAST_STEP:
-                return
-            yield from self._move(finger, -min(step, max(LEAST_STEP, NUDGE * finger.contact.width)))
-
     def _touch(self, finger: Finger, step: float) -> Steps[bool]:
         """Go forward until the power rises, which alone proves a touch. Then give most of that rise back."""
         levels, enough = [self.watts], ANSWER * spread(self.watts)
@@ -214,7 +210,7 @@ class Search:
                 slope = max(finger.contact.stall / finger.contact.width, (levels[-1] - levels[-2]) / step)
                 if self._effort > AIM:
                     pressed = min(rise / slope, (len(levels) - 1) * step)
-                    yield from self._move(finger, -max(0.0, min(0.8 * pressed, pressed - LEAST_STEP)))
+                    yield from self._move(finger, -max(0.0, min(0.65 * pressed, pressed - LEAST_STEP)))
                 return True
             step *= 1.0 if len(levels) < 3 else 1.4
         return False
