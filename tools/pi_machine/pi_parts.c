@@ -11,18 +11,19 @@ enum { RESTART = 0x80, AUTO_INCREMENT = 0x20, SLEEP = 0x10, FULL_OFF = 0x10, PIN
 static u8 registers[256] = {0x11, 0x04, 0xE2, 0xE4, 0xE8, 0xE0, [PRE_SCALE] = 0x1E}, pointer;
 static u32 driven, levels, pulled_low;  // a bit for each pin. A test sets the last, as a button does
 
-enum { MONITOR = 0x41, CONFIG = 0, CURRENT = 1, BUS_VOLTAGE = 2, MAKER = 0xFE, DIE = 0xFF, POWER_ON = 0x6127 };
+enum { MONITOR = 0x41, INA_CONFIG = 0, INA_CURRENT = 1, INA_BUS_VOLTAGE = 2 };
+enum { INA_MAKER = 0xFE, INA_DIE = 0xFF, INA_POWER_ON = 0x6127 };
 static u32 monitor_fitted, milliamps, millivolts;  // a test sets these. With 0 in the first, nothing answers
-static u32 monitor_config = POWER_ON;
+static u32 monitor_config = INA_POWER_ON;
 static u8 monitor_pointer, wander;
 
 static u16 monitor_register(void) {
   switch (monitor_pointer) {
-    case CONFIG: return monitor_config;
-    case CURRENT: return milliamps * 4 / 5 + (milliamps ? wander++ % 3 : 0);  // 1.25 mA a count
-    case BUS_VOLTAGE: return millivolts * 4 / 5;                              // 1.25 mV a count
-    case MAKER: return 0x5449;
-    case DIE: return 0x2270;
+    case INA_CONFIG: return monitor_config;
+    case INA_CURRENT: return milliamps * 4 / 5 + (milliamps ? wander++ % 3 : 0);  // 1.25 mA a count
+    case INA_BUS_VOLTAGE: return millivolts * 4 / 5;                              // 1.25 mV a count
+    case INA_MAKER: return 0x5449;
+    case INA_DIE: return 0x2270;
     default: return 0;
   }
 }
@@ -37,8 +38,8 @@ static void talk_to_monitor(struct i2c_msg *message) {
     return;
   }
   if (message->len) monitor_pointer = message->buf[0];
-  if (message->len >= 3 && monitor_pointer == CONFIG)
-    monitor_config = message->buf[1] & 0x80 ? POWER_ON : 0x6000 | (message->buf[1] & 0x0F) << 8 | message->buf[2];
+  if (message->len >= 3 && monitor_pointer == INA_CONFIG)
+    monitor_config = message->buf[1] & 0x80 ? INA_POWER_ON : 0x6000 | (message->buf[1] & 0x0F) << 8 | message->buf[2];
 }
 
 static void store(u8 value) {
