@@ -23,6 +23,7 @@ EASE_MARGIN_S = 1.0  # on top of the slowest servo's travel, for staggered start
 SETTLE_S = 0.3  # pulses go on this long after the last step, because a servo lags its command
 
 CURLED_DEGREES = 30.0  # past its rest angle, a finger may be pressing on something
+BRIEF_SHARE = 0.1  # of stall_warn_s. Shorter grips are not counted, or a run of empty gestures would be warned of
 COOL_S = 30.0  # the time constant of the heat estimate. It is a guess: no maker gives one
 EASE_OFF_DEGREES_A_SECOND = 4.0  # slow enough for the wearer to feel it, and put the object down
 
@@ -50,7 +51,7 @@ class Actuator:
         self.limiter = Limiter(settings.servos, settings.pose(REST), settings.hand)
         self.output = output
         self.power: Power | None = None
-        self.heat = Heat(now)
+        self.heat, self._empty_at = Heat(now), now
         self.holding = False  # set by the core: whether the hand may have something in it
         self._moved_at = now
         self._resets = 0
@@ -90,12 +91,15 @@ class Actuator:
         return (self.power.warnings if self.power else []) + ([fault("stall_heat")] if self.heat.hot else [])
 
     def note_heat(self, now: float) -> None:
-        """With no monitor to say otherwise, a closed hand is taken to be stalled."""
+        """With no monitor to say otherwise, a hand that stays closed is taken to be stalled."""
         effort = 0.0
-        if self.holding and self.limiter.powered:
+        if not (self.holding and self.limiter.powered):
+            self._empty_at = now
+        else:
             measured = self.power.effort if self.power else None
             curled = any(angle - self._rest[name] > CURLED_DEGREES for name, angle in self.limiter.angles.items())
-            effort = float(curled) if measured is None else measured
+            brief = now - self._empty_at < BRIEF_SHARE * (self._settings.power.stall_warn_s or 0)
+            effort = float(curled and not brief) if measured is None else measured
         self.heat.note(effort, self._settings.power, now)
 
     def problem(self, now: float) -> Fault | None:
