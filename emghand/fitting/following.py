@@ -169,8 +169,10 @@ class Following:
         names = tuple(dict.fromkeys(name for name, _ in self._kept))
         labels = np.repeat([names.index(name) for name, _ in self._kept], self._size).astype(np.int32)
         samples, shape = np.concatenate([step for _, step in self._kept]), self._shape
+        # Named as in a recording's file, or a refit that finds sensors swapped would swap the model's names for them.
+        channels = tuple(f"ch{n + 1}" for n in range(shape.channels))
         return Recording(
-            "what was recorded", samples, shape.rate, gestures=names, labels=labels, stated_kind=shape.kind
+            "what was recorded", samples, shape.rate, channels, gestures=names, labels=labels, stated_kind=shape.kind
         )
 
 

@@ -99,6 +99,8 @@ def two_sites(**options):
 @pytest.mark.slow
 @pytest.mark.parametrize(("style", "reaction_s"), [("pose", 0.0), ("velocity", 2.5)])
 def test_a_model_is_refitted_for_a_quick_or_a_slow_wearer_among_noisy_servos(hand, model, style, reaction_s):
+    named = model.manifest.signal.model_copy(update={"names": ["ch1", "ch2", "ch3"]})
+    model = replace(model, manifest=model.manifest.model_copy(update={"signal": named}))
     daemon = hand(Wearer(grips=MOVED), f"style: {style}", model)
     daemon.reaction_s = reaction_s
     daemon.rig.board.inject("servo_noise")
@@ -106,6 +108,7 @@ def test_a_model_is_refitted_for_a_quick_or_a_slow_wearer_among_noisy_servos(han
     settings = daemon.source.load()
     later, refitted = Wearer(grips=MOVED, seed=5).practise(2), load_model(settings.control.model)
     assert done.before < 50 < 90 < done.after
+    assert refitted.manifest.signal.names == named.names
     assert evaluate([later], lambda: controller_for(refitted)).summary()["clean"] == 100
     assert daemon.signals == ["done"]
     assert [(entry.how, entry.in_use) for entry in history(settings)] == [("guided refit", True), ("trained", False)]
