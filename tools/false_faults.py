@@ -2,7 +2,8 @@
 
 Every corpus file is played in pattern control, and in direct control with one site and with two. So is each grip of
 each model's training, drawn out to a 30 s hold. A grip is lost if plain `replay` takes it and the daemon is over half
-a second late, refuses it or ends it early. Exits with 1 on any fault or lost grip.
+a second late, refuses it or ends it early. Exits with 1 on any fault, or on a grip lost in a sitting. The other
+files are attempts joined end to end, and a join can be a real jump, which rightly delays a grip.
 """
 
 import argparse
@@ -135,7 +136,7 @@ def main() -> None:
             f"{n['lost']} of {n['grips']} grips lost; warnings in {n['warned']}; "
             f"{n['differ']} of {n['decisions']} decisions differ"
         )
-    sys.exit(any(n["faults"] or n["lost"] for n in totals.values()))
+    sys.exit(any(n["faults"] or (n["lost"] and group == "sittings") for (group, _), n in totals.items()))
 
 
 if __name__ == "__main__":

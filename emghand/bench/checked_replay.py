@@ -54,7 +54,7 @@ def replay_checked(recording: Recording, controller: Controller, settings: Setti
     core.receive([Hello(signal.channels, signal.rate, signal.kind)], 0.0)
     sent, now = 0, 0.0
     while sent < len(recording):
-        now += TICK_S
+        now += 3 * TICK_S if core.actuator.limiter.arrived else TICK_S  # as the daemon ticks
         if (due := int(now * signal.rate)) > sent:
             core.receive([Samples(recording.samples[sent:due])], now)
             sent = due

@@ -300,13 +300,15 @@ class Trials:
         rig, gesture, (asked, since, closure) = self.rig, self.wearer.gesture, self._asked
         usual = (self.wearer.effort, self.wearer.dead_band) == (1, 0) and not LIKE_A_MUSCLE.intersection(self._doing)
         opening = gesture == "paper" and not rig.core.settings.control.one_site
+        # A level that sticks where a muscle was holding it shows only by its lack of tremor, which takes longer.
+        opens_s = LET_GO_S if "stuck" in self._doing else OPENS_S
         if gesture != asked or rig.core.safety.state is not State.RUNNING or not usual or rig.core.paused:
             self._asked = (gesture, rig.now, self._closure)
         elif gesture == REST and rig.now - since < STOPS_S:
             self._asked = (gesture, since, self._closure)
         elif gesture == REST and abs(self._closure - closure) > OPEN:
             raise self._broken(1, f"the arm is relaxed, but the closure {closure:.2f} became {self._closure:.2f}")
-        elif opening and rig.now - since > OPENS_S and self._closure > OPEN and self._closure >= closure:
+        elif opening and rig.now - since > opens_s and self._closure > OPEN and self._closure >= closure:
             raise self._broken(1, "the hand has not begun to open, and there is no fault")
 
     def _is_driven(self) -> bool:

@@ -1,7 +1,9 @@
 """The wearer's one button: a press changes grip or freezes, and a long one starts a guided refit."""
 
 import asyncio
+import contextlib
 import logging
+import os
 import sys
 from enum import Enum
 
@@ -48,4 +50,6 @@ async def refit_guided(source: SettingsSource) -> None:
     except OSError as error:
         log.error("The guided refit could not start: %s", error)
         return
+    with contextlib.suppress(OSError):  # or it would import its libraries at the daemon's real-time priority
+        os.sched_setscheduler(child.pid, os.SCHED_OTHER, os.sched_param(0))
     await child.wait()

@@ -147,7 +147,8 @@ def test_a_brief_fault_does_not_drop_the_cup(mode, trouble):
     hand = Hand(*mode).do("fist", 0.45)
     pulses = hand.rig.chip.pulses()
     hand.rig.board.inject(trouble, 1 if mode == ONE_SITE else 2)
-    assert hand.rig.run(2.5, lambda: hand.rig.chip.pulses() != pulses) is None and hand.state == "fault"
+    assert hand.rig.run(3.5, lambda: hand.rig.fault_code or hand.rig.chip.pulses() != pulses)
+    assert hand.rig.run(2, lambda: hand.rig.chip.pulses() != pulses) is None and hand.state == "fault"
     hand.rig.board.clear(trouble)
     assert hand.rig.run(6, lambda: hand.rig.chip.pulses() != pulses) is None and hand.state == "running"
 

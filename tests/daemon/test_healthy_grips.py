@@ -118,3 +118,12 @@ def test_a_sensor_that_is_switched_on_late_is_taken_up(model):
     assert rig.run(2, lambda: rig.core.safety.state == "running")
     wearer.make("okay")
     assert rig.run(0.5, lambda: rig.gesture == "okay")
+
+
+def test_a_resting_channel_that_drops_to_zero_and_answers_the_next_grip_is_not_dead(model):
+    rig, wearer = running(model)
+    rig.board.inject("dead", 2)
+    assert keeps(rig, "rest", 2)
+    rig.board.clear("dead")
+    wearer.make("paper")
+    assert rig.run(0.3, lambda: rig.gesture == "paper")

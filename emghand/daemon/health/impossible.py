@@ -22,6 +22,7 @@ OVER_AFTER, OVER_BEFORE = 8, 4
 STAYS, RESTING_WOBBLE = 0.03, 0.005  # a level stays while it keeps within this share of the jump, or of the range
 PLUNGE = 0.004  # a live envelope sinks to zero a count at a time
 PLUNGE_IF_GATED = 0.1  # some sketches print 0 for any small level, so one that has rested at 0 must fall from this
+FROM_REST_S = 3.0  # at zero after such a fall from rest: longer than real ones stay there
 BURST_S = 1.0  # the longest burst of noise whose end, on an arm that rests at zero, is no plunge
 # The highest level that a channel has lately shown may be where it saturates. An amplifier on 3.3 V can do that at
 # 1.8 V, which is a little over this share of a 5 V converter.
@@ -77,34 +78,40 @@ class Plunges:
     """An envelope that falls to exactly zero at once, and stays there."""
 
     def __init__(self) -> None:
-        self._plunged: dict[int, bool] = {}  # by each channel that is at zero: whether it plunged there
+        self._fell: dict[int, tuple[float, float]] = {}  # by each channel at zero: when, and from where if at once
         self._dead_at: dict[int, float] = {}
         self._rests_at_zero: set[int] = set()
 
     def __call__(self, look: Look) -> Iterator[Sign]:
-        after, before = look.count(AFTER_S, least=2), look.count(BEFORE_S, least=4)
-        for n in look.scale.in_use:
+        scale, after = look.scale, look.count(AFTER_S, least=2)
+        for n in scale.in_use:
             if look.lows[n] or look.recent[n, -after:].any():
-                self._plunged.pop(n, None)
+                self._fell.pop(n, None)
                 continue
-            if n not in self._plunged or look.recent[n, -look.new :].any():
-                earlier = np.trim_zeros(look.history.newest(before + look.new + after)[n], "b")[-before:]
-                self._plunged[n] = len(earlier) == before and self._abrupt(look, n, earlier)
-            if self._plunged[n]:
+            if n not in self._fell or look.recent[n, -look.new :].any():
+                self._fell[n] = (look.now, self._plunged_from(look, n, after))
+            since, level = self._fell[n]
+            if not level:
+                self._rests_at_zero |= set() if look.highs[n] else {n}
+            # A fall from rest sways nothing until a grip needs that channel, so there is time to be sure.
+            elif level >= scale.raised[n] or look.now - since >= FROM_REST_S or _a_muscle_works(look):
                 self._dead_at[n] = look.now
-                yield Sign(n, "dead")
-            elif not look.highs[n]:
-                self._rests_at_zero.add(n)
+                yield Sign(n, "dead", look.now - since if look.now - since >= FROM_REST_S else 0.0)
 
-    def _abrupt(self, look: Look, n: int, earlier: Floats) -> bool:
+    def _plunged_from(self, look: Look, n: int, after: int) -> float:
+        """The level before the fall, or 0 if it sank there as a live envelope can."""
+        before, lag = look.count(BEFORE_S, least=4), look.count(JUMP_S)
+        earlier = np.trim_zeros(look.history.newest(before + look.new + after)[n], "b")[-before:]
+        if len(earlier) < before:
+            return 0.0
         least = (PLUNGE_IF_GATED if n in self._rests_at_zero else PLUNGE) * look.scale.range
-        last, lag = earlier[-look.count(JUMP_S) :].mean(), look.count(JUMP_S)
+        last = float(earlier[-lag:].mean())
         if last < max(least, earlier.mean() / 2) or earlier.mean() < OVER_BEFORE * _roughness(earlier):
-            return False
+            return 0.0
         lately = look.history.newest(look.count(BURST_S))[n]
         # What came at once may go at once.
         burst = last >= JUMP * look.scale.range and (lately[lag:] - lately[:-lag]).max() >= LONE * last
-        return not burst or look.now - self._dead_at.get(n, -np.inf) < BURST_S
+        return last if not burst or look.now - self._dead_at.get(n, -np.inf) < BURST_S else 0.0
 
 
 class Stillness:
@@ -161,6 +168,10 @@ def hum(look: Look) -> Iterator[Sign]:
         if max(amplitude.tolist()) > loud:
             humming = (amplitude > loud) & (hum_share(window, amplitude) > share)
             yield from (Sign(n, "hum", share * seconds) for n in look.scale.in_use if humming[n])
+
+
+def _a_muscle_works(look: Look) -> bool:
+    return any(look.recent[n, -1] >= look.scale.raised[n] + look.scale.least for n in look.scale.in_use)
 
 
 def _roughness(signal: Floats) -> float:

@@ -11,6 +11,7 @@ from emghand.control.manifest import SignalSpec
 from emghand.daemon.faults import Fault, fault, too_slow
 from emghand.daemon.health.stream_match import NamedHello, text_limit
 from emghand.link.columns import choose_columns
+from emghand.link import cyton
 from emghand.link.events import Event, Gap, Hello, LinkCounters, Restart, Samples
 from emghand.link.lines import LINES_TO_AGREE
 from emghand.link.search import BAUDS
@@ -153,6 +154,8 @@ class Intake:
             return self._port_fault
         if self.stream.unfit:
             return Fault("wrong_stream", self.stream.unfit)
+        if self.stream.board_off:
+            return Fault("board_off", cyton.BOARD_OFF)
         elastic = self.stream.protocol == "text" and self._signal is not None and self._signal.kind != "raw"
         problem = self.watch.problem(now, self.rate, self._settings.safety, elastic=elastic)
         if problem and (pace_s := self.stream.slow_pace(now)):
