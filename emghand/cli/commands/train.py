@@ -34,6 +34,7 @@ def command(
 ) -> None:
     """Fit a model to labelled recordings."""
     from emghand.control.model import replace_model
+    from emghand.fitting.applying import apply_saved
     from emghand.recordings.folders import list_files
     from emghand.study.data.feature_table import parse_features
     from emghand.study.method.scaling import feature_specs
@@ -65,3 +66,5 @@ def command(
         click.echo(f"On held-out repetitions, {score_line(trained.held_out.summary())}")
     for line in trained.advice:
         click.echo(printable(line))
+    if output.resolve() == settings.control.model.resolve():
+        click.echo(printable(apply_saved(source, output).text))
