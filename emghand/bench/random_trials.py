@@ -299,6 +299,8 @@ class Trials:
         """The first rule, for this style."""
         rig, gesture, (asked, since, closure) = self.rig, self.wearer.gesture, self._asked
         usual = (self.wearer.effort, self.wearer.dead_band) == (1, 0) and not LIKE_A_MUSCLE.intersection(self._doing)
+        # Raw signal with a stuck offset is only a weak signal, which no check rejects.
+        usual &= self.wearer.kind != "raw" or "stuck" not in self._doing
         opening = gesture == "paper" and not rig.core.settings.control.one_site
         # A level that sticks where a muscle was holding it shows only by its lack of tremor, which takes longer.
         opens_s = LET_GO_S if "stuck" in self._doing else OPENS_S

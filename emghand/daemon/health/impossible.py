@@ -94,7 +94,7 @@ class Plunges:
             if not level:
                 self._rests_at_zero |= set() if look.highs[n] else {n}
             # A fall from rest sways nothing until a grip needs that channel, so there is time to be sure.
-            elif level >= scale.raised[n] or look.now - since >= FROM_REST_S or _a_muscle_works(look):
+            elif level >= scale.raised[n] + scale.least or look.now - since >= FROM_REST_S or _a_muscle_works(look):
                 self._dead_at[n] = look.now
                 yield Sign(n, "dead", look.now - since if look.now - since >= FROM_REST_S else 0.0)
 

@@ -10,11 +10,10 @@ from emghand.config.settings import Settings
 from emghand.control.manifest import SignalSpec
 from emghand.daemon.faults import Fault, fault, too_slow
 from emghand.daemon.health.stream_match import NamedHello, text_limit
-from emghand.link.columns import choose_columns
 from emghand.link import cyton
+from emghand.link.columns import choose_columns
 from emghand.link.events import Event, Gap, Hello, LinkCounters, Restart, Samples
 from emghand.link.lines import LINES_TO_AGREE
-from emghand.link.search import BAUDS
 from emghand.link.stream import Stream
 
 BOOT_S = 3.5  # opening the port resets an Uno, which then says nothing for about 2 s
@@ -24,6 +23,7 @@ JITTER_S = 0.2  # how late USB and the scheduler may deliver a sample, without i
 # A sketch with no delay prints as fast as its wire allows, so its rate follows its digits: at 9600 baud, from 320
 # lines a second at one digit to 160 at four. The usual rate lies between, and within this ratio of either.
 DIGITS_RATIO = 1.7
+RELAY_BAUDS = (9600, 19_200, 38_400, 57_600)  # a radio or a bridge may be the slow wire, whatever the port's baud
 FULL_WIRE = 0.03  # how far a real baud is from its name: an Uno's 115200 is 2.1 % off
 
 
@@ -58,8 +58,10 @@ class LinkWatch:
         """Measure the rate afresh: a pause says nothing about it."""
         self._marks.clear()
 
-    def problem(self, now: float, expected: float | None, settings: SafetySettings, *, elastic: bool) -> Fault | None:
-        """`elastic` says that the samples are printed levels, which a change of pace only stretches."""
+    def problem(
+        self, now: float, expected: float | None, settings: SafetySettings, printed_at: int | None
+    ) -> Fault | None:
+        """`printed_at` is the port's baud, if the samples are printed levels, which a change of pace only stretches."""
         patience = max(settings.silence_ms / 1000, 3 / (expected or self.rate or 1000))
         last = self._opened + BOOT_S if self.sampled_at is None else self.sampled_at
         if now - last > patience:
@@ -68,14 +70,15 @@ class LinkWatch:
             return fault("garbage" if noisy else "silent")
         measured, tolerance = self.rate, settings.rate_tolerance
         if measured and expected and tolerance and abs(measured / expected - 1) > tolerance + JITTER_S / self._span:
-            paced = elastic and 1 / DIGITS_RATIO < measured / expected < DIGITS_RATIO and self._fills_a_wire
+            near = 1 / DIGITS_RATIO < measured / expected < DIGITS_RATIO
+            paced = near and printed_at is not None and self._fills_a_wire(printed_at)
             return None if paced else fault("wrong_rate", measured=measured, expected=expected)
         return None
 
-    @property
-    def _fills_a_wire(self) -> bool:
+    def _fills_a_wire(self, port_baud: int) -> bool:
         bits_a_second = 10 * (self._marks[-1][2] - self._marks[0][2]) / self._span
-        return any(abs(bits_a_second / baud - 1) < FULL_WIRE + JITTER_S / self._span for baud in BAUDS)
+        slack = FULL_WIRE + JITTER_S / self._span
+        return any(abs(bits_a_second / baud - 1) < slack for baud in (port_baud, *RELAY_BAUDS))
 
     @property
     def _span(self) -> float:
@@ -157,7 +160,7 @@ class Intake:
         if self.stream.board_off:
             return Fault("board_off", cyton.BOARD_OFF)
         elastic = self.stream.protocol == "text" and self._signal is not None and self._signal.kind != "raw"
-        problem = self.watch.problem(now, self.rate, self._settings.safety, elastic=elastic)
+        problem = self.watch.problem(now, self.rate, self._settings.safety, self.stream.baud if elastic else None)
         if problem and (pace_s := self.stream.slow_pace(now)):
             return too_slow(pace_s)
         if problem and problem.code == "garbage" and self.stream.frames.other_version is not None:

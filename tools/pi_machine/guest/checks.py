@@ -13,6 +13,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import page_checks
+import power_checks
 from doing import (
     BUTTON,
     GRIPS,
@@ -257,6 +258,7 @@ BOOTS: dict[str, list[Check]] = {
         page_checks.pairing_opens_the_page_to_that_phone_and_logs_no_secret,
         page_checks.the_phone_saves_a_setting_and_stops_the_hand,
         page_checks.a_long_press_of_the_button_refits_the_running_hand,
+        power_checks.a_monitor_is_read_through_the_kernel_and_losing_it_keeps_the_grip,
         a_stop_holds_until_the_power_goes,
     ],
     "reboot": [
