@@ -18,10 +18,11 @@ JUMP = 0.02  # a smaller one is lost in a grip's tremor
 LONE = 2 / 3  # of the rise over three steps must come in the last. A muscle at its quickest puts about half there
 AFTER_S, BEFORE_S = 0.02, 0.1  # of signal round a jump, to judge it by
 # A squared or unsmoothed output leaps all the time, so a jump must be this many times the usual change between samples.
-OVER_AFTER, OVER_BEFORE = 8, 4
+OVER_AFTER, OVER_BEFORE = 8, 12
 STAYS, RESTING_WOBBLE = 0.03, 0.005  # a level stays while it keeps within this share of the jump, or of the range
 PLUNGE = 0.004  # a live envelope sinks to zero a count at a time
-PLUNGE_IF_GATED = 0.1  # some sketches print 0 for any small level, so one that has rested at 0 must fall from this
+STEADY = 4  # the level before a plunge, over the usual change between its samples
+PLUNGE_IF_GATED = 0.1  # some sketches print 0 for any small level, so one that rests at 0 must fall from this
 FROM_REST_S = 3.0  # at zero after such a fall from rest: longer than real ones stay there
 BURST_S = 1.0  # the longest burst of noise whose end, on an arm that rests at zero, is no plunge
 # The highest level that a channel has lately shown may be where it saturates. An amplifier on 3.3 V can do that at
@@ -104,9 +105,10 @@ class Plunges:
         earlier = np.trim_zeros(look.history.newest(before + look.new + after)[n], "b")[-before:]
         if len(earlier) < before:
             return 0.0
-        least = (PLUNGE_IF_GATED if n in self._rests_at_zero else PLUNGE) * look.scale.range
+        rests_at_zero = n in self._rests_at_zero or look.scale.rest[n] < PLUNGE * look.scale.range
+        least = (PLUNGE_IF_GATED if rests_at_zero else PLUNGE) * look.scale.range
         last = float(earlier[-lag:].mean())
-        if last < max(least, earlier.mean() / 2) or earlier.mean() < OVER_BEFORE * _roughness(earlier):
+        if last < max(least, earlier.mean() / 2) or earlier.mean() < STEADY * _roughness(earlier):
             return 0.0
         lately = look.history.newest(look.count(BURST_S))[n]
         # What came at once may go at once.
