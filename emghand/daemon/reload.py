@@ -64,6 +64,8 @@ def _why_it_would_drop(core: Core, settings: Settings, model: Controller | Fault
     signals = [controller.signal for controller in (core.controller, model) if controller]
     if len({(signal.channels, signal.rate, signal.kind) for signal in signals}) > 1:
         return "the new model or mode reads another signal"
+    if _goes_without_a_sensor(core):
+        return "the hand is going without a sensor, and would have to start again"
     if old.control.style == "pose" and old.control.latch_until not in (None, settings.control.latch_until):
         return "control.latch_until changes"
     if (settings.safety.max_hold_s or math.inf) < (old.safety.max_hold_s or math.inf):
@@ -72,6 +74,10 @@ def _why_it_would_drop(core: Core, settings: Settings, model: Controller | Fault
         if servo.reverse != old.servos[name].reverse:
             return f"servos.{name}.reverse changes"
     return None
+
+
+def _goes_without_a_sensor(core: Core) -> bool:
+    return any(warning.code == "sensor_lost" for warning in core.warnings)
 
 
 def _wiring(settings: Settings) -> dict[str, object]:

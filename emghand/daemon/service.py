@@ -313,6 +313,8 @@ class Service:
                     self._core.require_empty()
                 peer.streaming = True
             case "last_grip":
+                if lost := next((warning for warning in self._core.warnings if warning.code == "sensor_lost"), None):
+                    raise InputError(f"The hand cannot learn until that sensor is back. {lost.message}")
                 correct = self._core.monitor.corrected if self._core.monitor else None
                 return self._status() | {"last_grip": self._core.last_grip.report(correct)}
             case "pause":

@@ -175,7 +175,7 @@ class HandLeader(Leader):
         try:
             self._client.ask("jog", angles=self._pose, fast=True)
         except InputError:
-            _require_not_stopped(self._client)
+            _require_fit_to_learn(self._client)
             raise
 
 
@@ -208,10 +208,10 @@ def _hand_kept_still(socket: Path, show: Show) -> Iterator[Progress]:
 
     def learning(done: float) -> None:
         show(Prompt(REST, "Relax. The hand is learning.", 0, FOLLOWING + (1 - FOLLOWING) * done))
-        _require_not_stopped(client)
+        _require_fit_to_learn(client)
 
     with Client(socket) as client:
-        _require_not_stopped(client)
+        _require_fit_to_learn(client)
         client.ask("pause")
         yield learning
 
@@ -222,9 +222,12 @@ def _require_refittable(model: Model, path: Path) -> None:
         raise InputError("This model keeps none of its training, so it cannot learn more. Record and train a new one.")
 
 
-def _require_not_stopped(client: Client) -> None:
-    if client.ask("status")["state"] == "stopped":
+def _require_fit_to_learn(client: Client) -> None:
+    status = client.ask("status")
+    if status["state"] == "stopped":
         raise EmghandError(STOPPED)
+    if lost := next((warning for warning in status["warnings"] if warning["code"] == "sensor_lost"), None):
+        raise EmghandError(f"A refit now would learn a broken sensor. {lost['message']}")
 
 
 def _refit_model(source: SettingsSource, settings: Settings, socket: Path, show: Show) -> Refitted:

@@ -130,3 +130,12 @@ def test_a_stream_that_names_its_channels_in_another_order_is_warned_of(model, p
         rig.core.feed(line.encode() * 10, rig.now + step / 100)
     assert rig.core.intake.hello.channels == 3
     assert ("channel_order" in warnings(rig)) == warned
+
+
+def test_a_reload_cannot_drop_a_grip_that_is_held_without_a_sensor(model):
+    rig, wearer = without_channel_2(model)
+    wearer.make("fist")
+    assert rig.run(1, lambda: rig.gesture == "fist")
+    with pytest.raises(InputError, match="without a sensor"):
+        rig.reload(load_settings(None, ["control.mode=direct", "control.direct.open_channel=2"]))
+    assert shown(rig, 5) == ["fist"]
