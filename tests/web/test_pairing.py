@@ -36,7 +36,7 @@ def test_a_code_pairs_one_phone_and_no_secret_is_stored(pairings):
     assert secret not in pairings.path.read_text() and pairings.path.stat().st_mode & 0o777 == 0o660
 
 
-@pytest.mark.parametrize(("name", "later"), [("_since_boot", time.monotonic() + 10**6), ("_boot", "another")])
+@pytest.mark.parametrize(("name", "later"), [("_since_boot", 10**12), ("_boot", "another")])
 def test_a_code_ends_with_time_or_a_reboot_and_a_pairing_does_not(pairings, monkeypatch, name, later):
     secret, code = pairings.accept(pairings.invite(), "iPhone"), pairings.invite()
     monkeypatch.setattr(pairing, name, lambda: later)
