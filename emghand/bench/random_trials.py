@@ -77,9 +77,10 @@ class Shadow(Listener):
 
     def __init__(self, rig: SimulatedRig) -> None:
         assert rig.core.controller is not None
-        self._rig, self.since, theirs = rig, rig.now, rig.core.controller
-        self.controller: Controller = rig.controller(rig.core.settings)
-        self.controller.take_over(copy.deepcopy(theirs, {id(theirs.reader): theirs.reader}))
+        self._rig, self.since = rig, rig.now
+        # All that it remembers is copied. What turns a window into features remembers nothing, and cannot be.
+        shared = [part for part in vars(rig.core.controller.reader).values() if callable(part)]
+        self.controller: Controller = copy.deepcopy(rig.core.controller, {id(part): part for part in shared})
 
     def on_samples(self, values: Floats) -> None:
         before = self.controller.gesture

@@ -37,6 +37,10 @@ class TfliteNetwork:
         self._row = np.zeros(ends[0]["shape"], np.float32)
         self._flat_row = self._row.reshape(-1)
 
+    def __deepcopy__(self, memo: object) -> "TfliteNetwork":
+        """It remembers nothing between calls, so copies of a controller may share it."""
+        return self
+
     def __call__(self, row: Floats) -> NDArray[np.float32]:
         self._flat_row[:] = row
         self._interpreter.set_tensor(self._input, self._row)

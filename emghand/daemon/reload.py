@@ -6,6 +6,7 @@ from emghand.config.loading import SettingsSource
 from emghand.config.settings import Settings
 from emghand.control.controller import Controller
 from emghand.control.factory import load_controller
+from emghand.control.pattern import PatternReader
 from emghand.daemon.core import Core
 from emghand.daemon.faults import Fault
 from emghand.daemon.health.stream_match import hello_mismatch
@@ -64,8 +65,8 @@ def _why_it_would_drop(core: Core, settings: Settings, model: Controller | Fault
     signals = [controller.signal for controller in (core.controller, model) if controller]
     if len({(signal.channels, signal.rate, signal.kind) for signal in signals}) > 1:
         return "the new model or mode reads another signal"
-    if _goes_without_a_sensor(core):
-        return "the hand is going without a sensor, and would have to start again"
+    if _needs_a_lost_sensor(core, model):
+        return "the hand is going without a sensor, which the new model or mode needs"
     if old.control.style == "pose" and old.control.latch_until not in (None, settings.control.latch_until):
         return "control.latch_until changes"
     if (settings.safety.max_hold_s or math.inf) < (old.safety.max_hold_s or math.inf):
@@ -76,8 +77,13 @@ def _why_it_would_drop(core: Core, settings: Settings, model: Controller | Fault
     return None
 
 
-def _goes_without_a_sensor(core: Core) -> bool:
-    return any(warning.code == "sensor_lost" for warning in core.warnings)
+def _needs_a_lost_sensor(core: Core, model: Controller) -> bool:
+    old, new = core.controller and core.controller.reader, model.reader
+    if not isinstance(old, PatternReader) or old.lost is None:
+        return False
+    if isinstance(new, PatternReader):
+        return not set(old.offered_without(old.lost)) <= set(new.offered_without(old.lost))
+    return old.lost in new.channels_in_use
 
 
 def _wiring(settings: Settings) -> dict[str, object]:
