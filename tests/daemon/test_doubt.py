@@ -1,5 +1,7 @@
 """A doubtful signal makes a change of grip wait, but never for long without a fault."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -40,8 +42,8 @@ def test_a_flickering_sensor_cannot_keep_the_hand_closed(model, raw_model, kind,
     assert spike(rig, 3.1, lambda: rig.gesture == "rest", width, every) is not None
 
 
-def test_that_fault_lasts_as_long_as_the_flicker(raw_model):
-    rig, wearer = in_a_fist(raw_model)
+def test_that_fault_lasts_as_long_as_the_flicker_if_the_model_cannot_spare_the_sensor(raw_model):
+    rig, wearer = in_a_fist(replace(raw_model, manifest=raw_model.manifest.model_copy(update={"spare": None})))
     safety = rig.core.safety
     wearer.make("rest")
     spike(rig, 2)

@@ -99,6 +99,7 @@ def test_endless_noise_gives_nothing_in_bounded_memory_and_the_stream_is_found_a
 @shapes
 def test_each_is_told_from_the_others_and_its_losses_are_counted(protocol, width):
     stream, (_, wire) = Stream("auto", 0), sent(protocol, width, 3, 900)
+    stream._set_up = True  # a Cyton's samples are held back until it is set up for EMG, which test_cyton.py covers
     events = stream.feed(b"Booting 2.1\r\n" + b"".join(wire[:400]) + b"".join(wire[500:])[1:], 1)
     assert (stream.protocol, stream.hello.channels) == (protocol, width)
     if protocol != "spikershield":  # which has no counter

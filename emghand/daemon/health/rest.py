@@ -1,9 +1,11 @@
 """Keeps each channel's rest level, and takes off whatever sweat or a shifted socket has added to it.
 
 Taking a muscle's work for rest would weaken the next grip. So it learns only from a level that no muscle made, from
-one that has stayed up for a long time, or when the wearer says so; and never while something is held. It follows a
-level back down at any time.
+one that has stayed evenly up for a long time, or when the wearer says so; and never while something is held. It
+follows a level back down at any time.
 """
+
+from collections import deque
 
 import numpy as np
 
@@ -14,7 +16,9 @@ from emghand.dsp.signal import Floats
 LARGEST = 0.25  # of the converter's range. More would leave grips too little room under the rail
 ACCEPTABLE = 0.4  # the wearer may take up to this for rest. Sensors that are stuck lie higher
 WATCH_S, SMOOTHING = 0.5, 0.4  # the time between readings of the levels, and each one's weight in their running mean
-CREPT_S = 20.0  # with nothing held. Twice as long as any arm stays tense between grips in the public recordings
+# A level has crept when it stays up this long with nothing held, and its highest is within this ratio of its lowest.
+# Real arms stay tense for as long, but not so evenly.
+CREPT_S, EVEN = 20.0, 1.3
 NEWEST_S = 0.1  # of a window, to follow a level down by
 RAW_SCATTER = 0.6  # a raw level read over that time can be this share of its true value
 
@@ -26,7 +30,7 @@ class RestTracker:
         self.levels = list(scale.rest)  # smoothed, and not corrected
         self.too_high: list[int] = []  # the channels that have crept further than it may follow
         self._window: Floats | None = None
-        self._up: dict[int, tuple[float, float]] = {}  # by raised channel: for how long, and its lowest level
+        self._up: dict[int, deque[float]] = {}  # by raised channel: its latest levels
 
     def matters(self, channel: int, level: float) -> bool:
         """Whether this level could still sway a decision, once corrected."""
@@ -48,10 +52,10 @@ class RestTracker:
         newest = self.levels if self._window is None else channel_levels(self._window).tolist()
         self.levels = [old + SMOOTHING * (new - old) for old, new in zip(self.levels, newest, strict=True)]
         before, self._up, self.too_high = self._up, {}, []
-        for n in (n for n in self.scale.heeded if self.matters(n, self.levels[n])):
-            up_s, lowest = before.get(n, (0.0, np.inf))
-            self._up[n] = up_s, lowest = up_s + WATCH_S * (not holding), min(lowest, self.levels[n])
-            if up_s >= CREPT_S and not holding:
+        for n in (n for n in self.scale.heeded if self.matters(n, self.levels[n]) and not holding):
+            levels = self._up[n] = before.get(n, deque(maxlen=round(CREPT_S / WATCH_S)))
+            levels.append(self.levels[n])
+            if len(levels) == levels.maxlen and max(levels) <= EVEN * (lowest := min(levels)):
                 self.learn(n, lowest) if self.fits(n, lowest) else self.too_high.append(n)
 
     def accept(self) -> None:
