@@ -53,7 +53,7 @@ def check_channels(
             yield ok(part, "It is not used.")
             continue
         active = None if flexed is None else flexed[:, [channel]]
-        finding = _broken(part, quiet, active, shape, channel) or _poor(part, quiet, active, shape)
+        finding = _broken(part, quiet, active, shape, channel) or _poor(part, quiet, active, shape, channel)
         finding = finding or _weak(part, quiet, active, shape)
         finding = finding or _twin(part, resting if flexed is None else flexed, channel)
         levels = [
@@ -96,7 +96,7 @@ def _broken(part: str, quiet: Floats, active: Floats | None, shape: Shape, chann
     return None
 
 
-def _poor(part: str, quiet: Floats, active: Floats | None, shape: Shape) -> Finding | None:
+def _poor(part: str, quiet: Floats, active: Floats | None, shape: Shape, channel: int) -> Finding | None:
     top, pieces = shape.working_range, _pieces(quiet, shape)
     # Too much gain comes first, because it makes a channel noisy and high at rest as well.
     if active is not None and clipped_share(active, shape)[0] > 0.05:
@@ -105,7 +105,7 @@ def _poor(part: str, quiet: Floats, active: Floats | None, shape: Shape) -> Find
     rise = (course[-1] - course[0]) * shape.rate / len(quiet)
     # Raw signal has a smaller level in the same range. A twitch can lift the end, but not most steps on the way.
     if rise > DRIFT_A_SECOND * top / (4 if shape.kind == "raw" else 1) and np.mean(np.diff(course) > 0) > 0.8:
-        return warn(part, "rest_drift", fault("rest_drift", level=course[-1]).message)
+        return warn(part, "rest_drift", fault("rest_drift", channel=channel + 1, level=course[-1]).message)
     if (noise := np.diff(quiet, axis=0).std() / np.sqrt(2)) > NOISE * top:
         advice = "Clean the skin, renew the electrodes, and keep the leads away from the servos."
         return warn(part, "noise", f"It is noisy at rest ({noise:.3g}). {advice}")
