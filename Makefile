@@ -40,7 +40,8 @@ pi-test: $(VENV)/.has-emghand
 	@$(BIN)/python tools/pi_machine/run.py $(ARGS)
 
 coverage: $(READY)
-	$(BIN)/pytest -q tests/daemon/test_safety.py tests/hand/test_limiter.py --cov-branch --cov-fail-under=100 \
+	$(BIN)/pytest -q tests/daemon/test_safety.py tests/hand/test_limiter.py tests/hand/test_changing_limits.py \
+		--cov-branch --cov-fail-under=100 \
 		--cov=emghand.daemon.safety --cov=emghand.hand.limiter --cov-report=term-missing
 
 lint: $(READY)

@@ -121,6 +121,9 @@ class PortFeed(Feed):
         self._heard_at, parts = self.clock(), []
         for event in self.stream.feed(self._port.read(), self._heard_at):
             if isinstance(event, Samples):
+                if parts and parts[-1].shape[1] != event.values.shape[1]:  # the board has just changed its channels
+                    self._missing += sum(map(len, parts))
+                    parts.clear()
                 parts.append(event.values)
             elif isinstance(event, Gap | Restart):
                 self._missing += max(1, getattr(event, "missing", 0))

@@ -11,6 +11,7 @@ from emghand.cli.demo_view import show
 ROOT = Path(__file__).resolve().parents[2]
 
 
+@pytest.mark.slow
 def test_train_then_evaluate_and_inspect(emghand, recording_file, model_file, tmp_path):
     trained = emghand("train", recording_file, "--output", tmp_path / "a.model", "--features", "classic")
     assert "held-out repetitions, 3 attempts" in trained.stdout
@@ -47,12 +48,14 @@ def test_a_folder_is_protected_as_an_input_and_refused_where_one_file_is_meant(e
     assert "is a folder" in emghand("replay", folder, "--model", model_file, status=2).stderr
 
 
+@pytest.mark.slow
 def test_the_demo_says_that_it_is_synthetic_and_moves_the_hand(emghand):
     shown = " ".join(emghand("demo", "--seconds", 3).stdout.split())
     assert "synthetic" in shown
     assert "meant fist taken fist 180 180 180 180 180 90" in shown
 
 
+@pytest.mark.slow
 def test_the_demo_shows_a_movement_being_ignored(emghand):
     lines = [line.split() for line in emghand("demo", "--seconds", 12).stdout.splitlines() if "meant ignore" in line]
     assert lines and lines[-1][5] == "rest"
@@ -64,6 +67,7 @@ def test_the_demo_prints_a_grip_when_it_is_taken_and_not_when_the_servos_arrive(
     assert [line.split()[0] for line in capsys.readouterr().out.splitlines()] == ["0.0", "2.0", "5.0"]
 
 
+@pytest.mark.slow
 def test_the_demo_plays_a_real_recording(emghand, corpus):
     shown = emghand("demo", "--seconds", 5, "--recording", corpus / "unibo/user1-day2-3ch-fit.csv.gz").stdout
     assert "taken grip" in shown

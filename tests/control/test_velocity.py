@@ -143,6 +143,7 @@ def test_a_contraction_that_outlasts_the_freeze_opens_nothing():
 
 @pytest.mark.parametrize("trouble", ["silence", "railed", "hum", "dead"])
 @pytest.mark.parametrize("mode", [ONE_SITE, TWO_SITES])
+@pytest.mark.slow
 def test_a_brief_fault_does_not_drop_the_cup(mode, trouble):
     hand = Hand(*mode).do("fist", 0.45)
     pulses = hand.rig.chip.pulses()

@@ -54,6 +54,7 @@ def hand(request, kind, model, raw_model):
 
 
 @pytest.mark.parametrize("held", ["rest", "fist", "latched"])
+@pytest.mark.slow
 def test_a_knock_changes_nothing(hand, held):
     hand = hand(*[LATCH] * (held == "latched")).do("rest" if held == "rest" else "fist", 1.5)
     meant = "fist" if held == "fist" else "rest"
@@ -74,6 +75,7 @@ def test_a_knock_takes_no_grip_in_a_replay_either_even_with_no_second_network(mo
 
 
 @pytest.mark.parametrize("ramp_s", [0.015, 0.03])
+@pytest.mark.slow
 def test_a_brisk_grip_is_no_knock(hand, kind, ramp_s):
     hand = hand()
     hand.wearer._ramp_s = ramp_s
@@ -90,6 +92,7 @@ def test_opening_a_latch_takes_as_long_as_a_swap(hand):
 
 
 @pytest.mark.parametrize("amount", [200, 450, 4000])
+@pytest.mark.slow
 def test_servo_noise_makes_no_loop_and_is_named(hand, amount):
     hand = hand()
     hand.board.inject("servo_noise", amount=amount)
@@ -119,6 +122,7 @@ def test_a_quiet_hand_takes_the_next_grip_while_it_is_still_opening(hand):
 
 @pytest.mark.parametrize("amount", [120, 200, 380])
 @pytest.mark.parametrize("kind", ["envelope"])
+@pytest.mark.slow
 def test_a_rest_level_that_steps_up_is_taken_for_rest_or_named(hand, amount):
     hand = hand().do("fist", 1.5).do("rest", 2)
     hand.board.inject("rest_step", 1, amount)
@@ -179,6 +183,7 @@ def test_a_low_stuck_level_is_taken_for_rest_but_never_without_a_warning(model):
 
 
 @pytest.mark.parametrize("share", [1, 0.5, 0.3])
+@pytest.mark.slow
 def test_a_long_hold_keeps_its_grip_as_it_tires_and_still_lets_go(hand, kind, share):
     """Each threshold is about half of the fresh grip's level, so the tired one sinks well under it."""
     threshold = THRESHOLDS[kind]

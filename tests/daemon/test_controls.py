@@ -146,6 +146,7 @@ def test_fuzzing_floods_and_readers_that_never_read_do_not_disturb_it(rig):
     assert rig.stop() == 0
 
 
+@pytest.mark.slow
 def test_a_fault_leaves_a_capture_that_replays_and_old_ones_go(rig, emghand):
     (faults := rig.folder / "faults").mkdir()
     for number in range(25):
@@ -159,6 +160,7 @@ def test_a_fault_leaves_a_capture_that_replays_and_old_ones_go(rig, emghand):
     assert "fist" in emghand("replay", capture, "--model", rig.model).stdout
 
 
+@pytest.mark.slow
 def test_systemd_hears_ready_status_and_a_watchdog_that_the_loop_feeds(rig):
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
         manager.bind(str(rig.folder / "notify"))

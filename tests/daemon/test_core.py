@@ -51,6 +51,7 @@ def test_a_channel_that_is_dead_in_a_grip_gives_no_wrong_grip(model):
 
 
 @pytest.mark.parametrize(("kind", "per_second"), [("envelope", 0.5), ("envelope", 3), ("envelope", 15), ("raw", 0.5)])
+@pytest.mark.slow
 def test_drift_is_followed_and_is_no_grip(model, raw_model, kind, per_second):
     rig, wearer = running(raw_model if kind == "raw" else model)
     rig.board.inject("drift", amount=per_second)

@@ -20,6 +20,7 @@ def spike(rig, seconds, until=lambda: False, width=0.015, every=0.2):
 
 
 @pytest.mark.parametrize("kind", ["envelope", "raw"])
+@pytest.mark.slow
 def test_a_rail_too_brief_to_last_until_the_next_look_gives_no_grip_either(model, raw_model, kind):
     rig, _ = running(raw_model if kind == "raw" else model)
     for trial, seconds in enumerate([0.01, 0.03, 0.04, 0.05, 0.06, 0.07] * 12):

@@ -17,6 +17,7 @@ FIST_US = pytest.approx([2500] * 5 + [1450] + [0] * 10, abs=5)
 
 
 @pytest.mark.parametrize("protocol", ["framed", "text"])
+@pytest.mark.slow
 def test_real_emg_through_a_pty_gives_the_decisions_of_replay(corpus, emghand, tmp_path, protocol):
     model = fit_model([read_recording(corpus / "unibo/user1-day2-3ch-fit.csv.gz")])
     played = read_recording(corpus / "unibo/user1-day2-3ch-test.csv.gz").cut(0, 6200)
@@ -41,6 +42,7 @@ def test_real_emg_through_a_pty_gives_the_decisions_of_replay(corpus, emghand, t
     ("number", "make_sketch"),
     [(signal.SIGTERM, FramedSketch), (signal.SIGINT, lambda source: TextSketch("\t", burst=900))],
 )
+@pytest.mark.slow
 def test_a_signal_in_mid_grip_ends_with_the_pulses_off(model, tmp_path, number, make_sketch):
     wearer = Wearer()
     with Rig(tmp_path) as rig, MockArduino(rig.port, wearer, make_sketch(wearer)):
@@ -67,6 +69,7 @@ def test_a_signal_in_mid_grip_ends_with_the_pulses_off(model, tmp_path, number, 
         (Wearer("raw"), "text", [], "raw signal, but the model needs envelope"),
     ],
 )
+@pytest.mark.slow
 def test_a_model_that_does_not_fit_is_refused_before_any_pulse(
     model, emghand, tmp_path, wearer, protocol, settings, message
 ):

@@ -60,6 +60,7 @@ def test_a_slow_grip_is_taken_and_a_slow_release_lets_go(model, seconds):
 
 @pytest.mark.parametrize("step_s", [0.35, 0.5, 0.7])
 @pytest.mark.parametrize("grip", ["fist", "paper"])
+@pytest.mark.slow
 def test_a_knock_at_each_step_of_a_walk_neither_takes_a_grip_nor_blocks_one(model, grip, step_s):
     rig, wearer = running(model)
 

@@ -39,6 +39,7 @@ def reload(rig, model, *overrides):
         ([LATCH, "safety.max_hold_s=1"], "safety.max_hold_s"),
     ],
 )
+@pytest.mark.slow
 def test_a_reload_that_would_end_a_grip_waits_for_an_empty_hand(model, changes, cause):
     rig, wearer = in_a_fist(model, LATCH)
     with pytest.raises(InputError, match=f"Put the object down.*{cause}"):
@@ -109,6 +110,7 @@ def test_the_socket_refuses_whatever_would_drop_it(latched):
         assert client.ask("status")["port"]
 
 
+@pytest.mark.slow
 def test_each_task_says_why_it_cannot_start_and_leaves_nothing(latched, emghand, recording_file):
     rig, settings = latched, latched.config.read_text()
     for task in (

@@ -39,6 +39,7 @@ def without_channel_2(model, fault="railed", *overrides):
 
 
 @pytest.mark.parametrize(("kind", "fault"), [("envelope", "railed"), ("envelope", "hum"), ("raw", "dead")])
+@pytest.mark.slow
 def test_the_hand_carries_on_after_a_fault_and_takes_the_sensor_back(model, raw_model, kind, fault):
     rig, wearer = without_channel_2(raw_model if kind == "raw" else model, fault)
     assert "without channel 2" in warnings(rig)["sensor_lost"]
@@ -85,6 +86,7 @@ def test_a_second_failure_is_a_fault_that_lasts(model):
 
 
 @pytest.mark.parametrize("setting", ["control.latch_until=paper", "control.style=velocity", None])
+@pytest.mark.slow
 def test_the_fault_stays_if_the_hand_could_not_be_opened_or_the_model_is_older(model, setting):
     model = withholding(model, "paper") if setting else changed(model, spare=None)
     rig, _ = running(model, *filter(None, [setting]))

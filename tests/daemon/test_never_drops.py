@@ -10,6 +10,7 @@ from tests.daemon.rigs import in_a_fist, running
 @pytest.mark.parametrize("kind", ["envelope", "raw"])
 @pytest.mark.parametrize("seconds", [0.05, 0.5, 2])
 @pytest.mark.parametrize("name", ["railed", "hum"])
+@pytest.mark.slow
 def test_a_failing_channel_is_never_the_opening_gesture(model, raw_model, kind, seconds, name):
     rig, wearer = in_a_fist(raw_model if kind == "raw" else model, "control.latch_until=paper")
     held = rig.chip.pulses()
@@ -26,6 +27,7 @@ def test_a_failing_channel_is_never_the_opening_gesture(model, raw_model, kind, 
 @pytest.mark.parametrize("mode", ["pattern", "direct"])
 @pytest.mark.parametrize("seconds", [0.3, 0.4, 1.5, 2.95])
 @pytest.mark.parametrize("name", ["silence", "garbage", "railed"])
+@pytest.mark.slow
 def test_a_wearer_who_never_let_go_keeps_the_grip(model, mode, seconds, name):
     rig, wearer = in_a_fist(model, f"control.mode={mode}")
     held = rig.chip.pulses()
@@ -72,6 +74,7 @@ def test_no_pulse_lies_outside_limits_that_have_just_been_narrowed(model, stoppe
 
 
 @pytest.mark.parametrize("seconds", [0.16, 0.17, 0.19, 0.21])
+@pytest.mark.slow
 def test_the_filters_ringing_after_hum_takes_no_grip_in_direct_control(raw_model, seconds):
     direct = ["mode=direct", "direct.signal=raw", "direct.close_threshold=45"]
     rig, _ = running(raw_model, *(f"control.{text}" for text in direct))

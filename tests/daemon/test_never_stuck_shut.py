@@ -81,6 +81,7 @@ class Rescaled(TextSketch):
 
 @pytest.mark.parametrize("kind", ["envelope", "raw"])
 @pytest.mark.parametrize("top", [4095, 16383, 5.0, 3.3])
+@pytest.mark.slow
 def test_the_rail_of_a_text_board_is_found_with_adc_max_left_alone(kind, top):
     model = fit_model([scaled(Wearer(kind, seed=1), top / 1023).practise()])
     (sketch := Rescaled()).gain = top / 1023
@@ -123,6 +124,7 @@ def test_a_signal_whose_rail_cannot_be_known_says_so(caplog):
 @pytest.mark.parametrize("mode", ["control.mode=pattern", DIRECT])
 @pytest.mark.parametrize("channels", [[1], [1, 2, 3]])
 @pytest.mark.parametrize("level", [615, 940])
+@pytest.mark.slow
 def test_a_jump_to_a_middling_level_is_a_fault_and_no_grip(model, mode, channels, level):
     rig, wearer = running(model, mode)
     stuck = np.isin([1, 2, 3], channels)
@@ -151,6 +153,7 @@ def test_one_that_gets_there_at_a_muscles_pace_is_a_fault_within_three_seconds(m
 @pytest.mark.parametrize(
     ("kind", "seconds"), [*(("envelope", seconds) for seconds in (5, 6, 8, 14, 35, 110)), ("raw", 300)]
 )
+@pytest.mark.slow
 def test_in_direct_mode_a_rising_rest_level_is_followed_and_takes_no_grip(kind, seconds):
     threshold = 150 if kind == "envelope" else 30
     overrides = [DIRECT, f"control.direct.signal={kind}", f"control.direct.close_threshold={threshold}"]

@@ -30,6 +30,7 @@ def costs(recording, make_controller, settings):
         ("unibo/user1-day7-fit", "unibo/user1-day7-next-day"),  # one tenses for a second before a grip
     ],
 )
+@pytest.mark.slow
 def test_a_real_arm_is_neither_servo_noise_nor_a_step_in_its_rest_level(corpus, fit, played):
     model = fit_model([read_recording(corpus / f"{fit}.csv.gz")])
     recording = read_recording(corpus / f"{played}.csv.gz")

@@ -85,6 +85,7 @@ def test_a_cytons_offsets_are_no_rail_and_it_is_sent_only_its_own_commands():
 
 @pytest.mark.parametrize("protocol", STOCK)
 @pytest.mark.parametrize("name", ["link-silent", "link-unplugged", "sensor-railed"])
+@pytest.mark.slow
 def test_the_fault_scenarios_pass_on_each_protocol(protocol, name):
     cyton = protocol == "cyton"
     scenario = load_scenario(*find_scenarios([name + "-raw" * (cyton and name == "sensor-railed")]))

@@ -13,6 +13,7 @@ from emghand.hand.limiter import Limiter
 
 @pytest.mark.parametrize(("kind", "protocol"), [("envelope", "framed"), ("raw", "framed"), ("envelope", "text")])
 @pytest.mark.parametrize("mode", MODES)
+@pytest.mark.slow
 def test_no_mix_of_troubles_breaks_a_rule_or_leaves_a_lasting_fault(model, raw_model, mode, kind, protocol):
     trials = Trials(raw_model if kind == "raw" else model, mode, len(mode + kind + protocol), protocol)
     while trials.rig.now < 60 or not (trials.rig.core.faults and trials.tried.total()):
@@ -69,6 +70,7 @@ BREAKS = [
 
 
 @pytest.mark.parametrize(("rule", "spoil"), list(enumerate(BREAKS, 1)))
+@pytest.mark.slow
 def test_each_rule_can_fail(model, monkeypatch, rule, spoil):
     spoil(monkeypatch)
     if focus := {2: "railed", 5: "narrow", 6: "stop"}.get(rule):  # only so that the test is quick

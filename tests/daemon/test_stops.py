@@ -53,6 +53,7 @@ def test_resume_ends_a_stop_while_no_daemon_runs(rig, emghand):
 
 
 @pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGCONT])
+@pytest.mark.slow
 def test_a_frozen_daemon_is_stopped_too_whether_it_wakes_or_is_replaced(rig, emghand, ending):
     rig.start()
     rig.wait_for(lambda: rig.at_pose("rest"), "rest")
@@ -81,6 +82,7 @@ def one_fist(tmp_path):
 
 
 @pytest.mark.parametrize("daemon_runs", [True, False])
+@pytest.mark.slow
 def test_replay_plays_through_the_daemon(rig, emghand, one_fist, daemon_runs):
     if daemon_runs:
         rig.start()
@@ -130,6 +132,7 @@ def test_a_user_who_may_not_open_the_socket_is_told_that_the_stop_may_not_last(r
 
 
 @pytest.mark.parametrize(("command", "number"), [("stop", "SIGSTOP"), ("release", "SIGSTOP"), ("stop", "SIGKILL")])
+@pytest.mark.slow
 def test_a_stop_that_cannot_be_marked_ends_the_pulses_and_says_so(rig, emghand, run_folder, command, number):
     rig.start()
     rig.wait_for(lambda: rig.at_pose("rest"), "rest")
@@ -150,6 +153,7 @@ def test_a_daemon_that_cannot_mark_a_stop_says_so(rig, run_folder):
 
 
 @pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGTERM])
+@pytest.mark.slow
 def test_a_stop_between_a_crash_and_the_restart_binds_the_next_daemon(rig, emghand, ending):
     rig.start()
     rig.wait_for(lambda: rig.at_pose("rest"), "rest")
@@ -175,6 +179,7 @@ def test_a_running_daemon_obeys_a_mark_that_came_with_no_request(rig):
 
 
 @pytest.mark.parametrize("command", ["stop", "release"])
+@pytest.mark.slow
 def test_a_daemon_on_another_socket_is_not_called_stopped(rig, emghand, command):
     rig.start()
     rig.wait_for(lambda: rig.at_pose("rest"), "rest")

@@ -29,6 +29,7 @@ def with_modules(folder, modules):
 
 
 @pytest.mark.parametrize("board", PIS)
+@pytest.mark.slow
 def test_the_daemon_grips_where_blinka_sees_a_pi(rig, emghand, board):
     env = os.environ | {"BLINKA_FORCEBOARD": board, "BLINKA_FORCECHIP": "BCM2XXX"}
     detect = f"import adafruit_platformdetect as p; assert p.Detector().board.id == '{board}'"
@@ -55,6 +56,7 @@ def test_servokit_loads_nothing_of_blinkas_board_layer():
         ({"ai_edge_litert/__init__.py": "", "tflite_runtime/interpreter.py": LATE_FAILURE}, "_ARRAY_API not found"),
     ],
 )
+@pytest.mark.slow
 def test_a_runtime_that_does_not_load_is_named(emghand, model_file, recording_file, tmp_path, modules, cause):
     env = with_modules(tmp_path, modules)
     said = emghand("replay", recording_file, "--model", model_file, env=env, status=1).stderr
@@ -68,6 +70,7 @@ def test_such_a_runtime_is_a_fault_of_the_service_and_not_a_crash_loop(rig):
     rig.wait_for(lambda: "does not load" in ((rig.daemon.status() or {}).get("fault") or ""), "the fault")
 
 
+@pytest.mark.slow
 def test_release_tells_held_pins_from_a_missing_package(rig, emghand):
     rig.config.write_text("gpio: {output_enable: 6}")
 
@@ -103,6 +106,7 @@ def test_with_the_service_installed_and_down_the_advice_is_the_journal(monkeypat
         ("openpyxl", "formats", ["inspect", "a.xlsx"]),
     ],
 )
+@pytest.mark.slow
 def test_what_the_service_install_leaves_out_is_asked_for(emghand, recording_file, tmp_path, module, extra, command):
     import edfio
     import h5py

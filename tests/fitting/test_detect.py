@@ -2,6 +2,7 @@ import json
 import random
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -18,6 +19,7 @@ from emghand.config.loading import SettingsSource, load_settings
 from emghand.errors import EmghandError
 from emghand.fitting import detect_board as detect
 from emghand.fitting import recorder
+from emghand.fitting.live_samples import PortFeed
 from emghand.fitting.recording_plans import plan
 from emghand.ipc.client import ask
 from emghand.recordings.reading import read_recording
@@ -231,6 +233,7 @@ def follows_the_wearer(settings, wearer, sketch):
 
 
 @pytest.mark.parametrize(("sensors", "rate"), [(1, 10_000), (3, 3000)])
+@pytest.mark.slow
 def test_a_spikershield_is_asked_for_all_its_inputs_and_measured_with_those_in_use(
     find, direct_settings, sensors, rate
 ):
@@ -255,6 +258,7 @@ def as_on_an_uno(squares):
     ],
     ids=["weak", "gated", "overflowing", "overflowing-unsigned", "32-bit"],
 )
+@pytest.mark.slow
 def test_a_squared_signal_gets_settings_that_work(find, direct_settings, gain, printed):
     wearer = Wearer("raw", 500, 1, ["fist", "paper"])
     sketch = TextSketch(line="Squared Data: {}\r\n")
@@ -309,3 +313,10 @@ def test_chords_boards_of_sixteen_inputs_get_their_range(find, name, kind, gain,
     sketch.name, sketch.columns = name.encode(), 16
     found = find(changed(Wearer(kind, 500, 2), lambda values: gain * values), sketch, 230_400)
     assert (found.channels, found.columns, found.sample_rate, found.adc_max) == ([1, 2], 16, 500, adc_max)
+
+
+def test_a_board_that_changes_its_channels_within_one_read_gives_the_newer_shape():
+    data = b"1,2\n" * 30 + b"3,4,5\n" * 40
+    port = SimpleNamespace(wait=lambda s: True, read=lambda: data, tune=lambda baud: None, write=lambda data: None)
+    block = PortFeed(load_settings(None), port).read()
+    assert block.values.shape[1] == 3 and block.missing

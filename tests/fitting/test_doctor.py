@@ -52,6 +52,7 @@ def test_every_fault_that_the_bench_can_inject_has_a_name():
 @pytest.mark.parametrize(
     ("kind", "fault"), [*(("envelope", fault) for fault in [*FAULTS, "board_reset", None]), *(("raw", f) for f in RAW)]
 )
+@pytest.mark.slow
 def test_it_names_each_fault_of_the_signal(model, raw_model, simulate, tmp_path, kind, fault):
     port = simulate(wearer := Wearer(kind))
     if fault == "board_reset":
@@ -67,6 +68,7 @@ def test_it_names_each_fault_of_the_signal(model, raw_model, simulate, tmp_path,
 
 
 @pytest.mark.parametrize("fault", [*RIG_FAULTS, "brown_out"])
+@pytest.mark.slow
 def test_it_names_each_fault_of_the_rig(rig, fault):
     with contextlib.ExitStack() as stack:
         played = MockPortRig(rig, rig.arduino, stack)
@@ -80,6 +82,7 @@ def test_it_names_each_fault_of_the_rig(rig, fault):
         assert NAMED[fault] in codes(rig, rig.wearer)
 
 
+@pytest.mark.slow
 def test_the_command_reports_each_part_and_fails_on_a_fault(rig, follow):
     rig.start()
     rig.wait_for_state("running")
@@ -134,6 +137,7 @@ def test_each_rest_level_is_compared_with_what_the_controller_expects(model, raw
         assert [finding.part for finding in findings if finding.code == "rest_step"] == ["channel 1"]
 
 
+@pytest.mark.slow
 def test_the_servo_noise_check_moves_the_hand_only_when_asked_and_measures_each_channel(rig, follow):
     rig.arduino.board.motion = Motion(rig.chip.pulses)
     rig.arduino.board.inject("servo_noise", amount=150)

@@ -5,6 +5,7 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -29,6 +30,7 @@ def numbered(model, number):
 
 
 @given(st.lists(st.tuples(st.sampled_from(["command", "page", "use", "back"]), st.integers(0, 9)), max_size=12))
+@pytest.mark.slow
 def test_no_sequence_of_training_using_and_going_back_loses_a_model(model, steps):
     with tempfile.TemporaryDirectory() as folder:
         library, made, worn = library_in(folder), {100}, []
@@ -50,6 +52,7 @@ def test_no_sequence_of_training_using_and_going_back_loses_a_model(model, steps
             assert {load_model(p).manifest.rest_threshold for p in Path(folder).rglob("*.model*")} == made
 
 
+@pytest.mark.slow
 def test_train_and_refit_keep_the_file_that_they_replace(emghand, model_file, recording_file, tmp_path):
     (target := tmp_path / "hand.model").write_bytes(b"the only copy")
     assert "hand.1.model" in emghand("train", recording_file, "--output", target).stdout

@@ -5,6 +5,7 @@ import pytest
 from emghand.ipc.client import ask
 
 
+@pytest.mark.slow
 def test_it_times_the_grips_that_are_made_and_fails_the_one_that_is_not(rig, follow):
     done = follow("motion-test", "--rounds", 1, "--json", heard=lambda line, process: "okay" in line)
     result = json.loads(done.stdout)

@@ -1,3 +1,5 @@
+import pytest
+
 from emghand.bench.wearer import Playback, Wearer
 
 # Played the same each time: one press need not cover every effort that the synthetic wearer might put into it.
@@ -13,6 +15,7 @@ def grips_from_the_movement(rig):
     return {row["gesture"] for row in rig.decisions()[seen:]} - {"rest"}
 
 
+@pytest.mark.slow
 def test_the_last_grip_is_unlearnt_on_the_running_hand_and_that_can_be_undone(rig, emghand):
     first = rig.model.read_bytes()
     rig.start()
@@ -26,6 +29,7 @@ def test_the_last_grip_is_unlearnt_on_the_running_hand_and_that_can_be_undone(ri
     assert rig.model.read_bytes() == first
 
 
+@pytest.mark.slow
 def test_the_running_hand_defends_a_contraction_that_has_been_giving_a_grip(rig, emghand):
     first = rig.model.read_bytes()
     rig.start()

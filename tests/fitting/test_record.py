@@ -42,6 +42,7 @@ def test_the_protocols_take_as_long_as_they_say():
     assert len({cue.advice for cue in plan("positions", GRIPS)}) == 3
 
 
+@pytest.mark.slow
 def test_through_the_daemon_the_hand_stays_still_and_a_weak_grip_is_redone(rig, follow):
     rig.start()
     rig.wait_for(lambda: rig.at_pose("rest"), "rest")
@@ -59,6 +60,7 @@ def test_through_the_daemon_the_hand_stays_still_and_a_weak_grip_is_redone(rig, 
     rig.wait_for_state("running")
 
 
+@pytest.mark.slow
 def test_straight_from_a_text_sketch_with_clipping_flagged(rig, follow):
     rig.arduino.board.sketch = TextSketch()
     rig.arduino.board.inject("clipping", 1, 2.5)
@@ -67,6 +69,7 @@ def test_straight_from_a_text_sketch_with_clipping_flagged(rig, follow):
     assert grips_in(rig.folder / "a.csv") == ["fist", "paper"]
 
 
+@pytest.mark.slow
 def test_the_quick_protocol_ends_with_half_a_minute_of_movements_however_faint(simulate, tmp_path):
     simulate(wearer := Wearer())
     texts = []
@@ -82,6 +85,7 @@ def test_the_quick_protocol_ends_with_half_a_minute_of_movements_however_faint(s
     assert "Without gripping, turn your wrist." in texts
 
 
+@pytest.mark.slow
 def test_the_rate_of_a_text_sketch_is_measured(simulate, tmp_path):
     simulate(wearer := Wearer(), TextSketch())
     record(load_settings(), plan("quick", ["fist"], 1), tmp_path / "a.csv", lambda prompt: wearer.make(prompt.gesture))
@@ -89,6 +93,7 @@ def test_the_rate_of_a_text_sketch_is_measured(simulate, tmp_path):
 
 
 @pytest.mark.parametrize("ending", ["unplug", signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_an_interruption_loses_nothing(rig, follow, ending):
     def interrupt(line, process):
         if "Next: paper" in line:

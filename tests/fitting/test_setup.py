@@ -59,6 +59,7 @@ def clean(source, wearer):
 
 
 @pytest.mark.parametrize(("kind", "rate"), [("envelope", 200), ("envelope", 20), ("raw", 500)])
+@pytest.mark.slow
 def test_two_muscles_get_a_site_each_whichever_way_round_they_are_wired(propose, kind, rate):
     source, proposal = propose(Wearer(kind, rate, 2, GRIPS[::-1]))
     assert proposal.controls[0] == "two_sites"
@@ -80,6 +81,7 @@ def test_sites_that_cannot_be_told_apart_get_a_model_that_works(propose):
     assert load_controller(source.load().control).grip.grips == ["power", "pinch", "tripod"]
 
 
+@pytest.mark.slow
 def test_a_faint_sensor_whose_sketch_prints_its_square(propose):
     def squared(seed):
         wearer = Wearer("raw", 500, 1, ["fist"], seed)

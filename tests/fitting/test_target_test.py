@@ -74,6 +74,7 @@ def test_completion_time_and_overshoots(steps, right):
     assert played(*steps) == right
 
 
+@pytest.mark.slow
 def test_a_wearer_reaches_each_closure_of_each_grip_through_the_real_core():
     stream = Stream("grips=[power, pinch]")
     result = target_test(stream, stream.settings, 3, stream.steer, seed=1)
@@ -99,6 +100,7 @@ def test_one_muscle_has_time_to_change_grip_and_reach_the_target():
     assert target_test(stream, stream.settings, 1, steer, seed=1)["completion_rate"] == 100
 
 
+@pytest.mark.slow
 def test_a_wearer_who_only_clenches_overshoots_and_completes_none():
     stream = Stream()
     result = target_test(stream, stream.settings, 2, lambda prompt: stream.wearer.make(prompt.gesture))

@@ -47,6 +47,7 @@ def test_a_limit_that_reached_the_chip_is_left_at_the_servos_speed(fist):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_no_order_of_limits_grips_and_bus_errors_gives_a_jump(fist, seed):
     chance, widths = random.Random(seed), set()
     for _ in range(250):

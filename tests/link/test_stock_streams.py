@@ -72,6 +72,7 @@ def test_any_chunking_gives_the_values_that_were_sent(protocol, width, seed, cut
 @shapes
 @pytest.mark.parametrize("harm", ["lost", "added", "changed"])
 @given(seed=st.integers(0, 9999), cuts=st.lists(st.integers(0, 20_000), max_size=9))
+@pytest.mark.slow
 def test_damage_costs_a_few_samples_and_never_gives_a_misframed_one(protocol, width, harm, seed, cuts):
     (rows, wire), chance = sent(protocol, width, seed, 200), random.Random(seed)
     hit = [80, 120, 160]

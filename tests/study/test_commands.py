@@ -69,6 +69,7 @@ def compared(emghand, synthetic, tmp_path_factory):
     return folder, emghand("compare", "<b>in.csv", *grid, "--shuffled", "--jobs", 2, *outputs, cwd=folder)
 
 
+@pytest.mark.slow
 def test_a_grid_is_ranked_alike_in_every_form(compared):
     folder, done = compared
     found = json.loads((folder / "out.json").read_text())
@@ -114,6 +115,7 @@ def test_a_large_grid_replays_only_its_leaders(synthetic, monkeypatch):
     assert "Not replayed" in second.notes[0]
 
 
+@pytest.mark.slow
 def test_the_default_model_is_ranked_beside_the_recipes(synthetic):
     assert candidates([], {})[0].name == "default"
     (result,) = comparison.compare(synthetic, candidates(["default"], {})).ranked
@@ -128,6 +130,7 @@ def test_outputs_are_checked_before_any_work(tmp_path):
             check_outputs([tmp_path / name], [tmp_path / "in.csv"])
 
 
+@pytest.mark.slow
 def test_recipes_are_listed_and_copied_but_never_over_a_file(emghand, tmp_path):
     assert len(emghand("recipes").stdout.splitlines()) == 1 + 7
     emghand("recipes", "copy", "myoware-knn", cwd=tmp_path)
@@ -136,6 +139,7 @@ def test_recipes_are_listed_and_copied_but_never_over_a_file(emghand, tmp_path):
     assert re.search(r"classifier +knn +k=5 weights=uniform", emghand("recipes", "parts").stdout)
 
 
+@pytest.mark.slow
 def test_replay_moves_the_hand_only_when_told_to_play(emghand, model_file, tmp_path):
     write_recording(Wearer(seed=4).perform([("rest", 0.5), ("fist", 1.5)]), tmp_path / "in.csv")
     replay = ("replay", tmp_path / "in.csv", "--model", model_file)

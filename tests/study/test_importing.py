@@ -53,6 +53,7 @@ def imported(path, gestures=GRIPS, recipe="myoware-ann", **options):
 
 
 @pytest.mark.parametrize("source", [("--scaler", "scaler.json"), ("--fit-scaler", "training.csv")])
+@pytest.mark.slow
 def test_an_imported_network_controls_the_hand(emghand, elsewhere, tmp_path, source):
     arguments = ("net.tflite", "--recipe", "myoware-ann", "--gestures", "fist,okay,paper", *source)
     emghand("import-model", *arguments, "--output", tmp_path / "a.model", cwd=elsewhere[0])

@@ -70,6 +70,7 @@ def test_a_person_keeps_all_their_recordings_on_one_side(sittings):
     assert pairs == {(0, 0), (1, 1), (2, 0)}
 
 
+@pytest.mark.slow
 def test_wrecking_the_held_out_samples_changes_nothing_that_is_fitted(synthetic, recipe):
     method = recipe(
         normalise="peak",

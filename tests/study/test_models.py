@@ -43,6 +43,7 @@ def exported(method, recordings):
     ("grips", "projections"), [(["a"], []), (["a", "b", "c"], ["elimination:keep=5", "pca:components=4", "fisher"])]
 )
 @pytest.mark.parametrize("classifier", STORED)
+@pytest.mark.slow
 def test_a_stored_classifier_gives_the_scores_of_the_fitted_one(recipe, tmp_path, classifier, grips, projections):
     name = classifier.split(":")[0]
     if name not in DENSE:
@@ -60,6 +61,7 @@ def test_a_stored_classifier_gives_the_scores_of_the_fitted_one(recipe, tmp_path
     np.testing.assert_allclose([stored(row) for row in rows], expected, atol=2e-3)
 
 
+@pytest.mark.slow
 def test_folded_layers_match_keras_with_batch_norm_dropout_and_mixed_activations():
     pytest.importorskip("jax", reason="needs the keras extra")
     settings = {"activations": ("relu", "tanh", "sigmoid"), "batch_norm": True, "dropout": 0.2, "epochs": 20}

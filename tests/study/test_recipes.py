@@ -44,6 +44,7 @@ def test_there_are_seven_and_each_survives_being_written_out(tmp_path):
         assert again.but(grid=recipe.grid, published=recipe.published) == recipe
 
 
+@pytest.mark.slow
 def test_myoware_ann_trains_with_keras_on_a_real_envelope(real_envelope):
     pytest.importorskip("jax", reason="needs the keras extra")
     trained = train_recipe(quick("myoware-ann", epochs=30, batch=50), real_envelope)
@@ -80,6 +81,7 @@ def test_rectified_bracelet_says_why_it_cannot_run_at_200_hz(real_raw):
         compare(real_raw, candidates(["rectified-bracelet"], {}))
 
 
+@pytest.mark.slow
 def test_fmg_manifold_runs_on_synthetic_force_signal(emghand, tmp_path):
     """Synthetic, because the corpus has no labelled force myography."""
     pytest.importorskip("numba", reason="needs the umap extra")

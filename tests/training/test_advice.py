@@ -7,6 +7,7 @@ from emghand.bench.wearer import Wearer
 from emghand.training.train import train
 
 
+@pytest.mark.slow
 def test_good_training_gets_a_score_and_no_advice():
     trained = train([Wearer(rate=200).practise()])
     assert (trained.held_out.summary()["clean"], trained.advice) == (100, ())
@@ -21,6 +22,7 @@ def test_two_names_for_one_movement_are_named():
 
 
 @pytest.mark.parametrize("extra", ["flat", "noise", "copy"])
+@pytest.mark.slow
 def test_a_channel_that_adds_nothing_is_named_even_from_one_repetition(extra):
     recording = Wearer(rate=200).practise(rounds=1)
     noise = np.random.default_rng(0).normal(20, 3, len(recording))

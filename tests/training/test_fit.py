@@ -32,6 +32,7 @@ def clean(model, recording):
         ("raw", 2000, 16, 1),
     ],
 )
+@pytest.mark.slow
 def test_the_default_suits_any_rate_channels_and_units(kind, rate, channels, unit):
     grips = GRIPS[: max(2, channels)]
     lesson, test = (Wearer(kind, rate, channels, grips, seed).practise(rounds=3) for seed in (1, 2))
@@ -40,6 +41,7 @@ def test_the_default_suits_any_rate_channels_and_units(kind, rate, channels, uni
 
 
 @pytest.mark.parametrize("kind", ["envelope", "raw"])
+@pytest.mark.slow
 def test_one_file_for_each_gesture_is_enough(kind):
     wearer = Wearer(kind, seed=1)
     files = [wearer.perform([(gesture, 6)]).cut(1000, 6000) for gesture in ("rest", *GRIPS)]
@@ -47,6 +49,7 @@ def test_one_file_for_each_gesture_is_enough(kind):
 
 
 @pytest.mark.parametrize(("offset", "gain"), [(300, 0.3), (500, 0.15)])
+@pytest.mark.slow
 def test_a_small_signal_on_a_large_offset_trains(offset, gain):
     lesson, test = (Wearer(rate=200, seed=seed).practise() for seed in (1, 2))
     model = fit_model([replace(lesson, samples=offset + gain * lesson.samples)])
@@ -61,6 +64,7 @@ def test_the_classic_features_still_train():
 
 @pytest.mark.filterwarnings("ignore:divide by zero")
 @pytest.mark.parametrize("grips", [GRIPS[:1], GRIPS])
+@pytest.mark.slow
 def test_the_shipped_tflite_agrees_with_the_fitted_blend(grips, monkeypatch):
     fitted = []
     monkeypatch.setattr(fit, "fit_classifier", lambda *given: fitted.append(fit_classifier(*given)) or fitted[0])

@@ -48,6 +48,7 @@ def test_turning_the_wrist_does_not_drop_the_cup(taught, latch):
     assert taken(taught, "fist", "ignore", "rest", settings=settings) == (["fist"] if latch else ["fist", "rest"])
 
 
+@pytest.mark.slow
 def test_untaught_real_wrist_movements_are_mostly_left_alone(corpus):
     summaries = []
     for person in ("12345", "45677", "91827"):
@@ -57,12 +58,14 @@ def test_untaught_real_wrist_movements_are_mostly_left_alone(corpus):
     assert np.mean([s["unwanted"] for s in summaries]) < 50 and np.mean([s["clean"] for s in summaries]) > 75
 
 
+@pytest.mark.slow
 def test_a_refit_keeps_what_was_taught_and_can_teach(model, taught):
     today = Wearer(seed=3).practise(rounds=1)
     assert taken(refit(taught, [today]), "ignore", "rest", "fist") == ["fist"]
     assert taken(refit(model, [Wearer(seed=3).practise(rounds=2, moving=True)]), "ignore", "rest", "fist") == ["fist"]
 
 
+@pytest.mark.slow
 def test_a_grip_named_ignore_stays_a_grip(emghand, tmp_path):
     write_recording(Wearer(grips=("fist", "ignore"), seed=1).practise(), path := tmp_path / "a.csv")
     emghand("train", path, "--output", tmp_path / "a.model", "--set=poses.ignore.thumb=90")
@@ -99,6 +102,7 @@ def test_a_model_without_its_second_network_is_refused(taught, content):
         controller_for(replace(taught, attachments=attachments | ({"rejection.tflite": content} if content else {})))
 
 
+@pytest.mark.slow
 def test_the_commands_take_the_label_and_report_the_unwanted_share(emghand, model, tmp_path):
     write_recording(Wearer(seed=2).practise(rounds=3, moving=True), path := tmp_path / "a.csv")
     assert "a grip in 0 % of 1 movements to ignore" in emghand("train", path, "--output", tmp_path / "a.model").stdout

@@ -119,6 +119,7 @@ def test_the_store_is_bounded_and_keeps_a_grip_that_is_seldom_made(channels, rat
 
 
 @pytest.mark.parametrize("day", ["user3-day5", "user3-day7"])
+@pytest.mark.slow
 def test_a_press_after_a_real_grip_in_a_new_posture_leaves_the_hand_answering(corpus, day):
     hand = Hand(model := fit_model([read_recording(corpus / f"unibo/{day}-fit.csv.gz")]))
     test = read_recording(corpus / f"unibo/{day}-new-posture.csv.gz")

@@ -44,6 +44,7 @@ def test_the_warning_ignores_rest_and_one_odd_hold_and_clears_by_itself(model):
     assert states == [False, False, True, False]
 
 
+@pytest.mark.slow
 def test_what_is_kept_stays_bounded_over_many_refits(model, monkeypatch):
     monkeypatch.setattr(stored_examples, "MAX_EXAMPLES", 400)
     for seed in range(3):
@@ -91,6 +92,7 @@ def test_a_recording_that_does_not_match_is_refused(model, wearer, cause):
         refit(model, [wearer.practise(rounds=1)])
 
 
+@pytest.mark.slow
 def test_the_command_never_loses_the_old_model(emghand, model_file, tmp_path):
     (path := tmp_path / "hand.model").write_bytes(old := model_file.read_bytes())
     (tmp_path / "hand.1.model").write_text("an earlier copy")
@@ -118,6 +120,7 @@ def clean(model, recording):
         ("raw", [6, 7, 0, 1, 2, 3, 4, 5], "turned by 2 places"),
     ],
 )
+@pytest.mark.slow
 def test_a_refit_finds_the_order_of_the_channels(model, kind, order, said):
     def wear(seed, rounds, channels):
         recording = Wearer(kind, 500 if kind == "raw" else 1000, len(order), seed=seed).practise(rounds)
@@ -140,6 +143,7 @@ def test_old_training_that_still_fits_keeps_most_of_the_weight(model):
     assert (after / before < 1.08, "still fits" in refit_findings(refitted)[0]) == (True, True)
 
 
+@pytest.mark.slow
 def test_a_refit_from_the_same_sitting_leaves_a_good_model_good(corpus):
     fit, test = (read_recording(corpus / f"unibo/user7-day5-3ch-{role}.csv.gz") for role in ("fit", "test"))
     firsts = {one.gesture: one for one in reversed(find_repetitions([test]))}.values()
