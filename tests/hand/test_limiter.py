@@ -82,3 +82,19 @@ def test_servos_that_are_led_along_in_small_steps_keep_together():
         limiter.aim(dict.fromkeys(settings.servos, step))
         limiter.step(step * 0.03)
     assert set(limiter.angles.values()) == {39}
+
+
+def test_servos_that_come_back_spaced_out_start_at_the_usual_stagger_afterwards():
+    settings = load_settings(None)
+    limiter = Limiter(settings.servos, dict.fromkeys(settings.servos, 0), settings.hand)
+    limiter.lose_power(0.2)
+    limiter.aim(dict.fromkeys(settings.servos, 0))
+    powered = []
+    for step in range(70):
+        limiter.step(step * 0.021)
+        powered.append(sum(map(bool, limiter.ticks().values())))
+    assert powered[::10] == [1, 2, 3, 4, 5, 6, 6]
+    limiter.aim(dict.fromkeys(settings.servos, 90))
+    for step in range(70, 76):
+        limiter.step(step * 0.021)
+    assert all(limiter.angles.values())
