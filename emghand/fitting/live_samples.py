@@ -118,7 +118,7 @@ class PortFeed(Feed):
         self._speak()
         if not self._port.wait(0.05):
             return None
-        self._heard_at, parts = self.clock(), []
+        self._heard_at, parts = self.clock(), list[Floats]()
         for event in self.stream.feed(self._port.read(), self._heard_at):
             if isinstance(event, Samples):
                 if parts and parts[-1].shape[1] != event.values.shape[1]:  # the board has just changed its channels
