@@ -26,6 +26,9 @@ SURE_FROM, KEPT, CHANGED, CHOOSING_S = 0.6, 2.0, 5.0, 0.75
 # A threshold's windows are plain, so few are needed. Turning round takes longer, since letting go of one muscle
 # fires the other.
 DIRECT_VOTE = VoteSettings(take=2, release=3, swap=10, settle=10)
+# A model's vote only sets a creep going here, and the grip is chosen afterwards. So this share of the weight that
+# takes a pose is enough, which by default is two windows. A gentle window counts in full: it is how to move slowly.
+START = 0.5
 
 
 class VelocityGrip(Grip):
@@ -61,7 +64,9 @@ class VelocityGrip(Grip):
             self.selected, self.closure, self.held = self.grips[0], 0.0, REST
         self._switch = Switch(() if self._own_poses else settings.switch)
         meant = self._vote.meant if self._vote.meant in gestures else REST
-        self._vote = Vote(self._cautious(settings) if settings.needs_model else DIRECT_VOTE, meant)
+        rules = self._cautious(settings)
+        rules = rules.model_copy(update={"take": START * rules.take}) if settings.needs_model else DIRECT_VOTE
+        self._vote = Vote(rules, meant)
 
     def weigh(self, evidence: Evidence, trusted: bool = True, confirm: Confirm = confirmed) -> None:
         if not trusted:
@@ -71,7 +76,7 @@ class VelocityGrip(Grip):
                 self._move_to(self._began_at)
             return
         before = self._vote.meant
-        if self._cast(evidence, confirm) != before:
+        if self._cast(evidence._replace(firmness=1.0), confirm) != before:
             self._turn(self._vote.meant)
         working = self._vote.meant != REST and evidence.newest >= COLLAPSE * max(self._levels, default=0)
         self._levels.append(evidence.newest)

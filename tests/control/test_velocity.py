@@ -51,9 +51,10 @@ def test_effort_sets_the_speed():
     assert 0 < gentle < 0.25 < middling < 0.7 < firm
 
 
+@pytest.mark.parametrize("mode", [TWO_SITES, []])
 @pytest.mark.parametrize("late_s", [0, 0.01, 0.02])
-def test_motion_starts_within_120_ms_and_stops_within_150(late_s):
-    hand = Hand(*TWO_SITES)
+def test_motion_starts_within_120_ms_and_stops_within_150(model, mode, late_s):
+    hand = Hand(*mode, model=model)
     ticks = hand.core.actuator.limiter.ticks
     hand.rig.run(late_s)
     before = ticks()
