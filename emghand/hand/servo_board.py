@@ -81,6 +81,7 @@ class ServoBoard:
         self._bus, self._settings = bus, settings
         self._gatherer = _Gatherer(bus)
         self._servos: list[Any] = []
+        self._transfers: dict[tuple[int, int], bytes] = {}  # by channel and ticks: a few hundred for each servo
         self._written: dict[int, int | None] = {}
         self.last_pulses: dict[int, int] = {}  # the last that each channel took, in ticks: where its servo was left
 
@@ -111,14 +112,19 @@ class ServoBoard:
         self._written |= dict.fromkeys(changed)  # unknown, should a write fail
         for _, run in groupby(enumerate(sorted(changed)), lambda pair: pair[1] - pair[0]):
             counts = {channel: changed[channel] for _, channel in run}
-            self._gatherer.gathered = gathered = list[bytes]()
-            for channel, count in counts.items():
-                self._servos[channel].fraction = (count + 0.5) / chip.TICKS if count else None
-            self._gatherer.gathered = None
+            gathered = [self._transfers.get(pulse) or self._ask_servo_kit(*pulse) for pulse in counts.items()]
             # The chip steps from one register to the next by itself, so only the first is named.
             self._bus.writeto(self._settings.address, gathered[0][:1] + b"".join(data[1:] for data in gathered))
             self._written |= counts
             self.last_pulses |= {channel: count for channel, count in counts.items() if count}
+
+    def _ask_servo_kit(self, channel: int, count: int) -> bytes:
+        """What ServoKit would send for this pulse. It is kept: asking is nearly a tenth of a grip's latency."""
+        self._gatherer.gathered = gathered = list[bytes]()
+        self._servos[channel].fraction = (count + 0.5) / chip.TICKS if count else None
+        self._gatherer.gathered = None
+        (self._transfers[channel, count],) = gathered
+        return gathered[0]
 
     def was_reset(self) -> bool:
         """A dip in VCC puts the chip to sleep with its default registers. One in the servos' V+ leaves no trace."""
