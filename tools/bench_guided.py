@@ -1,6 +1,6 @@
 """Tries the guided refit's checks on real arms: yesterday's model, and a wearer pieced together from today's grips.
 
-    python tools/bench_guided.py
+    python tools/bench_guided.py [--raw]
 
 The wearer reacts after 0.3 to 1.5 s. One copies each grip, and another makes the same one whatever is shown.
 The scores are on repetitions that the refit never saw. There are no servos here, and so none of their noise.
@@ -8,6 +8,7 @@ The scores are on repetitions that the refit never saw. There are no servos here
 
 import json
 from collections.abc import Iterator
+from pathlib import Path
 from typing import cast
 
 import click
@@ -89,24 +90,33 @@ def guided(model: Model, arm: RecordedArm) -> Model | str:
         return type(error).__name__
 
 
+def cases(corpus: Path, *, raw: bool) -> Iterator[list[str]]:
+    """The file to train on, today's, and two with enough repetitions of one grip to fill both rounds with."""
+    for case in json.loads((corpus / "tasks.json").read_text())["put-on-again" if raw else "refit"]:
+        if raw:  # the other way round, since only the first sitting has repetitions left over to score
+            yield [case["test"], case["fit"], case["fit"], case["test"]]
+        else:
+            yield [case["fit"], case["test"], case["fit"].replace("-fit", "-test"), case["fit"]]
+
+
 @click.command()
-def main() -> None:
+@click.option("--raw", is_flag=True, help="An armband that was put on again, in place of the next day's envelopes.")
+def main(raw: bool) -> None:
     corpus = find_data("corpus")
     if corpus is None:
         raise click.ClickException("There is no corpus. See docs/architecture.md.")
     rows: list[tuple[float, ...]] = []
-    for files in json.loads((corpus / "tasks.json").read_text())["refit"]:
-        model, today = fit_model([read_recording(corpus / files["fit"])]), read_recording(corpus / files["test"])
+    for names in cases(corpus, raw=raw):
+        yesterday, today, *many = (read_recording(corpus / name) for name in names)
+        model = fit_model([yesterday])
         later = cut_out([today], [one for one in find_repetitions([today]) if one.number >= KEPT_BACK])
-        result = guided(model, arm := RecordedArm([today]))
-        # That takes ten repetitions of one grip, or both rounds would be the same signal. The first day has them.
-        whole_day = [read_recording(corpus / files["fit"].replace("-fit", part)) for part in ("-test", "-fit")]
-        careless = guided(model, RecordedArm(whole_day, only=model.manifest.gestures[1 + len(rows) % 5]))
+        result, grips = guided(model, arm := RecordedArm([today])), model.manifest.gestures[1:]
+        careless = guided(model, RecordedArm(many, only=grips[len(rows) % len(grips)]))
         taken, fooled = not isinstance(result, str), not isinstance(careless, str)
         before, after = clean(model, later), clean(model if isinstance(result, str) else result, later)
         rows.append((taken, fooled, before, after, arm.seconds))
         outcomes = f"copied: {'taken' if taken else result}; one grip for all: {'TAKEN' if fooled else careless}"
-        click.echo(f"{files['fit']}: {before:.0f} to {after:.0f} % clean; {outcomes}")
+        click.echo(f"{names[1]}: {before:.0f} to {after:.0f} % clean; {outcomes}")
     taken, fooled, before, after, seconds = np.array(rows, float).T
     click.echo(f"Copied: {taken.sum():.0f} of {len(rows)} taken. One grip for all: {fooled.sum():.0f} taken.")
     click.echo(f"Clean: {before.mean():.0f} % before and {after.mean():.0f} % after. {np.median(seconds):.0f} s each.")

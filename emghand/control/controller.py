@@ -42,6 +42,7 @@ class Signal(Enum):
     SOUND = "the grip may change"
     DOUBTFUL = "a muscle may have made them, so a new grip only waits"
     UNSOUND = "no muscle made them"
+    BARRED = "they may be sound, but the battery is too flat for a new grip"
 
 
 class Controller:
@@ -123,7 +124,7 @@ class Controller:
     def _may_change(self, evidence: Evidence, signal: Signal) -> bool:
         """The checks that are too costly for every window, made once the vote is won."""
         gripping = evidence.guess != REST
-        if signal is Signal.UNSOUND or self._hold.goes_on(self._window, swapping=gripping):
+        if signal in (Signal.UNSOUND, Signal.BARRED) or self._hold.goes_on(self._window, swapping=gripping):
             self.grip.forget()
             return False
         doubtful = gripping and (signal is Signal.DOUBTFUL or self._knocked())

@@ -172,9 +172,6 @@ class Core:
         self.controller.grip.frozen = frozen
         self.tick(now)
 
-    def unfreeze(self, now: float) -> None:
-        self.freeze(now, frozen=False)
-
     def press(self, now: float) -> None:
         """The wearer's button does whichever of these makes sense."""
         if self.frozen or self.holding:
@@ -249,7 +246,7 @@ class Core:
 
     def _confirm(self, monitor: Monitor, guess: str, now: float) -> Signal:
         if self.actuator.power and self.actuator.power.flat and self._is_new_grip(guess):
-            return Signal.UNSOUND
+            return Signal.BARRED
         monitor.look()
         if not monitor.trusted:
             self._judge(now)

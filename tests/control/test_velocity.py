@@ -137,7 +137,7 @@ def test_a_frozen_hand_ignores_the_muscles_but_not_a_stop(style):
 def test_a_contraction_that_outlasts_the_freeze_opens_nothing():
     hand = Hand(*TWO_SITES).do("fist", 1)
     hand.core.freeze(hand.rig.now)
-    hand.do("paper", 1, then_s=0).core.unfreeze(hand.rig.now)
+    hand.do("paper", 1, then_s=0).core.freeze(hand.rig.now, frozen=False)
     assert hand.do("paper", 1).closure == 1
     assert hand.do("paper", 1).closure == 0
 

@@ -64,6 +64,16 @@ def test_an_imported_network_controls_the_hand(emghand, elsewhere, tmp_path, sou
     assert accuracy(model) > 95
 
 
+@pytest.mark.slow
+def test_a_running_hand_takes_the_imported_model(emghand, elsewhere, rig):
+    rig.arduino.unplug()  # the board's rate is not this network's
+    rig.start()
+    rig.wait_for_state("fault")
+    arguments = ("net.tflite", "--recipe", "myoware-ann", "--gestures", "fist,key,paper", "--scaler", "scaler.json")
+    done = emghand("import-model", *arguments, "--output", rig.model, *rig.arguments, cwd=elsewhere[0])
+    assert "uses it now" in done.stdout and "key" in rig.daemon.status()["gestures"]
+
+
 def test_an_unlabelled_recording_gives_a_scaler_and_a_threshold_too(elsewhere):
     folder, recording = elsewhere
     model, notes = imported(folder / "net.tflite", recordings=[replace(recording, labels=None, gestures=())])

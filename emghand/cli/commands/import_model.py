@@ -7,12 +7,13 @@ import click
 
 from emghand.cli.model_summary import print_model
 from emghand.cli.recording_options import RECORDING, open_recordings, recording_options
-from emghand.cli.settings_options import FILE
+from emghand.cli.settings_options import FILE, settings_options
 from emghand.errors import InputError
 from emghand.files import refuse_overwriting
 from emghand.text import printable
 
 if TYPE_CHECKING:
+    from emghand.config.loading import SettingsSource
     from emghand.recordings.options import ReadOptions
 
 
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 )
 @click.option("--output", "-o", required=True, type=FILE, help="The model file to write.")
 @recording_options
+@settings_options
 def command(
     network: Path,
     recipe: str,
@@ -39,9 +41,11 @@ def command(
     paths: tuple[Path, ...],
     output: Path,
     reading: "ReadOptions",
+    source: "SettingsSource",
 ) -> None:
     """Make a model from a .tflite network that was trained elsewhere."""
     from emghand.control.model import replace_model
+    from emghand.fitting.applying import apply_saved
     from emghand.recordings.folders import list_files
     from emghand.study.importing.wrap_network import import_model
     from emghand.study.method.recipe_files import load_recipe
@@ -52,5 +56,5 @@ def command(
     method, recordings = load_recipe(recipe), open_recordings(paths, reading) if paths else []
     model, notes = import_model(network, method, gestures.split(","), reading, scaler, recordings)
     print_model(model.manifest, output, replace_model(model, output))
-    for note in notes:
+    for note in (*notes, apply_saved(source, output).text):
         click.echo(printable(note))
