@@ -168,7 +168,7 @@ class Trials:
         return (controller and controller.grip.closure) or 0.0
 
     def _settles(self) -> bool:
-        self._run(SETTLED_S)
+        self._run(SETTLED_S + max(0.0, self.rig.hung_until - self.rig.now))  # a hung loop only looks settled
         before = self.rig.gesture, self.rig.core.faults, self._closure
         self._run(SETTLED_S / 2)
         self._settled_at = self._closure
