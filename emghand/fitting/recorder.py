@@ -10,13 +10,15 @@ from typing import BinaryIO
 import numpy as np
 
 from emghand.config.settings import Settings
+from emghand.control.channel_names import telling_names
 from emghand.dsp.muscle import behaviours, guess_kind
 from emghand.dsp.signal import Floats, SignalKind
 from emghand.errors import InputError
 from emghand.files import sync_folder
-from emghand.fitting.live_samples import Block, Feed, Shape, SignalLost, join, open_feed
+from emghand.fitting.live_samples import Block, DaemonFeed, Feed, PortFeed, Shape, SignalLost, join, open_feed
 from emghand.fitting.prompt import Prompt, Show, activity, clipped_share, levels
 from emghand.fitting.recording_plans import Cue
+from emghand.link.columns import choose_columns
 from emghand.recordings.recording import Recording
 from emghand.recordings.writing import format_header, format_rows
 from emghand.text import REST
@@ -51,12 +53,23 @@ def flaw(resting: Floats, gripping: Floats, usual: Sequence[float], shape: Shape
     return "", strength
 
 
+def printed_names(feed: Feed) -> tuple[str, ...]:
+    """What the sketch calls the channels in use. Empty unless each has a name of its own."""
+    names: Sequence[str] = ()
+    if isinstance(feed, DaemonFeed):
+        names = (feed.status["link"] or {}).get("names", ())
+    elif isinstance(feed, PortFeed):
+        every = feed.stream.names
+        names = [every[n] for n in choose_columns(feed.settings.serial.channels, every) or ()]
+    return tuple(telling_names(names) or ())
+
+
 class Recorder:
     def __init__(
         self, feed: Feed, shape: Shape, file: BinaryIO, cues: Sequence[Cue], show: Show, *, kind_known: bool = True
     ) -> None:
         self._feed, self._shape, self._file, self._cues, self._show = feed, shape, file, cues, show
-        self._count = 0
+        self._names, self._count = printed_names(feed), 0
         self._starts: list[tuple[int, int]] = []  # of each repetition kept: the file's size and the sample count
         self._judged: list[tuple[str, float]] = []
         self._retried: set[int] = set()
@@ -161,8 +174,15 @@ class Recorder:
         self._count += len(block.values)
 
     def _as_recording(self, values: Floats, gesture: str) -> Recording:
-        labels = np.zeros(len(values), np.int32)
-        return Recording("", values, self._shape.rate, gestures=(gesture,), labels=labels, stated_kind=self._shape.kind)
+        return Recording(
+            "",
+            values,
+            self._shape.rate,
+            channel_names=self._names,
+            gestures=(gesture,),
+            labels=np.zeros(len(values), np.int32),
+            stated_kind=self._shape.kind,
+        )
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from emghand.fitting.recorder import record
 from emghand.fitting.recording_plans import duration_s, plan
 from emghand.recordings.reading import read_recording
 from emghand.training.repetitions import find_repetitions
+from emghand.training.shared_signal import describe_signal
 
 SHORT = (
     "--grips-only",
@@ -115,6 +116,34 @@ def test_the_wearer_can_ask_for_a_grip_again(simulate, tmp_path):
 
     assert record(load_settings(), plan("quick", ["fist"], 1, 0.8, 0.8, None), tmp_path / "a.csv", show) == []
     assert (prompted.count("fist"), grips_in(tmp_path / "a.csv")) == (2, ["fist"])
+
+
+@pytest.mark.parametrize(
+    ("line", "channels", "names"),
+    [
+        ("inner:{},outer:{},top:{}\n", None, ("inner", "outer", "top")),
+        ("inner:{},outer:{},top:{}\n", ["top", 1], ("top", "inner")),
+        ("time_a:{},label:{},person:{}\n", None, ("time_a", "label", "person_channel")),
+        ("emg:{},emg:{},emg:{}\n", None, ("ch1", "ch2", "ch3")),
+        ("{},{},{}\n", None, ("ch1", "ch2", "ch3")),
+    ],
+)
+def test_a_recording_keeps_the_names_that_the_sketch_prints(simulate, tmp_path, line, channels, names):
+    simulate(wearer := Wearer(), TextSketch(line=line))
+    settings = load_settings()
+    settings = settings.model_copy(update={"serial": settings.serial.model_copy(update={"channels": channels})})
+    cues = plan("quick", ["fist"], 1, 0.8, 0.8, None)
+    record(settings, cues, tmp_path / "a.csv", lambda prompt: wearer.make(prompt.gesture))
+    assert read_recording(tmp_path / "a.csv").channel_names == names
+
+
+@pytest.mark.slow
+def test_a_model_trained_on_a_recording_through_the_daemon_knows_the_names(rig, follow):
+    rig.arduino.board.sketch = TextSketch(line="inner:{},outer:{},top:{}\n")
+    rig.start()
+    rig.wait_for_state("running")
+    assert follow("record", *SHORT, "--output", rig.folder / "a.csv").returncode == 0
+    assert describe_signal([read_recording(rig.folder / "a.csv")]).names == ["inner", "outer", "top"]
 
 
 def test_no_file_is_overwritten_or_left_empty(rig, emghand):
