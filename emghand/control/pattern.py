@@ -12,7 +12,7 @@ from emghand.control.evidence import FULL_EFFORT, UNREADABLE, Evidence, WindowRe
 from emghand.control.grip_profile import credible_signal, read_profile
 from emghand.control.model import Model
 from emghand.control.refit_advice import RefitAdvice
-from emghand.control.rejection import NETWORK, Rejector
+from emghand.control.rejection import LEAST_VOTE, NETWORK, Rejector
 from emghand.control.spare import CLASSIFIER, REJECTION, SpareNetwork, open_attached
 from emghand.dsp.features.live import live_form
 from emghand.dsp.features.window import Window
@@ -20,9 +20,7 @@ from emghand.dsp.signal import Floats
 from emghand.dsp.windows import Windower
 from emghand.text import IGNORE, REST
 
-# Both were found by a search on the public recordings.
-FIRM = 0.75  # of a grip's trained level: from here a window is wholly firm
-LEAST_FIRMNESS = 0.15  # so that a gentle grip is only slower, and never refused
+FIRM = 0.75  # of a grip's trained level: from here a window is wholly firm. From a search on the public recordings
 # An event's movement cannot be corrected, so it must be likelier than all the others together.
 LEAST_EVENT_CONFIDENCE = 0.5
 
@@ -54,14 +52,14 @@ class PatternReader(WindowReader):
         rejection, floor = manifest.rejection, profile.floor if profile else 1.0
         self.resting = rejection.resting if rejection else signal.baseline if signal.kind == "envelope" else None
         network = open_attached(model, NETWORK, sum(widths), 1) if rejection else None
-        self._usual = Judges(classify, Rejector(network, manifest, floor, settings.caution) if network else None)
+        self._usual = Judges(classify, Rejector(network, model, floor, settings.caution) if network else None)
         self._spare, self._spare_networks = self._usual, list[SpareNetwork]()
         self._withouts = manifest.spare if CLASSIFIER in model.attachments else None
         if self._withouts:  # opened now, so that a damaged one is found before it is needed
             self._spare_networks = [SpareNetwork(model, CLASSIFIER, len(self.gestures))]
             self._spare_networks += [SpareNetwork(model, REJECTION, 1)] if rejection else []
             first, last = self._spare_networks[0], self._spare_networks[-1]
-            rejector = Rejector(last, manifest, floor, settings.caution, whole=False) if rejection else None
+            rejector = Rejector(last, model, floor, settings.caution, whole=False) if rejection else None
             self._spare = Judges(first, rejector)
         self._manifest, self._whole_threshold = manifest, self.rest_threshold
         self._whole_idle = profile.offset if profile else 0.0
@@ -140,7 +138,7 @@ class PatternReader(WindowReader):
         if (firm := FIRM * (self._typical.get(guess, 0.0) - self._idle)) <= 0:
             return 1.0
         share = (newest - self._idle) / firm
-        return max(LEAST_FIRMNESS, min(max(share, 0.0), 1.0) ** 2)
+        return max(LEAST_VOTE, min(max(share, 0.0), 1.0) ** 2)
 
     def _efforts(self, window: Floats) -> dict[str, float]:
         """From the newest third of the window."""

@@ -11,7 +11,9 @@ import numpy as np
 from emghand.config.control import Caution
 from emghand.control.classifier import Classifier
 from emghand.control.evidence import channel_levels
-from emghand.control.manifest import Manifest, Rejection
+from emghand.control.grip import TAKE
+from emghand.control.manifest import Rejection
+from emghand.control.model import Model, unusable
 from emghand.control.refusals import Refusals
 from emghand.dsp.signal import Floats
 
@@ -20,6 +22,11 @@ NETWORK = "rejection.tflite"  # the classifier's scaled row in, the log odds of 
 # A window's oddness is its probability of being no grip. Its vote fades out between these two.
 USUAL, ALIEN = 0.34, 0.74
 USUAL_LOG_ODDS = math.log(USUAL / (1 - USUAL))
+# A movement that slips through mostly does so as it forms, on a few windows that are only just like a grip. So a model
+# may note, under this name, the log odds that earn a whole vote. A window then earns in proportion to its own, and the
+# hand looks for longer at just those contractions that lie near a taught movement.
+WHOLE_VOTE = "whole_vote"
+LEAST_VOTE = 0.15  # that weakness and such doubt together leave a window, so that a grip is slower and never refused
 # Another movement passes through a grip's pattern now and then, while a real grip is odd only as it forms. So
 # oddness above this adds up to a suspicion, and oddness below it takes away.
 NEUTRAL = 0.35
@@ -45,9 +52,10 @@ MOVED_S, LOOK_S = 8.0, 0.25  # the rest pattern is averaged over the first, from
 
 class Rejector:
     def __init__(
-        self, network: Classifier, manifest: Manifest, floor: float, caution: Caution, *, whole: bool = True
+        self, network: Classifier, model: Model, floor: float, caution: Caution, *, whole: bool = True
     ) -> None:
         """`whole` is false for the spare network, which goes without a channel. No room was measured for it."""
+        manifest = model.manifest
         assert manifest.rejection is not None
         rejection, step_s = manifest.rejection, manifest.step / manifest.signal.rate
         self._network, self._whole = network, whole
@@ -55,6 +63,10 @@ class Rejector:
         self._shifts = shifts_for(rejection, manifest.gestures, caution, drawn_in=whole)
         self._wider = shifts_for(rejection, manifest.gestures, caution, drawn_in=False)
         self._giving = UNHEARD if self._lenient and rejection.shifts is not None else 0.0
+        self._whole_vote = _whole_vote(model) if whole else None
+        # High caution draws the line in and looks for longer by itself. The longer of the two looks counts.
+        self._graded = shifts_for(rejection, manifest.gestures, "normal") if caution == "high" else self._shifts
+        self._waited = max(1.0, TAKE[caution])
         self.refusals = Refusals()
         self._suspicion = 0.0
         self._guess, self._steady = "", 0
@@ -76,14 +88,18 @@ class Rejector:
         if self._steady > STEADY and self._steady % STEADY_EVERY:
             return 1.0
         # A grip that is made straight from another is less like its training than one made from rest.
-        log_odds = self._network(row).item() + (self._wider if self.refusals.heard else self._shifts)[guess]
+        output = self._network(row).item()
+        log_odds = output + (self._wider if self.refusals.heard else self._shifts)[guess]
         odd = oddness(log_odds - self._giving * self.refusals.unheard)
         self._suspicion = min(MOST, max(0.0, self._suspicion + math.sqrt(firmness) * (odd - NEUTRAL)))
         if odd > USUAL or self._suspicion:
             self._steady = 0
         refused = self._suspicion >= REFUSED
         self.refusals.judged(guess, plain=log_odds <= USUAL_LOG_ODDS, refused=refused)
-        return 0.0 if refused else vote_share(odd)
+        if refused or self._whole_vote is None:
+            return 0.0 if refused else vote_share(odd)
+        plainness = (output + self._graded[guess]) / self._whole_vote
+        return min(vote_share(odd), max(self._waited * plainness, LEAST_VOTE / firmness))
 
     def rest(self, window: Floats, *, quiet: bool) -> None:
         """For every other window."""
@@ -95,6 +111,13 @@ class Rejector:
             self._rest_change += (change - self._rest_change) * (LOOK_S / MOVED_S)
             changes = self._rest_change.tolist()  # what all the channels share is only a tenser arm
             self.moved = (sum(c * c for c in changes) - sum(changes) ** 2 / len(changes)) / len(changes) > MOVED**2
+
+
+def _whole_vote(model: Model) -> float | None:
+    log_odds = model.manifest.training.get(WHOLE_VOTE)
+    if log_odds is None or (isinstance(log_odds, int | float) and -100 < log_odds < 0):
+        return log_odds
+    raise unusable(model.name, f"its training.{WHOLE_VOTE} is not a number between -100 and 0")
 
 
 def shifts_for(

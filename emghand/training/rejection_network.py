@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from emghand.control.manifest import MODEL_VERSION, Rejection
 from emghand.control.model import Model
-from emghand.control.rejection import NETWORK, crowding
+from emghand.control.rejection import NETWORK, WHOLE_VOTE, crowding
 from emghand.control.spare import REJECTION
 from emghand.dsp.signal import Floats
 from emghand.training import stored_examples
@@ -49,12 +49,15 @@ class Boundary:
     taught_placement: float  # as `placement`, for the taught movements
     batches: int = 8  # of fresh variations
     line: float | None = None  # in log odds. None where made-up movements say too little for it to be drawn in
+    whole_vote: float | None = None  # the log odds that earn one. None where any window inside the line does
 
 
 CLOSE = Boundary(placement=0.6, margin=0.3, spread=0.7, share=1, taught_placement=1.2, line=-1.2)
 # With few channels, tomorrow's grip is as far from today's as another movement is, so only teaching can part them.
 WIDE = Boundary(placement=2.2, margin=0.8, spread=1.5, share=0.25, taught_placement=0.8)
-WIDE_AND_TAUGHT = replace(WIDE, placement=0.7, margin=0.8, spread=0.7, share=0.5, batches=20, line=-0.3)
+# Only here are votes graded: with many channels that gains no more than a slower vote does. A lower `whole_vote` lets
+# fewer movements through, and takes longer.
+WIDE_AND_TAUGHT = replace(WIDE, placement=0.7, spread=0.7, share=0.5, batches=20, line=-0.3, whole_vote=-2.5)
 # A slip or two says little about where the grips end, so the line stays far out but for where the slips lie.
 WIDE_WITH_SLIPS = replace(WIDE, placement=1.2, batches=20)
 
@@ -77,7 +80,10 @@ def with_rejection(model: Model, examples: Examples, ignored: Examples) -> Model
     if manifest.spare:
         rows = Rows(manifest, [one.columns for one in manifest.spare])
         attachments[REJECTION] = to_tflite(_fit(rows, examples, ignored, boundary))
-    manifest = manifest.model_copy(update={"version": MODEL_VERSION, "rejection": rejection})
+    training = {name: note for name, note in manifest.training.items() if name != WHOLE_VOTE}
+    if boundary.whole_vote is not None:
+        training[WHOLE_VOTE] = boundary.whole_vote
+    manifest = manifest.model_copy(update={"version": MODEL_VERSION, "rejection": rejection, "training": training})
     return replace(model, manifest=manifest, attachments=attachments)
 
 

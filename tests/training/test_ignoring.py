@@ -9,8 +9,11 @@ import pytest
 
 from emghand.bench.wearer import Wearer
 from emghand.config.control import ControlSettings, VoteSettings
+from emghand.control.evidence import Evidence
 from emghand.control.factory import controller_for
+from emghand.control.grip import Grip
 from emghand.control.model import load_model, save_model
+from emghand.control.rejection import WHOLE_VOTE, Rejector, shifts_for
 from emghand.errors import InputError
 from emghand.recordings.reading import read_recording
 from emghand.recordings.writing import write_recording
@@ -82,6 +85,43 @@ def test_caution_orders_the_delay_and_builds_on_the_users_own_vote(taught):
 
     assert first(caution="low") <= first() < first(caution="high") < first(caution="high", vote=VoteSettings(take=8))
     assert first(caution="high", vote=VoteSettings(take=25))  # it can still be won
+
+
+def noting(model, whole_vote):
+    training = model.manifest.training | {WHOLE_VOTE: whole_vote}
+    return replace(model, manifest=model.manifest.model_copy(update={"training": training}))
+
+
+def windows_to_take(model, log_odds, caution="normal", firmness=1.0):
+    """For a fist of which the classifier is certain. `log_odds` are those of "no grip", at normal caution."""
+    output = np.array([log_odds - shifts_for(model.manifest.rejection, model.manifest.gestures, "normal")["fist"]])
+    rejector = Rejector(lambda row: output, model, 1.0, caution)
+    grip = Grip(ControlSettings(caution=caution), model.manifest.gestures)
+    for count in range(1, 100):
+        likeness = rejector.likeness(None, "fist", firmness)
+        grip.weigh(Evidence("fist", 1.0, 1.0, firmness=firmness, likeness=likeness))
+        if grip.held == "fist":
+            return count
+    return np.inf
+
+
+def test_the_hand_looks_for_longer_at_what_is_only_just_like_a_grip(model, taught):
+    assert WHOLE_VOTE not in model.manifest.training
+    assert [windows_to_take(taught, log_odds) for log_odds in (-6, -2.5, -1.25, -0.7)] == [3, 3, 5, 8]
+    assert windows_to_take(noting(taught, None), -0.7) == 3  # as a stored model that has no such note
+
+
+@pytest.mark.parametrize("firmness", [0.15, 0.5, 1])
+@pytest.mark.parametrize("log_odds", [-6, -2, -1, -0.7])
+def test_doubt_refuses_no_gentle_grip_and_more_caution_is_never_quicker(taught, log_odds, firmness):
+    low, normal, high = (windows_to_take(taught, log_odds, caution, firmness) for caution in ("low", "normal", "high"))
+    assert low <= normal <= min(high, 15)
+
+
+@pytest.mark.parametrize("whole_vote", [0, 2.5, "-2", True, [], float("nan")])
+def test_an_impossible_whole_vote_is_refused(taught, whole_vote):
+    with pytest.raises(InputError, match="whole_vote"):
+        controller_for(noting(taught, whole_vote))
 
 
 def test_one_contraction_can_be_unlearnt_but_not_a_real_grip(model):
