@@ -2,8 +2,8 @@
 
 Every corpus file is played in pattern control, and in direct control with one site and with two. So is each grip of
 each model's training, drawn out to a 30 s hold. A grip is lost if plain `replay` takes it and the daemon is over half
-a second late, refuses it or ends it early. Exits with 1 on any fault, or on a grip lost in a sitting. The other
-files are attempts joined end to end, and a join can be a real jump, which rightly delays a grip.
+a second late, refuses it or ends it early. Exits with 1 on a fault in a healthy file, or on a grip lost in a sitting.
+The other files are attempts joined end to end, and a join can be a real jump, which rightly delays a grip.
 """
 
 import argparse
@@ -34,6 +34,13 @@ from emghand.training.repetitions import stretches
 
 HOLD_S = 30
 SITE_SHARE = 0.4  # of a site's strongest trained level, for its threshold
+# The files that are not healthy, and the one fault that each may raise. The shares are from periodograms.
+TROUBLED = {
+    "more/45678-fit.csv.gz": "sensor_hum",  # 50 Hz is 85 % of channel 5's variance in the median second
+    "more/45678-test.csv.gz": "sensor_hum",  # the same at 69 %, and 93 % at worst
+    "more/78454-idle.csv.gz": "sensor_hum",  # bursts on channel 6, of up to 90 %
+    "week/user1-day5-refit.csv.gz": "sensor_dead",  # at a join, channel 1 falls from 36 to 0, and stays for 3.5 s
+}
 Sites = dict[str, float]
 
 
@@ -83,6 +90,8 @@ def play(recording: Recording, model: Model, settings: Settings) -> Counter[str]
     if faults or lost or warnings:
         mode = settings.control.mode
         print(f"{recording.name}, {mode}: faults {faults}, grips lost at {lost}, {sorted(warnings)}", file=sys.stderr)
+    if shown := next((code for name, code in TROUBLED.items() if recording.name.endswith(name)), None):
+        return Counter(troubled=1, faults=sum(code != shown for code, _ in faults))
     return Counter(
         {"recordings": 1, "minutes": len(recording) / recording.known_rate / 60, "faults": len(faults)}
         | {"grips": sum(REST != new.gesture != old.gesture for old, new in pairwise(plain)), "lost": len(lost)}
@@ -134,7 +143,7 @@ def main() -> None:
         print(
             f"{group}, {mode}: {n['recordings']} recordings, {n['minutes']:.0f} minutes; {n['faults']} faults; "
             f"{n['lost']} of {n['grips']} grips lost; warnings in {n['warned']}; "
-            f"{n['differ']} of {n['decisions']} decisions differ"
+            f"{n['differ']} of {n['decisions']} decisions differ; {n['troubled']} more files are not healthy"
         )
     sys.exit(any(n["faults"] or (n["lost"] and group == "sittings") for (group, _), n in totals.items()))
 

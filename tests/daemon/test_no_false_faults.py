@@ -28,6 +28,7 @@ def costs(recording, make_controller, settings):
         ("myo/26082-fit", "myo/26082-test"),  # each release fires the opposing muscle, just as the hand opens
         ("moves/35622-fit", "moves/35622-idle"),  # one muscle is slightly tense for 4 s
         ("unibo/user1-day7-fit", "unibo/user1-day7-next-day"),  # one tenses for a second before a grip
+        ("more/45678-3ch-fit", "more/45678-3ch-fit"),  # single motor units fire at rest, and each is a sudden rise
     ],
 )
 @pytest.mark.slow

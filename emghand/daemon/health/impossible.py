@@ -61,16 +61,20 @@ class Jumps:
                 at = before + int(rises[n].argmax())
                 self._weigh(look, n, recent[n, at - before : at - lag + 1], recent[n, at:], lag, after)
         for n, (since, level, band) in list(self._lying.items()):
-            if abs(recent[n, -after:].mean() - level) > band:
+            # Most of what is new must keep to the level too: a muscle's signal passes through it again and again.
+            parts = max(1, min(look.new, round((look.now - since) * look.rate)) // after)
+            strays = np.abs(recent[n, -parts * after :].reshape(parts, after).mean(axis=1) - level) > band
+            if strays[-1] or 3 * strays.sum() > parts:
                 del self._lying[n]
             else:
                 yield Sign(n, "railed" if level >= look.scale.top else "stuck", look.now - since, level, True)
 
     def _weigh(self, look: Look, n: int, before: Floats, since: Floats, lag: int, after: int) -> None:
-        level, rough = float(since[:after].mean()), _roughness(since[:after])
+        level, rough, steps = float(since[:after].mean()), _roughness(since[:after]), np.diff(since[:after])
+        noise = float(np.abs(steps - steps.mean()).mean())  # without the steady fall that follows a motor unit's spike
         height = level - before[-1]
         least = max(LONE * (level - before[-1 - 2 * lag]), OVER_AFTER * rough, OVER_BEFORE * _roughness(before))
-        band = max(STAYS * height, RESTING_WOBBLE * look.scale.range) + 4 * rough / after**0.5
+        band = max(STAYS * height, RESTING_WOBBLE * look.scale.range) + 4 * noise / after**0.5
         if height >= least and abs(since[: after // 2].mean() - level) <= band / 2:
             self._lying[n] = (look.now - len(since) / look.rate, level, band)
 
