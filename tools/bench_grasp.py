@@ -74,7 +74,7 @@ def closing_s(settings: Settings, seed: int) -> tuple[float, bool]:
     rig.body.on_step = lambda now: times.extend([now] * all(fist[n] - s.angle < 5 for n, s in servos.items()))
     close(rig, seed)
     rig.run(WATCHED_S, lambda: times)
-    tried = rig.run(0.5, lambda: power and power.grasp.searching and rig.actuator.limiter.angles != fist)
+    tried = rig.run(1.0, lambda: power and power.grasp.searching and rig.actuator.limiter.angles != fist)
     return times[0] - start if times else math.inf, tried is not None
 
 

@@ -7,7 +7,6 @@ of them: only the monitor's registers.
 import ctypes
 import math
 import random
-from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -16,7 +15,8 @@ from emghand.config.settings import Settings
 from emghand.text import REST
 
 STEP_S = 0.004
-STEPS_A_PERIOD = 5  # a servo hears its pulse once in 20 ms, and the monitor gives a mean over as long
+PERIOD_S = 0.02  # a servo hears its pulse once in this time, and the monitor gives a mean over as long
+CLOCK_ERROR = 0.05  # each chip has its own oscillator, so both periods drift against the daemon's tick
 IDLE_AMPS = 0.008
 TOUCHING = 0.05  # degrees from the object
 CONVERTER_EFFICIENCY = 0.88
@@ -91,6 +91,21 @@ class Supply:
     noise: float  # the spread of each servo's current from one period to the next, as a share
 
 
+class Beat:
+    """One chip's period, counted in the body's steps."""
+
+    def __init__(self, chance: random.Random) -> None:
+        self._period_s = PERIOD_S * chance.uniform(1 - CLOCK_ERROR, 1 + CLOCK_ERROR)
+        self._left_s = chance.uniform(0, self._period_s)
+
+    def step(self) -> bool:
+        """Returns whether a period has ended."""
+        self._left_s -= STEP_S
+        if ended := self._left_s <= 0:
+            self._left_s += self._period_s
+        return ended
+
+
 class Body:
     def __init__(self, servos: dict[str, Servo], supply: Supply, chance: random.Random, panel: Panel) -> None:
         self.servos, self.supply, self.panel, self._chance = servos, supply, panel, chance
@@ -98,8 +113,8 @@ class Body:
         self.amps = 0.0  # at the servos, with no noise
         self.on_step: Callable[[float], object] = lambda now: None
         self._now: float | None = None
-        self._steps, self._mean_ends = chance.randrange(STEPS_A_PERIOD), chance.randrange(STEPS_A_PERIOD)
-        self._recent = deque([0.0], maxlen=STEPS_A_PERIOD)
+        self._frame, self._conversion = Beat(chance), Beat(chance)
+        self._recent: list[float] = []  # the amps of each step in this conversion
         self._slow_sag, self._was_off = 0.0, False
         self._sensed = (self._resting_volts(), 0.05)
 
@@ -123,18 +138,18 @@ class Body:
 
     def _step(self, pulses: Sequence[float]) -> None:
         off, blocked, servos = self.panel.supply_off, self.panel.object, self.servos.values()
-        self._steps += 1
+        heard = self._frame.step()
         if self._was_off and not off:
             self.panel.rush = sum(bool(pulses[servo.settings.channel]) for servo in servos)
         self._was_off, self.amps = off, 0.0
         for servo in servos:
-            if self._steps % STEPS_A_PERIOD == 0:
+            if heard:
                 servo.hear(0.0 if off else pulses[servo.settings.channel])
             servo.step(blocked)
             self.amps += 0.0 if off else IDLE_AMPS + servo.load * servo.stall_amps
         self._recent.append(self.amps)
-        if self._steps % STEPS_A_PERIOD == self._mean_ends:
-            self._sensed = (0.0, 0.0) if off else self._measure()
+        if self._conversion.step():
+            self._sensed, self._recent = (0.0, 0.0) if off else self._measure(), []
 
     def _measure(self) -> tuple[float, float]:
         supply, gauss = self.supply, self._chance.gauss
@@ -142,7 +157,7 @@ class Body:
         amps = sum(self._recent) / len(self._recent) + gauss(0, spread) + gauss(0, 0.003)
         if supply.cells:
             amps *= supply.servo_volts / self._sensed[0] / CONVERTER_EFFICIENCY if self._sensed[0] else 1.0
-        self._slow_sag += (supply.slow_ohms * amps - self._slow_sag) * STEP_S * STEPS_A_PERIOD / SLOW_SAG_S
+        self._slow_sag += (supply.slow_ohms * amps - self._slow_sag) * PERIOD_S / SLOW_SAG_S
         return self._resting_volts() - supply.ohms * amps - self._slow_sag + gauss(0, 0.004), amps
 
     def _resting_volts(self) -> float:

@@ -1,73 +1,74 @@
-"""Where one finger touches the object, worked out from how the power changes as its command moves.
+"""Where one finger touches the object, worked out from how the power falls as its command is swept back.
 
-The finger draws nothing short of the touch, then more with each degree, and from some width on it stalls. One noisy
-reading fits many such curves, so every curve on a grid keeps a weight, and each reading changes the weights.
+The finger stalls until the command passes an edge, and from there it draws less with each degree, down to nothing. A
+reading or two fit many such curves, so every curve on a grid keeps a weight. Power is a share of the whole hand's.
 """
 
 import numpy as np
 
 from emghand.dsp.signal import Floats
 
-DEPTHS = np.arange(0.4, 170, 0.8)  # degrees from the touch to the command, as the search begins
-USUAL_DEPTH = 45.0  # a hand at full speed runs about this far into an object before the power shows it
-WIDTHS = np.geomspace(2.5, 40, 13)  # degrees from touching to stalling: the servo's own band, and the tendon's stretch
-STALLS = np.array([0.3, 0.5, 0.7, 0.85, 1.0, 1.15, 1.35, 1.7, 2.4])  # as multiples of an even share of the power
-STALL_ODDS = np.array([0.02, 0.03, 0.1, 0.7, 1.0, 0.7, 0.25, 0.08, 0.03])  # most hands have one make of servo
-UNKNOWN_WIDTHS = np.sqrt(WIDTHS)  # odds, before any finger has been measured
+STALLS = np.geomspace(0.11, 1.3, 22)[:, None, None]
+SLOPES = np.geomspace(0.003, 0.4, 30)[:, None]  # for each degree
+EDGES = np.arange(-8, 22, 0.75)  # degrees from the command that first showed a fall
+WIDTHS = STALLS / SLOPES  # degrees from touching to stalling: the servo's own band, and the give of tendon and object
+NARROWEST, WIDEST = 2.5, 42.0
+WIDTH_ODDS = np.minimum(WIDTHS, 18) * (WIDTHS > NARROWEST) * (WIDTHS < WIDEST)
+AIM = 0.12  # of a finger's stall
+AIMS = (EDGES - (1 - AIM) * WIDTHS).ravel()
+AIM_ORDER = AIMS.argsort()
+SERVOS_DIFFER = 0.11  # the spread of the stall between servos of one make
+UNSETTLED = 0.12  # of a fall: how much of it may be still to come
 
 
 class Contact:
-    def __init__(self, angle: float) -> None:
-        self._touches = angle - DEPTHS
-        self._angles, self._changes, self._spreads = list[float](), list[float](), list[float]()
-        self._weights = np.ones((len(STALLS), len(WIDTHS), len(DEPTHS)))
-        self._share = 0.0
+    def __init__(self, felt: float, fall: float, step: float, *, at_once: bool, neighbour: "Contact | None") -> None:
+        """The sweep, at `step` degrees a reading, first showed this `fall` with the command at about `felt`."""
+        self._felt = felt
+        # The servo's frame and the monitor's conversion keep their own time, which blurs the edge by half a step.
+        timing = _bell(EDGES - 0.7 * np.minimum(fall / SLOPES, step) - 0.3 * step, 0.45 * step + 0.3)
+        if at_once:  # it may not have been stalled at all
+            timing = timing + 0.1 * (EDGES > 0) * (EDGES < WIDTHS)
+        self._odds: Floats = WIDTH_ODDS * timing * np.minimum(step * SLOPES / fall, 1)
+        if neighbour:
+            self._odds *= np.convolve(neighbour._slopes, (0.25, 0.5, 0.25), "same")[:, None] + 0.001
+        self._weights: Floats = self._odds
 
-    def note(self, angle: float, change: float, spread: float) -> None:
-        """With the command at `angle`, its power was `change` watts from the first, give or take `spread`."""
-        self._angles.append(angle)
-        self._changes.append(change)
-        self._spreads.append(spread)
+    def note(self, before: float, after: float, fall: float, spread: float) -> None:
+        """The settled power fell by so much between these two commands."""
+        expected = STALLS * (self._loads(before) - self._loads(after))
+        self._odds = self._odds * _bell(expected - fall, spread + UNSETTLED * abs(fall))
 
-    def weigh(self, share: float, width_odds: Floats) -> None:
-        """`share` is the likeliest watts for its stall."""
-        trust = np.array(self._spreads) ** -2.0
-        curves = np.array([self._effort(angle) for angle in self._angles])
-        odds = STALL_ODDS[:, None, None] * width_odds[:, None] * np.exp(-DEPTHS / USUAL_DEPTH)
-        odds *= curves[0] ** 2  # or a finger that does not answer would be taken for one that hardly touches
-        # Only differences were measured, so both sides are taken about their means.
-        curves -= np.tensordot(trust, curves, 1) / trust.sum()
-        changes = np.array(self._changes) - trust @ self._changes / trust.sum()
-        stalls = share * STALLS[:, None, None]
-        misfit = stalls**2 * np.tensordot(trust, curves**2, 1) - 2 * stalls * np.tensordot(trust * changes, curves, 1)
-        weights = odds * np.exp(np.maximum((misfit.min() - misfit) / 2, -200))
-        self._weights, self._share = weights / weights.sum(), share
-
-    def angle_for(self, effort: float, caution: float) -> float:
-        """The command at which it presses with at least this share of its stall, with the chance `caution`."""
-        angles = (self._touches + effort * WIDTHS[:, None]).ravel()
-        order = angles.argsort()
-        chances = self._weights.sum(0).ravel()[order].cumsum()
-        return float(angles[order[np.searchsorted(chances, caution)]])
-
-    def watts_at(self, angle: float) -> float:
-        return float(self._share * (STALLS[:, None, None] * self._weights * self._effort(angle)).sum())
+    def weigh(self, counts: range) -> None:
+        """`counts` is how many fingers may share the power. To guess too many only leaves this one pressing harder."""
+        weights = self._odds * sum(count**2 * _bell(np.log(STALLS * count), SERVOS_DIFFER) for count in counts)
+        self._weights = weights / weights.sum()
 
     @property
-    def stall(self) -> float:
-        return float(self._share * STALLS @ self._weights.sum((1, 2)))
+    def edge(self) -> float:
+        return self._felt + float(self._weights.sum((0, 1)) @ EDGES)
 
     @property
-    def width(self) -> float:
-        return float(WIDTHS @ self._weights.sum((0, 2)))
+    def aim(self) -> float:
+        """The command at which it presses lightly: a little more likely too hard than too gently."""
+        return self._felt + float(AIMS[AIM_ORDER[np.searchsorted(self._weights.ravel()[AIM_ORDER].cumsum(), 0.6)]])
+
+    def width(self, count: int, caution: float) -> float:
+        """If so many fingers share the power, its width is at least this, with the chance `caution`."""
+        slope = SLOPES[np.searchsorted(self._slopes.cumsum(), caution), 0]
+        return min(1 / (count * float(slope)), WIDEST)
 
     @property
-    def neighbours_widths(self) -> Floats:
-        """The odds for the next finger: much like this one's."""
-        odds: Floats = np.convolve(self._weights.sum((0, 2)), (0.25, 0.5, 0.25), "same") + 0.002
+    def _slopes(self) -> Floats:
+        odds: Floats = self._weights.sum((0, 2))
         return odds
 
-    def _effort(self, angle: float) -> Floats:
-        """Widths x depths."""
-        efforts: Floats = np.clip((angle - self._touches) / WIDTHS[:, None], 0, 1)
-        return efforts
+    def _loads(self, angle: float) -> Floats:
+        loads: Floats = np.clip(1 - (self._felt + EDGES - angle) / WIDTHS, 0, 1)
+        return loads
+
+
+def _bell(error: Floats, spread: float) -> Floats:
+    """Student's curve: its long tails let one bad reading be outvoted."""
+    odds: Floats = np.square(np.square(1 / (1 + np.square(error / spread) / 7)))
+    return odds

@@ -7,7 +7,7 @@ from emghand.config.service_settings import PowerSettings
 from emghand.hand.chip import Bus
 from emghand.hand.ina import Ina, range_amps
 
-MOVING_EVERY_S = 0.035  # every second tick
+MOVING_EVERY_S = 0.018  # every tick
 PROBING_EVERY_S = 0.01  # while a grasp waits on each reading
 STILL_EVERY_S = 0.15  # so at each of the servo chip's own checks
 CHECK_EVERY_S = 1.0  # that the chip is still set up

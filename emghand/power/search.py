@@ -1,216 +1,188 @@
-"""Finds which fingers an object has stopped, and eases each back to a holding effort, from the sum of their power.
+"""Finds which fingers an object has stopped, and eases each to a holding effort, from the sum of their power.
 
-A servo pushes in proportion to how far it is from its command, up to a stall. So when one finger's command is moved
-back a little, the power does one of three things:
+A servo pushes in proportion to how far it is from its command, up to a stall. So while one finger's command is swept
+back, the power does one of three things:
 
-    rises for a moment   the finger was free, and has moved
+    rises for a moment   the finger is free, and has moved
     stays the same       it is stalled, and its command is still far inside the object
-    falls                it is pressing, and now presses less
+    falls                it has come out of its stall, and is sent to where it should press lightly
 
-One finger is tried at a time, while the others hold the object. Nothing is assumed about the servos' stall current,
-or about how many degrees lie between touching and stalling: both are measured as it goes.
+That is quick but rough, and may leave a finger just off the object. So no finger goes back unless another is known to
+press, and in the end each goes forward until the power rises, which alone proves a touch.
+
+A load is a share of one finger's stall. Neither the stall nor the width from touching to stalling is assumed.
 """
 
-from collections.abc import Generator, Mapping
-from typing import NamedTuple, TypeVar
+import math
+from collections.abc import Iterable, Mapping
 
-from emghand.power.contact import UNKNOWN_WIDTHS, Contact
+from emghand.power.contact import AIM, WIDEST, Contact
+from emghand.power.probe import FULL_STEP, Probe, Steps, noise
 
-FIRST_STEP, LONGEST_STEP = 8.5, 16.0  # degrees: what the usual limiter moves in one tick, and in two
-LEAST_STEP = 0.5  # one tick of the servo chip
-SPREAD_SHARE, SPREAD_WATTS = 0.011, 0.04  # of one reading
-AIM, CAUTION = 0.15, 0.8  # each step leaves a finger at least this share of its stall, with this chance
-ENOUGH = 0.21  # of the stalled power, for the whole hand
-TOO_HARD = 0.28  # the same, once each finger has proved its touch
-MOST_STEPS = 30  # for one finger: the whole of its travel in short steps
-NUDGE = 0.1  # of a finger's width, to prove that it touches
-UNSETTLED = 0.03  # of a change: how much of it may be still to come
-ANSWER = 3.5  # in spreads: a change that is believed
-SURGE, HINT = 5.0, 1.8  # in spreads: a rise that shows a finger to be free, and one that is worth a second look
-
-Result = TypeVar("Result")
-
-
-class Level(NamedTuple):
-    watts: float  # once it has settled
-    peak: float  # on the way
-
-
-Steps = Generator[None, Level, Result]  # it changes `angles`, and is sent the level that follows
-
-
-class Senseless(Exception):
-    """The readings do not follow the fingers as any servo's would."""
-
-
-def spread(watts: float) -> float:
-    return SPREAD_SHARE * watts + SPREAD_WATTS
-
-
-class Finger:
-    def __init__(self, name: str, angle: float, watts: float) -> None:
-        self.name, self.began_at, self.contact = name, angle, Contact(angle)
-        self.shed = 0.0  # the watts that moving it back has saved
-        self.surge = 0.0  # summed over its last steps, while each of them drew one
-        self.share = 0.0  # the likeliest watts for its stall
-        self.widths = UNKNOWN_WIDTHS
-        self.contact.note(angle, 0.0, spread(watts))
+FIRST_WIDTH = 9.0  # degrees, until one has been measured
+SLOWEST_SWEEP = 4.0  # degrees a tick. Any slower, and five fingers take over 2 s
+LEAST_STEP, CREEP = 0.5, 1.2  # degrees: one tick of the servo chip; and a step that stalls no servo
+CALM_S = 0.125  # for a soft finger to settle, where a small change must be read
+ENOUGH = 0.23  # the mean load to hold with. The idle servos and the free fingers add up to 0.1
+PROOF = 0.05  # the load that proving a touch adds
+SURE = 0.33  # a finger with this load touches, though its stall is known only to 15 %
+STALLED = 0.8  # a finger with this load may never have left its stall
 
 
 class Search:
-    def __init__(self, angles: Mapping[str, float], floors: Mapping[str, float], base: float) -> None:
-        """`floors` has the fingers to try, and where each began to close. `base` is the watts with none pressing."""
-        self.angles = dict(angles)
-        self.pressing: list[Finger] = []
-        self.stalled = self.watts = 0.0
-        self.tried = False  # whether any finger was moved
-        self._floors, self._base = floors, base
+    def __init__(self, probe: Probe, base: float, width: float = FIRST_WIDTH) -> None:
+        """`base` is the watts with none of its fingers pressing."""
+        self.probe, self.width, self._base = probe, width, base
+        self.sheds: dict[str, float] = {}  # by finger that presses: the watts that moving it back has saved
+        self.stalled = 0.0  # the watts over the base, before any was moved
+        self._contact: Contact | None = None  # the last finger's, which carries what the others have shown
+        self._edges: list[float] = []
+        self._proven: set[str] = set()  # to touch, where they are now
+        self._widest = WIDEST
+
+    @property
+    def stall(self) -> float:
+        return self.stalled / len(self.sheds)
 
     def ease(self, least_watts: float) -> Steps[None]:
-        """Ends with `pressing` filled in. It moves nothing unless the power is `least_watts` over the base."""
-        self.stalled = self.watts = (yield).watts
-        if self.watts - self._base < least_watts:
+        """Ends with `sheds` filled in. It tries no finger unless the power is `least_watts` over the base."""
+        probe = self.probe
+        yield from probe.settle(0.085, agreeing=3, under=self._base + least_watts)
+        if self._pressing < least_watts:
             return
-        self.tried = True
-        yield from self._ease_each()
-        if not self.pressing:
-            return
-        if self._unexplained > 0.8 * self._share:  # noise may pass a stalled finger for a free one
-            yield from self._ease_each()
-        yield from self._trim()
-        for finger in list(self.pressing):
-            if not (yield from self._touch(finger, max(LEAST_STEP, NUDGE * finger.contact.width))):
-                self.pressing.remove(finger)
-        if not self.pressing:
-            raise Senseless
+        self.stalled, probe.most_watts = self._pressing, 1.4 * probe.watts
+        # Those that have closed least are likeliest to be free, and each of those narrows the guess for the rest.
+        waiting = sorted(probe.floors, key=lambda name: probe.floors[name] - probe.angles[name])
+        while waiting and self._pressing > 0.7 * max(self.sheds.values(), default=0):  # or none can still be stalled
+            yield from self._find(waiting.pop(), len(waiting))
+        for name in [name for name, load in self._loads().items() if load > STALLED and len(self.sheds) > 1]:
+            yield from self._find(name, 0)
+        if self.sheds:
+            yield from self._lighten()
+            yield from self._finish()
 
-    def tighten(self, fingers: list[Finger], most_watts: float) -> Steps[None]:
-        """Press harder with all of these, in small steps, for as long as the power stays under `most_watts`."""
-        self.watts = (yield).watts
-        slope = sum(finger.contact.stall / finger.contact.width for finger in fingers)
-        step = max(LEAST_STEP, (most_watts - self.watts) / slope / 3.5)
+    def touch_again(self, names: Iterable[str], stall: float) -> Steps[None]:
+        for name in names:
+            yield from self._touch(name, stall)
+
+    def tighten(self, names: list[str], stall: float, most: float) -> Steps[None]:
+        """Press harder with all of these, in small steps, for as long as they draw under `most` watts."""
+        yield from self.probe.settle(CALM_S)
+        step = max(LEAST_STEP, (most - self._pressing) / (stall * len(names)) * self.width / 3.5)
         for _ in range(8):
-            before = dict(self.angles)
-            for finger in fingers:
-                self.angles[finger.name] += step
-            if (level := (yield)).watts > most_watts:
-                self.angles = before
+            yield from self.probe.move(dict.fromkeys(names, step))
+            if self._pressing > most:
+                yield from self.probe.move(dict.fromkeys(names, -step))
                 return
-            self.watts = level.watts
 
     @property
-    def left_over(self) -> float:
-        """The watts by which the hand still presses too hard, as when a stalled finger was missed."""
-        return max(0.0, self._effort - TOO_HARD) * (self.stalled - self._base) if self.pressing else 0.0
+    def _pressing(self) -> float:
+        return self.probe.watts - self._base
 
     @property
-    def _effort(self) -> float:
-        return (self.watts - self._base) / max(self.stalled - self._base, SPREAD_WATTS)
+    def _too_hard(self) -> bool:
+        return self._pressing + PROOF * self.stall * len(self.sheds.keys() - self._proven) > ENOUGH * self.stalled
 
-    @property
-    def _share(self) -> float:
-        return max(self.stalled - self._base, SPREAD_WATTS) / len(self.pressing)
+    def _loads(self) -> dict[str, float]:
+        """The lightest first. They add up to what is measured."""
+        stray = self.stalled - self._pressing - sum(self.sheds.values())
+        self.sheds = {name: shed + stray / len(self.sheds) for name, shed in self.sheds.items()}
+        return {name: 1 - shed / self.stall for name, shed in sorted(self.sheds.items(), key=lambda item: -item[1])}
 
-    @property
-    def _unexplained(self) -> float:
-        """The watts that the fingers which have been eased do not account for."""
-        return self.watts - self._base - sum(self._load(finger) for finger in self.pressing)
-
-    def _load(self, finger: Finger) -> float:
-        return finger.contact.watts_at(self.angles[finger.name])
-
-    def _move(self, finger: Finger, degrees: float) -> Steps[None]:
-        name, before = finger.name, self.watts
-        self.angles[name] = max(self.angles[name] + degrees, self._floors[name])
-        level = yield
-        if degrees < 0 and level.watts > before + 0.25 * self.stalled + SPREAD_WATTS:
-            raise Senseless
-        saved, self.watts, higher = before - level.watts, level.watts, max(before, level.watts)
-        finger.shed += saved
-        finger.contact.note(self.angles[name], -finger.shed, spread(higher) + UNSETTLED * abs(saved))
-        if finger.share:
-            finger.contact.weigh(finger.share, finger.widths)
-        surge = (level.peak - higher) / spread(higher)
-        finger.surge = finger.surge + surge if surge > HINT and degrees < 0 else 0.0
-
-    def _answers(self, finger: Finger) -> bool:
-        return finger.shed > ANSWER * spread(self.watts + finger.shed)
-
-    def _ease_each(self) -> Steps[None]:
-        waiting, eased = list[Finger](), [finger.name for finger in self.pressing]
-        for name in [name for name in self._floors if name not in eased]:
-            if (yield from self._is_blocked(finger := Finger(name, self.angles[name], self.watts))):
-                waiting.append(finger)
-        if not eased:  # a slow servo may still have been running when the power was first taken
-            self.stalled = min(self.stalled, self.watts + sum(finger.shed for finger in waiting))
-        waiting.sort(key=lambda finger: finger.shed)  # one that has answered already shows the width soonest
-        while waiting:
-            share = (self._unexplained + sum(finger.shed for finger in waiting)) / len(waiting)
-            finger = waiting.pop()
-            if (yield from self._ease_one(finger, max(share, finger.shed, ANSWER * spread(self.watts)))):
-                self.pressing.append(finger)
-
-    def _is_blocked(self, finger: Finger) -> Steps[bool]:
-        yield from self._move(finger, -FIRST_STEP)
-        while 0 < finger.surge < SURGE and not self._answers(finger):
-            yield from self._move(finger, -FIRST_STEP)
-        if not self._answers(finger):
-            return not finger.surge
-        # It may have been pressing lightly and have let go, and so must be back before the next is tried.
-        yield from self._move(finger, FIRST_STEP / 2 if not finger.surge else FIRST_STEP)
-        return True
-
-    def _ease_one(self, finger: Finger, share: float) -> Steps[bool]:
-        """Returns False if the finger proves to be free after all."""
-        name, contact = finger.name, finger.contact
-        finger.share = share
-        finger.widths = self.pressing[-1].contact.neighbours_widths if self.pressing else UNKNOWN_WIDTHS
-        contact.weigh(finger.share, finger.widths)
-        for _ in range(MOST_STEPS):
-            step = contact.angle_for(AIM, CAUTION) - self.angles[name]
-            if not self._answers(finger) or finger.shed < 0.2 * share:
-                step = min(step, -0.7 * max(FIRST_STEP, contact.width))
-            elif abs(step) < max(LEAST_STEP, 0.13 * contact.width):
-                return True
-            elif finger.shed < 0.5 * share and not self.pressing:  # the first slope is the least sure
-                step = max(step, -FIRST_STEP)
-            if step < 0 and self.angles[name] <= self._floors[name]:
+    def _find(self, name: str, waiting: int) -> Steps[None]:
+        """Sweep one finger out of its stall, unless it is free. `waiting` others have yet to be tried."""
+        probe, shed, earlier = self.probe, 0.0, self.sheds.pop(name, 0.0)
+        self._proven.discard(name)
+        yield from self._keep_hold()
+        counts = range(len(self.sheds) + 1, len(self.sheds) + waiting + 2)
+        for _ in range(5):
+            start, level, step = probe.angles[name], probe.watts, min(max(self.width / 2, SLOWEST_SWEEP), FULL_STEP)
+            near = min(max(self._edges, default=math.inf) + 10, start - 10 if step > SLOWEST_SWEEP else math.inf)
+            if (fall := (yield from probe.sweep(name, step, near))) is None:
+                return
+            if not (shed and fall.at_once):  # so any fall before this one was another finger's, arriving late
+                shed = 0.0
+                if self.sheds:
+                    self.sheds[list(self.sheds)[-1]] += level - probe.watts
+                elif not earlier:
+                    self.stalled = max(self._pressing, noise(0))
+            share = fall.watts / self.stalled
+            contact = Contact(fall.felt, share, fall.step, at_once=fall.at_once, neighbour=self._contact)
+            contact.weigh(counts)
+            shed += (saved := (yield from probe.move({name: contact.aim - probe.angles[name]})))
+            if shed > 0.4 * self.stalled / counts[-1]:  # too much for noise
                 break
-            yield from self._move(finger, step := min(max(step, -LONGEST_STEP), FIRST_STEP))
-            if finger.surge >= SURGE:
-                return self._answers(finger) and (yield from self._touch(finger, -step / 3))
-        if not self._answers(finger) and not self.pressing:
-            raise Senseless
-        return self._answers(finger)
+        contact.note(start, probe.angles[name], saved / self.stalled, noise(probe.watts) / self.stalled / 2)
+        contact.weigh(counts)
+        self.sheds[name], self._contact, self.width = shed + earlier, contact, contact.width(counts[-1], 0.5)
+        self._edges.append(contact.edge)
 
-    def _trim(self) -> Steps[None]:
-        """Caution may have left each finger pressing a little too hard."""
-        for finger in self.pressing:  # only now is it known how many share the power
-            finger.share = self._share
-            finger.contact.weigh(finger.share, finger.widths)
-        fingers = list(self.pressing)
-        for _ in range(4 * len(fingers)):
-            if self._effort <= ENOUGH or not fingers:
+    def _keep_hold(self) -> Steps[None]:
+        """Before a sweep: if one stalled finger could be drawing all of the power, another must be made to touch."""
+        if self.sheds and not self._proven:
+            least, most = min(self.sheds.values()), max(self.sheds.values())
+            if least > (1 - SURE) * most and self._pressing < (1.5 + 0.6 / len(self.sheds)) * most:
+                yield from self._touch(min(self.sheds, key=self.sheds.__getitem__), most, hurry=True)
+
+    def _lighten(self) -> Steps[None]:
+        """Now that it is known how many share the power, back off all that press too hard, but leave one sure."""
+        assert self._contact
+        count = len(self.sheds)
+        self._contact.weigh(range(count, count + 1))
+        self.width = min(self._contact.width(count, 0.7), self._widest)
+        for _ in range(3):
+            loads = self._loads()
+            aims = {name: AIM for name, load in loads.items() if load > 2 * AIM}
+            if aims and self._proven <= aims.keys() and sum(loads[name] for name in loads.keys() - aims) < SURE:
+                heaviest, safe = list(loads)[-1], 0.8 * self._contact.width(count, 0.98) / self.width
+                aims[heaviest] = max(SURE, loads[heaviest] * (1 - min(safe, 0.5)))
+            spare = {name: loads[name] - aim for name, aim in aims.items() if loads[name] > aim + PROOF}
+            if not (spare and self._too_hard):
                 return
-            finger, before = max(fingers, key=self._load), self.watts
-            step = self.angles[finger.name] - finger.contact.angle_for(AIM, 0.5)
-            step = min(max(step, LEAST_STEP, 0.12 * finger.contact.width), FIRST_STEP)
-            yield from self._move(finger, -step)
-            if before - self.watts < spread(before):  # it has no more to save
-                fingers.remove(finger)
-                yield from self._move(finger, step)
+            yield from self._back_off(spare)
 
-    def _touch(self, finger: Finger, step: float) -> Steps[bool]:
-        """Go forward until the power rises, which alone proves a touch. Then give most of that rise back."""
-        levels, enough = [self.watts], ANSWER * spread(self.watts)
-        while self.angles[finger.name] < finger.began_at + step and len(levels) < MOST_STEPS:
-            yield from self._move(finger, step)
-            levels.append(self.watts)
-            if (rise := self.watts - levels[max(0, len(levels) - 3)]) > enough:
-                slope = max(finger.contact.stall / finger.contact.width, (levels[-1] - levels[-2]) / step)
-                if self._effort > AIM:
-                    pressed = min(rise / slope, (len(levels) - 1) * step)
-                    yield from self._move(finger, -max(0.0, min(0.65 * pressed, pressed - LEAST_STEP)))
-                return True
-            step *= 1.0 if len(levels) < 3 else 1.4
-        return False
+    def _finish(self) -> Steps[None]:
+        """Prove each touch. From the first proof on, another finger may be backed off in full."""
+        for name in 2 * list(self._loads()):
+            load, held = self._loads().get(name, 0.0), self._proven - {name} or len(self.sheds) == 1
+            if load > 2 * AIM and held and self._too_hard:
+                yield from self._back_off({name: load - AIM})
+            if name in self.sheds and name not in self._proven:
+                yield from self._touch(name, self.stall)
+
+    def _back_off(self, spare: Mapping[str, float]) -> Steps[None]:
+        """Take so much load off each finger."""
+        self._proven -= spare.keys()
+        fall = yield from self.probe.move({name: -load * self.width for name, load in spare.items()})
+        answer = fall / self.stall / sum(spare.values())
+        for name, load in spare.items():  # one that does not answer had nothing to give
+            self.sheds[name] = self.sheds[name] + answer * load * self.stall if answer > 0.2 else self.stall
+        if answer > 0.2 and sum(spare.values()) > 2 * AIM:
+            self.width = min(self.width / min(max(answer, 0.75), 1.5), self._widest)
+
+    def _touch(self, name: str, stall: float, *, hurry: bool = False) -> Steps[None]:
+        """Go forward until the power rises. A finger that reaches the pose without that is not pressing after all."""
+        probe = self.probe
+        if not hurry:
+            yield from probe.settle(CALM_S + 0.02)
+        least, levels = max(noise(probe.watts), (0.1 if hurry else 0.04) * stall), [probe.watts]
+        step = max(min(1.4 * least / stall, 0.2) * self.width, LEAST_STEP)
+        while probe.angles[name] < probe.seen.wanted[name]:
+            rise = -(yield from probe.move({name: step}, 0.085 if hurry else CALM_S))
+            before = sorted(levels[-3:])[len(levels) > 2]  # small rises add up, but one low reading must not count
+            if least < probe.watts - before < 2 * least and (hurry or len(levels) > 1):
+                yield from probe.settle(CALM_S + 0.04)
+            if probe.watts - before > least:
+                break
+            levels.append(probe.watts)
+            if hurry or len(levels) > 10 or (step < CREEP and len(levels) > 2):
+                step = min(1.4 * step, FULL_STEP)
+        else:
+            self.sheds.pop(name, None)
+            return
+        self._proven.add(name)
+        if name in self.sheds:
+            self.sheds[name] = min(self.sheds[name], stall) - (probe.watts - levels[0])
+        if rise > 0.2 * stall:
+            self._widest = min(self._widest, step * stall / rise)
+            self.width = min(self.width, self._widest)

@@ -63,8 +63,32 @@ def test_the_fingers_close_on_when_the_object_is_taken_away():
     assert rig.run(2, lambda: rig.actuator.limiter.angles == rig.pose)
 
 
+def test_a_finger_that_comes_loose_is_closed_again_and_the_rest_stay_light():
+    rig = closed_on_an_object(4)
+    rig.body.blockable[0].stops_at += 6
+    assert rig.run(0.3, lambda: not rig.body.panel.gripping)
+    rig.run(5)
+    assert rig.body.panel.gripping and rig.body.panel.effort < 0.45
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_empty_hand_that_is_led_slowly_is_not_stopped(seed):
+    rig, held_back = GraspRig(load_settings(None, [*MONITOR, "control.style=velocity"]), seed), []
+    rig.body.on_step = lambda now: held_back.append(rig.actuator.power.grasp.searching)
+    rig.glide(rig.settings.pose("fist"), 0.5 + seed / 2)
+    assert not any(held_back)
+
+
+def test_an_opening_acts_at_once_at_any_moment_of_a_search():
+    for tenths in range(4, 30, 3):
+        rig = closed_on_an_object(1, seconds=tenths / 10)
+        before, rig.pose = rig.actuator.limiter.angles, rig.settings.pose("rest")
+        rig.run(0.14)  # the limiter starts them one at a time
+        assert all(at < before[name] for name, at in rig.actuator.limiter.angles.items())
+
+
 @pytest.mark.parametrize("trouble", ["vanishes", "flickers", "sticks", "no_amps", "high", "wild", "no_volts"])
-@pytest.mark.parametrize("after_s", [0.2, 1.2, 7])
+@pytest.mark.parametrize("after_s", [0.2, 0.9, 1.2, 1.7, 2.2, 7])
 def test_a_monitor_that_goes_wrong_never_drops_the_object(trouble, after_s):
     rig, least = closed_on_an_object(3, seconds=after_s), []
     rig.bus.monitor.sense = spoil(trouble, rig.body.sense, random.Random(0))
