@@ -78,7 +78,7 @@ class Manifest(Part):
     event_history: int | None = Field(None, ge=2, le=10_000)  # steps in the rolling threshold of an event model
     rejection: Rejection | None = None  # since version 2
     spare: list[Without] | None = None  # one for each channel. Since version 3
-    training: dict[str, JsonValue] = Field(default_factory=dict)  # how it was made; never needed to run it
+    training: dict[str, JsonValue] = Field(default_factory=dict)  # notes from its training; it runs without any
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

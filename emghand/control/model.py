@@ -137,6 +137,7 @@ def _parse_manifest(text: bytes, path: Path) -> Manifest:
         return Manifest.model_validate(data)
     except ValidationError as error:
         first = error.errors()[0]
-        raise unusable(path, f"manifest {'.'.join(map(str, first['loc']))}: {first['msg']}") from error
+        where = f"manifest {'.'.join(map(str, first['loc']))}".strip()
+        raise unusable(path, f"{where}: {first['msg'].removeprefix('Value error, ')}") from error
     except (ValueError, RecursionError) as error:
         raise unusable(path, "its manifest is not valid JSON") from error
