@@ -123,10 +123,9 @@ class Probe:
         self.angles[name], self._tried, least, rises = back_to, True, noise(self.watts), list[float]()
         while len(rises) < 5 or (rises[-1] > max(0.3 * max(rises), least) and len(rises) < PATIENCE):
             rises.append((yield from self._look()) - self.watts)
-        *_, second, first = turned = sorted(rises[1:])
-        surge = (first + second) / 2 - max(turned[0], 0.0)
-        if surge < max(1.2 * least, self._surge / 3):
-            self._take(self.watts + (rises[-1] + rises[-2]) / 2)
+        surge = sum(sorted(rises[1:])[-2:]) / 2
+        if surge < max(least, self._surge / 3) or len(rises) == PATIENCE:
+            self._take(self.watts + min(rises[-2:]))
             return False
         self._surge = self._tail = surge
         self.watts += min(rises[-1] + least / 3, 0.0)  # a slow servo may have been running when the level was taken

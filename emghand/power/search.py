@@ -21,7 +21,7 @@ from emghand.power.probe import FULL_STEP, Probe, Steps, noise
 
 FIRST_WIDTH = 9.0  # degrees, until one has been measured
 SLOWEST_SWEEP = 4.0  # degrees a tick. Any slower, and five fingers take over 2 s
-LEAST_STEP, CREEP = 0.5, 1.2  # degrees: one tick of the servo chip; and a step that stalls no servo
+LEAST_STEP, CREEP = 0.5, 1.0  # degrees: one tick of the servo chip; and a step that stalls no servo
 CALM_S = 0.125  # for a soft finger to settle, where a small change must be read
 ENOUGH = 0.23  # the mean load to hold with. The idle servos and the free fingers add up to 0.1
 PROOF = 0.05  # the load that proving a touch adds
@@ -56,7 +56,8 @@ class Search:
         while waiting and self._pressing > 0.7 * max(self.sheds.values(), default=0):  # or none can still be stalled
             yield from self._find(waiting.pop(), len(waiting))
         for name in [name for name, load in self._loads().items() if load > STALLED and len(self.sheds) > 1]:
-            yield from self._find(name, 0)
+            if name not in self._proven:
+                yield from self._find(name, 0)
         if self.sheds:
             yield from self._lighten()
             yield from self._finish()
@@ -142,8 +143,9 @@ class Search:
             yield from self._back_off(spare)
 
     def _finish(self) -> Steps[None]:
-        """Prove each touch. From the first proof on, another finger may be backed off in full."""
-        for name in 2 * list(self._loads()):
+        """Prove each touch. The first proof comes early, since it lets the heaviest finger be backed off in full."""
+        names = list(self._loads())
+        for name in 2 * (names[-2:] + names[:-2]):
             load, held = self._loads().get(name, 0.0), self._proven - {name} or len(self.sheds) == 1
             if load > 2 * AIM and held and self._too_hard:
                 yield from self._back_off({name: load - AIM})
@@ -165,8 +167,8 @@ class Search:
         probe = self.probe
         if not hurry:
             yield from probe.settle(CALM_S + 0.02)
-        least, levels = max(noise(probe.watts), (0.1 if hurry else 0.04) * stall), [probe.watts]
-        step = max(min(1.4 * least / stall, 0.2) * self.width, LEAST_STEP)
+        least, levels = max(noise(probe.watts), (0.07 if hurry else 0.04) * stall), [probe.watts]
+        step = 2 * CREEP if hurry else max(min(1.4 * least / stall, 0.2) * self.width, LEAST_STEP)
         while probe.angles[name] < probe.seen.wanted[name]:
             rise = -(yield from probe.move({name: step}, 0.085 if hurry else CALM_S))
             before = sorted(levels[-3:])[len(levels) > 2]  # small rises add up, but one low reading must not count
@@ -175,8 +177,8 @@ class Search:
             if probe.watts - before > least:
                 break
             levels.append(probe.watts)
-            if hurry or len(levels) > 10 or (step < CREEP and len(levels) > 2):
-                step = min(1.4 * step, FULL_STEP)
+            if len(levels) > 2:
+                step = min(1.4 * step, FULL_STEP if len(levels) > 10 else max(step, CREEP))
         else:
             self.sheds.pop(name, None)
             return
