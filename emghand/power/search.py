@@ -38,7 +38,7 @@ class Search:
         self._contact: Contact | None = None  # the last finger's, which carries what the others have shown
         self._edges: list[float] = []
         self._proven: set[str] = set()  # to touch, where they are now
-        self._widest = WIDEST
+        self._slope = 0.0  # watts a degree: the most that a step forward has shown
 
     @property
     def stall(self) -> float:
@@ -79,6 +79,10 @@ class Search:
     @property
     def _pressing(self) -> float:
         return self.probe.watts - self._base
+
+    @property
+    def _widest(self) -> float:
+        return min(self.stall / self._slope, WIDEST) if self._slope else WIDEST
 
     @property
     def _too_hard(self) -> bool:
@@ -159,8 +163,8 @@ class Search:
         answer = fall / self.stall / sum(spare.values())
         for name, load in spare.items():  # one that does not answer had nothing to give
             self.sheds[name] = self.sheds[name] + answer * load * self.stall if answer > 0.2 else self.stall
-        if answer > 0.2 and sum(spare.values()) > 2 * AIM:
-            self.width = min(self.width / min(max(answer, 0.75), 1.5), self._widest)
+        if answer > 0.2 and sum(spare.values()) > AIM:
+            self.width = min(self.width / min(max(answer, 0.6), 1.5), self._widest)
 
     def _touch(self, name: str, stall: float, *, hurry: bool = False) -> Steps[None]:
         """Go forward until the power rises. A finger that reaches the pose without that is not pressing after all."""
@@ -186,5 +190,4 @@ class Search:
         if name in self.sheds:
             self.sheds[name] = min(self.sheds[name], stall) - (probe.watts - levels[0])
         if rise > 0.2 * stall:
-            self._widest = min(self._widest, step * stall / rise)
-            self.width = min(self.width, self._widest)
+            self._slope, self.width = max(self._slope, rise / step), min(self.width, step * stall / rise)
