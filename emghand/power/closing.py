@@ -9,7 +9,7 @@ from emghand.power.meter import Reading
 
 # Power is judged by threes of readings, since a hand that is led by decisions surges once in each 60 ms.
 START_S = 0.19  # servos start one after another, and until then the power is still climbing
-RISE = 1.4  # times the running power. Two stalled fingers beside four that run make 1.5 or more
+RISE = 1.3  # times the running power. Two stalled fingers beside four that run make 1.5 or more
 CLEAR = 1.8  # the same. Under this, the running fingers may hide the last one's touch
 RUN_ON = 30.0  # degrees after the first touch, for the other fingers to reach the object
 FLAT, FLAT_DEGREES = 0.94, 12.0  # with the power within this share over so much closing, those that touch have stalled

@@ -170,7 +170,7 @@ class Grasp:
     def _keep(self, search: Search) -> None:
         self.interrupt()
         angles, watts = search.probe.angles, search.probe.watts
-        self.held = {name: angles[name] for name in [*self.held, *search.sheds]}
+        self.held = {name: angles[name] for name in [*self.held, *search.sheds] if name not in search.lost}
         self._behind = {name: by for name, by in self._behind.items() if name not in self.held}
         self._waiting = {name: angle for name, angle in angles.items() if self.held and name not in self.held}
         self._tried = search.stalled > 0 and not search.sheds
@@ -179,8 +179,10 @@ class Grasp:
             self._explained = min(watts, self._explained + ENOUGH * search.stalled)  # so a missed finger is tried again
         elif self.held:
             self._explained = self._explained if self._tried else watts
-        elif self._tried:  # and all were free
+        elif self._tried and not search.lost:  # and all were free
             self._springs = max(self._springs, search.stalled)
+        else:
+            self._explained = self._idle
 
     def _watch_for_slack(self, reading: Reading) -> None:
         """A finger that has come loose is closed again. With the object gone, they all close on to the pose."""

@@ -52,7 +52,7 @@ class Probe:
         """No finger is opened past its angle in `floors`."""
         self.angles, self.floors = dict(angles), floors
         self.watts = 0.0  # the last settled level
-        self.most_watts = math.inf  # that a settled level can honestly be
+        self.most_rise = math.inf  # from one settled level to the next, if the monitor is honest
         self.seen = Moment(0, 0, math.inf, 0, angles, angles)
         self._recent = deque([math.inf] * 3, maxlen=3)
         self._surge = self._tail = 0.0  # of the last free finger; and the same, fading as it comes to rest
@@ -76,11 +76,14 @@ class Probe:
         self._take((watts + recent[-2]) / 2 if steady else watts)
         return before - self.watts
 
-    def move(self, degrees: Mapping[str, float], wait_s: float = ANSWER_S) -> Steps[float]:
-        """Returns how far the power fell."""
+    def move(self, degrees: Mapping[str, float], wait_s: float = ANSWER_S, may_add: float = 0.0) -> Steps[float]:
+        """Returns how far the power fell. `may_add` is the watts that a move forward can account for."""
         for name, by in degrees.items():
             self.angles[name] = max(self.angles[name] + by, self.floors[name])
-        return (yield from self.settle(wait_s))
+        self.most_rise += may_add
+        fall = yield from self.settle(wait_s)
+        self.most_rise -= may_add
+        return fall
 
     def sweep(self, name: str, step: float, near: float) -> Steps[Fall | None]:
         """Move it back until the power falls: at full speed to `near`, then by `step`. Returns None if it is free."""
@@ -132,7 +135,7 @@ class Probe:
         return True
 
     def _take(self, watts: float) -> None:
-        if watts > self.most_watts:
+        if watts > self.watts + self.most_rise:
             raise Senseless
         self.watts = watts
 

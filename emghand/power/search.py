@@ -17,7 +17,7 @@ import math
 from collections.abc import Iterable, Mapping
 
 from emghand.power.contact import AIM, WIDEST, Contact
-from emghand.power.probe import FULL_STEP, Probe, Steps, noise
+from emghand.power.probe import FULL_STEP, Probe, Senseless, Steps, noise
 
 FIRST_WIDTH = 9.0  # degrees, until one has been measured
 SLOWEST_SWEEP = 4.0  # degrees a tick. Any slower, and five fingers take over 2 s
@@ -34,6 +34,7 @@ class Search:
         """`base` is the watts with none of its fingers pressing."""
         self.probe, self.width, self._base = probe, width, base
         self.sheds: dict[str, float] = {}  # by finger that presses: the watts that moving it back has saved
+        self.lost: set[str] = set()  # fingers that went forward and met nothing
         self.stalled = 0.0  # the watts over the base, before any was moved
         self._contact: Contact | None = None  # the last finger's, which carries what the others have shown
         self._edges: list[float] = []
@@ -50,7 +51,7 @@ class Search:
         yield from probe.settle(0.085, agreeing=3, under=self._base + least_watts)
         if self._pressing < least_watts:
             return
-        self.stalled, probe.most_watts = self._pressing, 1.4 * probe.watts
+        self.stalled, probe.most_rise = self._pressing, probe.watts / 4
         # Those that have closed least are likeliest to be free, and each of those narrows the guess for the rest.
         waiting = sorted(probe.floors, key=lambda name: probe.floors[name] - probe.angles[name])
         while waiting and self._pressing > 0.7 * max(self.sheds.values(), default=0):  # or none can still be stalled
@@ -126,7 +127,7 @@ class Search:
         """Before a sweep: if one stalled finger could be drawing all of the power, another must be made to touch."""
         if self.sheds and not self._proven:
             least, most = min(self.sheds.values()), max(self.sheds.values())
-            if least > (1 - SURE) * most and self._pressing < (1.5 + 0.6 / len(self.sheds)) * most:
+            if least > most / 2 and self._pressing < (1.5 + 0.6 / len(self.sheds)) * most:
                 yield from self._touch(min(self.sheds, key=self.sheds.__getitem__), most, hurry=True)
 
     def _lighten(self) -> Steps[None]:
@@ -155,26 +156,32 @@ class Search:
                 yield from self._back_off({name: load - AIM})
             if name in self.sheds and name not in self._proven:
                 yield from self._touch(name, self.stall)
+            if len(self.lost) > 1:
+                raise Senseless
 
     def _back_off(self, spare: Mapping[str, float]) -> Steps[None]:
         """Take so much load off each finger."""
         self._proven -= spare.keys()
         fall = yield from self.probe.move({name: -load * self.width for name, load in spare.items()})
         answer = fall / self.stall / sum(spare.values())
-        for name, load in spare.items():  # one that does not answer had nothing to give
+        if answer < 0.2:  # they had nothing to give, or the monitor has stopped showing it
+            yield from self.probe.move({name: load * self.width for name, load in spare.items()})
+        for name, load in spare.items():
             self.sheds[name] = self.sheds[name] + answer * load * self.stall if answer > 0.2 else self.stall
         if answer > 0.2 and sum(spare.values()) > AIM:
             self.width = min(self.width / min(max(answer, 0.6), 1.5), self._widest)
 
     def _touch(self, name: str, stall: float, *, hurry: bool = False) -> Steps[None]:
-        """Go forward until the power rises. A finger that reaches the pose without that is not pressing after all."""
+        """Go forward until the power rises. A finger that goes far without that is not pressing after all."""
         probe = self.probe
         if not hurry:
             yield from probe.settle(CALM_S + 0.02)
         least, levels = max(noise(probe.watts), (0.07 if hurry else 0.04) * stall), [probe.watts]
         step = 2 * CREEP if hurry else max(min(1.4 * least / stall, 0.2) * self.width, LEAST_STEP)
-        while probe.angles[name] < probe.seen.wanted[name]:
-            rise = -(yield from probe.move({name: step}, 0.085 if hurry else CALM_S))
+        while probe.angles[name] < probe.seen.wanted[name] and len(levels) < 15:
+            rise = -(
+                yield from probe.move({name: step}, 0.085 if hurry else CALM_S, may_add=stall * (1.0 if hurry else 0.3))
+            )
             before = sorted(levels[-3:])[len(levels) > 2]  # small rises add up, but one low reading must not count
             if least < probe.watts - before < 2 * least and (hurry or len(levels) > 1):
                 yield from probe.settle(CALM_S + 0.04)
@@ -185,6 +192,7 @@ class Search:
                 step = min(1.4 * step, FULL_STEP if len(levels) > 10 else max(step, CREEP))
         else:
             self.sheds.pop(name, None)
+            self.lost.add(name)
             return
         self._proven.add(name)
         if name in self.sheds:
