@@ -179,8 +179,8 @@ class Grasp:
             self._explained = min(watts, self._explained + ENOUGH * search.stalled)  # so a missed finger is tried again
         elif self.held:
             self._explained = self._explained if self._tried else watts
-        elif self._tried and not search.lost:  # and all were free
-            self._springs = max(self._springs, search.stalled)
+        elif self._tried and not search.lost:  # and all were free. A mistake here must not hide a stall for good
+            self._springs = max(self._springs, min(search.stalled, self._settings.contact_watts))
         else:
             self._explained = self._idle
 

@@ -95,7 +95,7 @@ class Probe:
             times.append(self.seen.now)
             trail.append(self.seen.angles[name])
             if len(trail) == 2:  # too soon to show the sweep, so it is one more look at the level
-                self.watts -= fall * (0.9 if fall > least / 2 else 0.5 if fall > -least / 3 else 0.0)
+                self.watts -= fall * (0.9 if fall > least else 0.5 if fall > -least / 2 else 0.0)
             elif fall > least:
                 felt, by = float(np.interp(self.seen.read_at - LAG_S, times, trail)), max(trail[-2] - trail[-1], 1.0)
                 return Fall(fall, felt, by, start - felt < 1.5 * by)
@@ -127,7 +127,7 @@ class Probe:
         while len(rises) < 5 or (rises[-1] > max(0.3 * max(rises), least) and len(rises) < PATIENCE):
             rises.append((yield from self._look()) - self.watts)
         surge = sum(sorted(rises[1:])[-2:]) / 2
-        if surge < max(least, self._surge / 3) or len(rises) == PATIENCE:
+        if surge < max(least, 0.45 * self._surge) or len(rises) == PATIENCE:
             self._take(self.watts + min(rises[-2:]))
             return False
         self._surge = self._tail = surge

@@ -98,6 +98,23 @@ def test_a_monitor_that_goes_wrong_never_drops_the_object(trouble, after_s):
     assert rig.body.panel.gripping and max(least) < 0.05
 
 
+@pytest.mark.parametrize(("seed", "after_s"), [(53, 1.8), (74, 2.31), (158, 1.94), (263, 2.06)])
+def test_a_monitor_that_jumps_to_a_likely_reading_does_not_get_the_eased_fingers_backed_off(seed, after_s):
+    rig, least = closed_on_an_object(seed, seconds=after_s), []
+    rig.bus.monitor.sense = spoil("high", rig.body.sense, random.Random(0))
+    rig.body.on_step = lambda now: least.append(min(servo.gap for servo in rig.body.blockable))
+    rig.run(8)
+    assert rig.body.panel.gripping and max(least) < 0.05
+
+
+@pytest.mark.parametrize("seed", [37, 42, 52, 444])
+def test_one_finger_always_touches_though_the_band_is_narrower_than_a_sweeps_step(seed):
+    rig, least = closed_on_an_object(seed, seconds=0.7), []
+    rig.body.on_step = lambda now: least.append(min(servo.gap for servo in rig.body.blockable))
+    rig.run(8)
+    assert rig.body.blockable[0].band < 5 and rig.body.panel.gripping and max(least) < 0.05
+
+
 def test_a_range_that_is_too_small_is_named_and_leaves_the_grip_alone():
     rig = closed_on_an_object(2, "power.monitor=ina219", seconds=2)
     assert codes(rig) == ["monitor_range"] and rig.actuator.limiter.angles == rig.pose
