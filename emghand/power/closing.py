@@ -23,8 +23,9 @@ def ahead(angles: Mapping[str, float], of: Mapping[str, float]) -> float:
 class Closing:
     def __init__(self, angles: Mapping[str, float], now: float) -> None:
         self._start, self._began_at = angles, now
-        self._angles, self._watts = deque([angles] * 5, maxlen=40), deque([0.0] * 5, maxlen=40)
-        self._sum, self._count = 0.0, 0  # of the readings while it ran freely
+        self._angles, self._watts = deque([angles] * 6, maxlen=40), deque([0.0] * 6, maxlen=40)
+        self._sum = self._paces = 0.0  # of the watts while it ran freely, and of its pace then
+        self._count = 0
         self._touched: Mapping[str, float] | None = None  # the angles when the power rose
 
     def stops(self, reading: Reading, angles: Mapping[str, float], still_s: float, least: float) -> Mapping[str, float]:
@@ -34,7 +35,10 @@ class Closing:
         before, *latest = list(self._watts)[-4:]
         if not self._touched and reading.at - self._began_at > START_S:
             self._sum, self._count = self._sum + before, self._count + 1
+            self._paces += ahead(self._angles[-4], self._angles[-7])
         usual, watts = self._sum / self._count if self._count else math.inf, sum(latest) / 3
+        if self._count and (faster := ahead(angles, self._angles[-4]) * self._count / max(self._paces, 1.0)) > 1.25:
+            usual *= faster  # the wearer has sped up
         raised = watts > max(RISE * usual, usual + least) and min(latest) > 1.2 * usual
         self._touched = (self._touched or self._angles[-4]) if raised else None
         if not self._touched:  # once its commands have stopped, an empty hand's power only falls
@@ -54,6 +58,6 @@ class Closing:
     def _flat_readings(self) -> int:
         watts = list(self._watts)
         at, least = len(watts), FLAT * sum(watts[-3:])
-        while at > 5 and sum(watts[at - 4 : at - 1]) >= least:
+        while at > 6 and sum(watts[at - 4 : at - 1]) >= least:
             at -= 1
         return len(watts) - at

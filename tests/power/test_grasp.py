@@ -79,6 +79,17 @@ def test_an_empty_hand_that_is_led_slowly_is_not_stopped(seed):
     assert not any(held_back)
 
 
+@pytest.mark.parametrize("pause_s", [0, 0.25])
+@pytest.mark.parametrize("seed", range(6))
+def test_an_empty_hand_that_speeds_up_is_not_stopped(seed, pause_s):
+    rig, held_back = GraspRig(load_settings(None, [*MONITOR, "control.style=velocity"]), seed), []
+    rig.body.on_step = lambda now: held_back.append(rig.actuator.power.grasp.searching)
+    rig.glide({name: angle + 25 for name, angle in rig.pose.items()}, 0.8)
+    rig.run(pause_s)
+    rig.glide(rig.settings.pose("fist"), 0.5)
+    assert not any(held_back)
+
+
 def test_an_opening_acts_at_once_at_any_moment_of_a_search():
     for tenths in range(4, 30, 3):
         rig = closed_on_an_object(1, seconds=tenths / 10)
