@@ -7,6 +7,7 @@ Exits with 1 if a rule breaks or memory grows.
 import argparse
 import gc
 import logging
+import mmap
 import sys
 import time
 from collections import Counter
@@ -17,7 +18,7 @@ from emghand.bench.random_trials import MODES, Trials
 from emghand.bench.wearer import Wearer
 from emghand.training.default_model import fit_model
 
-MOST_GROWTH = 1.01  # over the second half. The daemon's store of recent grips fills during the first
+MOST_GROWTH = 1.01  # over the second half, by when the caches of Python and numpy have filled
 
 
 class FaultCounter(logging.Handler):
@@ -29,10 +30,15 @@ class FaultCounter(logging.Handler):
         self.codes.update(filter(None, [getattr(record, "EMGHAND_FAULT", None)]))
 
 
-def memory() -> tuple[int, int]:
-    """Resident pages, and Python's own blocks, in which a small leak shows sooner."""
+def memory(runs: list[Trials]) -> tuple[int, int]:
+    """Resident pages, and Python's own blocks, in which a small leak shows sooner.
+
+    Each daemon's store of recent grips is left out. It has a bound and a test of its own, and a latched hand takes so
+    few grips that it is still filling at the end.
+    """
     gc.collect()
-    return int(Path("/proc/self/statm").read_text().split()[1]), sys.getallocatedblocks()
+    stored = sum(run.rig.core.last_grip.stored_bytes for run in runs) // mmap.PAGESIZE
+    return int(Path("/proc/self/statm").read_text().split()[1]) - stored, sys.getallocatedblocks()
 
 
 def main() -> None:
@@ -48,7 +54,7 @@ def main() -> None:
         for trials in runs:
             while trials.rig.now < arguments.hours * 3600 * eighth / 8 / len(runs):
                 trials.play()
-        sizes.append(memory())
+        sizes.append(memory(runs))
         print(f"{arguments.hours * eighth / 8:5.2f} h: {sizes[-1][0]} pages, {sizes[-1][1]} blocks", file=sys.stderr)
     pages, blocks = (last / first for first, last in zip(sizes[3], sizes[-1], strict=True))
     pulses, steady = sum(run.rig.chip.pulse_writes for run in runs), sum(run.tried.total() for run in runs)

@@ -45,6 +45,10 @@ class LastGrip:
         """Time x channels, or None if no grip has been taken."""
         return self._open.newest(self._end - self._first).T.copy() if self._open else self._kept
 
+    @property
+    def stored_bytes(self) -> int:
+        return sum(one.samples.nbytes for one in self._recent)
+
     def follow(self, decision: Decision, history: RingBuffer, rate: float) -> None:
         if self._open:
             self._open, self._end = history, decision.sample

@@ -13,6 +13,7 @@ from emghand.hand import chip
 STILL_ON = "The servo board does not answer, so its pulses may still be on. Cut the servo power."
 # Blinka's modules that ServoKit and its helpers import, with the names that they take for type hints.
 BOARD_LAYER = {"board": (), "busio": ("I2C", "SPI"), "digitalio": ("DigitalInOut",), "pwmio": ("PWMOut",)}
+TRANSFER_BYTES = 5  # a channel's first register, which is never 0, and the four that it starts
 
 
 def import_servo_kit() -> Any:
@@ -81,7 +82,7 @@ class ServoBoard:
         self._bus, self._settings = bus, settings
         self._gatherer = _Gatherer(bus)
         self._servos: list[Any] = []
-        self._transfers: dict[tuple[int, int], bytes] = {}  # by channel and ticks: a few hundred for each servo
+        self._transfers = bytearray(chip.CHANNELS * chip.TICKS * TRANSFER_BYTES)  # by channel and ticks; 0 until asked
         self._written: dict[int, int | None] = {}
         self.last_pulses: dict[int, int] = {}  # the last that each channel took, in ticks: where its servo was left
 
@@ -112,19 +113,21 @@ class ServoBoard:
         self._written |= dict.fromkeys(changed)  # unknown, should a write fail
         for _, run in groupby(enumerate(sorted(changed)), lambda pair: pair[1] - pair[0]):
             counts = {channel: changed[channel] for _, channel in run}
-            gathered = [self._transfers.get(pulse) or self._ask_servo_kit(*pulse) for pulse in counts.items()]
+            gathered = [self._transfer(*pulse) for pulse in counts.items()]
             # The chip steps from one register to the next by itself, so only the first is named.
             self._bus.writeto(self._settings.address, gathered[0][:1] + b"".join(data[1:] for data in gathered))
             self._written |= counts
             self.last_pulses |= {channel: count for channel, count in counts.items() if count}
 
-    def _ask_servo_kit(self, channel: int, count: int) -> bytes:
+    def _transfer(self, channel: int, count: int) -> bytes:
         """What ServoKit would send for this pulse. It is kept: asking is nearly a tenth of a grip's latency."""
-        self._gatherer.gathered = gathered = list[bytes]()
-        self._servos[channel].fraction = (count + 0.5) / chip.TICKS if count else None
-        self._gatherer.gathered = None
-        (self._transfers[channel, count],) = gathered
-        return gathered[0]
+        at = (channel * chip.TICKS + count) * TRANSFER_BYTES
+        if not self._transfers[at]:
+            self._gatherer.gathered = gathered = list[bytes]()
+            self._servos[channel].fraction = (count + 0.5) / chip.TICKS if count else None
+            self._gatherer.gathered = None
+            memoryview(self._transfers)[at : at + TRANSFER_BYTES] = b"".join(gathered)
+        return bytes(self._transfers[at : at + TRANSFER_BYTES])
 
     def was_reset(self) -> bool:
         """A dip in VCC puts the chip to sleep with its default registers. One in the servos' V+ leaves no trace."""
