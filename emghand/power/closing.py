@@ -34,7 +34,9 @@ class Closing:
         self._watts.append(reading.watts)
         before, *latest = list(self._watts)[-4:]
         if not self._touched and reading.at - self._began_at > START_S:
-            self._sum, self._count = self._sum + before, self._count + 1
+            # When a servo's frame slips past a tick, the power dips for two readings. Those must not be all there is.
+            running = before if self._count > 1 else max(list(self._watts)[-6:-3])
+            self._sum, self._count = self._sum + running, self._count + 1
             self._paces += ahead(self._angles[-4], self._angles[-7])
         usual, watts = self._sum / self._count if self._count else math.inf, sum(latest) / 3
         if self._count and (faster := ahead(angles, self._angles[-4]) * self._count / max(self._paces, 1.0)) > 1.25:

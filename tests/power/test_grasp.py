@@ -37,7 +37,7 @@ def test_it_finds_just_the_blocked_fingers_and_eases_them_while_the_rest_close(s
     assert all(at == rig.pose[name] for name, at in rig.actuator.limiter.angles.items() if name not in blocked)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [*range(4), 494, 614])  # in the last two, a frame slips as the run begins
 def test_an_empty_hand_gets_the_same_pulses_as_with_no_monitor(seed):
     rigs = [GraspRig(load_settings(None, overrides), seed) for overrides in ((), MONITOR)]
     for _ in range(40):
