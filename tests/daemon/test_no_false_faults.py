@@ -49,6 +49,14 @@ def test_a_whole_sitting_in_direct_control_costs_no_grip(corpus, name):
     assert costs(read_recording(corpus / path), lambda: load_controller(settings.control), settings) == (set(), [])
 
 
+def test_motor_units_that_fire_in_a_row_are_no_flickering_wire(corpus):
+    sites = {"close_channel": 3, "close_threshold": 65, "open_channel": 2, "open_threshold": 62}
+    direct = (f"control.direct.{key}={value}" for key, value in (sites | {"channels": 3, "sample_rate": 200}).items())
+    settings = load_settings(None, ["control.mode=direct", *direct])
+    recording = read_recording(corpus / "more/45678-3ch-teach.csv.gz")
+    assert not any(row.fault for row in replay_checked(recording, load_controller(settings.control), settings))
+
+
 def test_replay_with_checks_names_a_fault_and_needs_no_pose(emghand, tmp_path):
     recording = Wearer(seed=3).perform([("rest", 2), ("fist", 1.5), ("rest", 7)])
     recording.samples[5000:6500, 0] = 1023

@@ -61,10 +61,12 @@ class Jumps:
                 at = before + int(rises[n].argmax())
                 self._weigh(look, n, recent[n, at - before : at - lag + 1], recent[n, at:], lag, after)
         for n, (since, level, band) in list(self._lying.items()):
-            # Most of what is new must keep to the level too: a muscle's signal passes through it again and again.
-            parts = max(1, min(look.new, round((look.now - since) * look.rate)) // after)
+            # What is new must keep to the level too, since a muscle's signal passes through it again and again. Only
+            # a jump that has already stayed through one look is forgiven a glitch.
+            age = round((look.now - since) * look.rate)
+            parts = max(1, min(look.new, age) // after)
             strays = np.abs(recent[n, -parts * after :].reshape(parts, after).mean(axis=1) - level) > band
-            if strays[-1] or 3 * strays.sum() > parts:
+            if strays[-1] or strays.sum() > (parts / 3 if age >= look.new + after else 0):
                 del self._lying[n]
             else:
                 yield Sign(n, "railed" if level >= look.scale.top else "stuck", look.now - since, level, True)
