@@ -95,7 +95,7 @@ def play(recording: Recording, model: Model, settings: Settings) -> Counter[str]
     return Counter(
         {"recordings": 1, "minutes": len(recording) / recording.known_rate / 60, "faults": len(faults)}
         | {"grips": sum(REST != new.gesture != old.gesture for old, new in pairwise(plain)), "lost": len(lost)}
-        | {"decisions": len(plain), "warned": bool(warnings)}
+        | {"decisions": len(plain), "warned": int(bool(warnings))}
         | {"differ": sum(one.gesture != row.decision.gesture for one, row in zip(plain, checked, strict=True))}
     )
 
