@@ -96,8 +96,10 @@ class Rejector:
             self._steady = 0
         refused = self._suspicion >= REFUSED
         self.refusals.judged(guess, plain=log_odds <= USUAL_LOG_ODDS, refused=refused)
-        if refused or self._whole_vote is None:
-            return 0.0 if refused else vote_share(odd)
+        if refused:
+            return 0.0
+        if self._whole_vote is None:
+            return vote_share(odd)
         plainness = (output + self._graded[guess]) / self._whole_vote
         return min(vote_share(odd), max(self._waited * plainness, LEAST_VOTE / firmness))
 

@@ -64,8 +64,10 @@ class VelocityGrip(Grip):
             self.selected, self.closure, self.held = self.grips[0], 0.0, REST
         self._switch = Switch(() if self._own_poses else settings.switch)
         meant = self._vote.meant if self._vote.meant in gestures else REST
-        rules = self._cautious(settings)
-        rules = rules.model_copy(update={"take": START * rules.take}) if settings.needs_model else DIRECT_VOTE
+        rules = DIRECT_VOTE
+        if settings.needs_model:
+            pose_rules = self._cautious(settings)
+            rules = pose_rules.model_copy(update={"take": START * pose_rules.take})
         self._vote = Vote(rules, meant)
 
     def weigh(self, evidence: Evidence, trusted: bool = True, confirm: Confirm = confirmed) -> None:
