@@ -70,6 +70,11 @@ class Controller:
         """How many more complete the next step."""
         return self._windower.due
 
+    @property
+    def seconds_to_change(self) -> float:
+        """Of signal, until the end of the first window that could move the hand."""
+        return (self._windower.due + (self.grip.soonest_change - 1) * self._windower.shape[2]) / self.signal.rate
+
     def push(self, samples: ArrayLike) -> list[Decision]:
         """Take any number of samples (time x channels), and return a decision for each step they complete."""
         block = np.asarray(samples, dtype=np.float64)
@@ -84,11 +89,13 @@ class Controller:
             evidence = self.reader.read(window := correct(window) if correct else window)
             if evidence is UNREADABLE:
                 self.skip()  # or it would stay in the filters for good
-            elif self._velocity:  # which needs no hold, and so has none to tire
+                yield evidence
+                continue
+            self._window = window
+            if self._velocity:  # which needs no hold, and so has none to tire
                 newest = window[self.reader.channels_in_use, -max(2, round(NEWEST_S * self.signal.rate)) :]
                 evidence = evidence._replace(newest=mean_level(newest))
             else:
-                self._window = window
                 self._hold.follow(window, holding=self.grip.meant != REST)
             yield evidence
 
@@ -102,6 +109,15 @@ class Controller:
         self.grip.weigh(evidence, trusted, lambda: self._may_change(evidence, judge()))
         grip = self.grip
         return Decision(self._windower.count - 1, grip.held, *evidence[:4], grip.speed, grip.closure, grip.selected)
+
+    def warm_up(self) -> None:
+        """Repeat the sums of the newest window, which changes nothing.
+
+        Between decisions the processor's caches lose this code, and it then runs five times slower.
+        """
+        if self._window.size:
+            self.reader.warm_up(self._window)
+            self._knocked()
 
     def skip(self, missing: int = 0) -> None:
         """Note a gap in the stream. No window spans it, and the vote waits for the next whole one."""

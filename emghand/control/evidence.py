@@ -68,6 +68,9 @@ class WindowReader(ABC):
         rest = self.resting[channel] if self.resting else 0.0
         return rest, rest + self.least_jolt / 2
 
+    def warm_up(self, window: Floats) -> None:  # noqa: B027 (most readers have none)
+        """Run the costly part of `read`, and keep nothing of it."""
+
     @abstractmethod
     def read(self, window: Floats) -> Evidence:
         """The window is channels x time."""

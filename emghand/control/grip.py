@@ -16,6 +16,7 @@ AGAINST = -0.25  # what a vote for anything else takes away
 CHANGE, CORRECTION = 0.72, 0.93
 CONFIRMED = 2  # times the weight of a swap
 QUIET_VOTES = 3  # this many in a row show that the arm has settled
+LIKELY_WINS = 2  # a vote that is within one window of a win nearly always wins in this many
 TAKE = {"low": 0.7, "normal": 1.0, "high": 1.7}  # what control.caution does to the weight that takes a grip
 
 Confirm = Callable[[], bool]  # a last check of the signal, too costly to make for every window
@@ -74,9 +75,14 @@ class Grip:
         return self._vote.meant
 
     @property
+    def soonest_change(self) -> int:
+        """No window before this one can move the hand, whatever the arm does. The next one is 1."""
+        return self._vote.soonest_win
+
+    @property
     def about_to_change(self) -> bool:
-        """Whether one more window could win the vote, for the first time."""
-        return self._vote.near_wins == 1
+        """Whether one more window could win the vote, and the vote has not been stuck there."""
+        return 0 < self._vote.near_wins <= LIKELY_WINS
 
     def forget(self) -> None:
         """The next change must be won from nothing."""
@@ -129,13 +135,24 @@ class Vote:
         self._support = 0.0  # the weight that it has gathered since it won
         self._settling = self._quiet = 0
         self.near_wins = 0  # votes in a row that one more could have turned into a win
+        self._lead = 0.0  # no run of the newest votes weighs more than this, for anything but what is meant
+
+    @property
+    def soonest_win(self) -> int:
+        """The fewest further votes with which anything else could win."""
+        rules = self._settings
+        needed = min(rules.swap, rules.take if self.meant == REST else rules.release)
+        return max(1, math.ceil(needed - self._lead - 1e-9))  # less what rounding may have lost
 
     def cast(
         self, guess: str, confidence: float, firmness: float = 1.0, quiet: bool = False, confirm: Confirm = confirmed
     ) -> str:
         """Add one window's vote, and return what is now meant."""
         # From rest, a weak window counts for less: a twitch, or a grip still forming, is easily misread.
-        self._votes.append((guess, confidence, firmness if self.meant == REST != guess != self.guarded else 1.0))
+        firmness = firmness if self.meant == REST != guess != self.guarded else 1.0
+        self._votes.append((guess, confidence, firmness))
+        weight = AGAINST if guess == self.meant else firmness * _weight(confidence, self._settings.min_confidence)
+        self._lead = min(max(0.0, self._lead + weight), self._settings.length)
         if self._settling:
             self._quiet = self._quiet + 1 if quiet else 0
             self._settling = 0 if self._quiet >= QUIET_VOTES else self._settling - 1
@@ -151,6 +168,7 @@ class Vote:
     def forget(self) -> None:
         """The next change must be won from nothing."""
         self._votes.clear()
+        self._lead = 0.0
 
     def restart(self, meant: str) -> None:
         self.meant = meant

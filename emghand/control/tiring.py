@@ -6,7 +6,7 @@ The limits were found by a search on the public recordings, as they are and with
 import math
 from collections import deque
 from collections.abc import Collection
-from operator import mul
+from operator import mul, sub
 
 from emghand.control.evidence import channel_levels
 from emghand.dsp.signal import Floats
@@ -38,6 +38,7 @@ class TiringHold:
         self._count = self._age = 0  # windows in all, and looks at this hold
         self._rests: deque[Levels] = deque(maxlen=RESTS)
         self._looks: deque[Levels] = deque(maxlen=-RECENT.start)
+        self._rest: Levels = []
         self._first: Levels = []
         self._look_s = self._every * step_s
         self._least_tired = 0.0  # the strength that tiring alone could have left by now
@@ -47,6 +48,8 @@ class TiringHold:
         if self._count % self._every:
             return
         (self._looks if holding else self._rests).append(channel_levels(window).tolist())
+        if not holding:
+            self._rest = list(map(min, zip(*self._rests, strict=True)))
         self._age = self._age + 1 if holding else 0
         if self._age in (FORMING, FORMED):
             self._first, self._least_tired = _mean(list(self._looks)[-FORMING:]), 0.0
@@ -62,16 +65,17 @@ class TiringHold:
         """Whether this window is only a tired form of the hold. `swapping` says that it looks like another grip."""
         if not self._rests or self._age < (SETTLED if swapping else FORMING + 1):
             return False
-        pattern = self._above_rest(channel_levels(window).tolist())
-        earlier = [self._above_rest(levels) for levels in (_mean(list(self._looks)[RECENT]), self._first)]
-        now, recent, first = (math.hypot(*levels) for levels in (pattern, *earlier))
-        least = (VERY_ALIKE if swapping else ALIKE) * now
-        return max(SUDDEN * max(recent, self._least_tired), SPENT * first) < now < STRONGER * first and all(
-            sum(map(mul, levels, pattern)) > least * math.hypot(*levels) for levels in earlier
+        pattern, first = self._above_rest(channel_levels(window).tolist()), self._above_rest(self._first)
+        now, at_first = math.hypot(*pattern), math.hypot(*first)
+        if not max(SUDDEN * self._least_tired, SPENT * at_first) < now < STRONGER * at_first:
+            return False
+        recent, least = self._above_rest(_mean(list(self._looks)[RECENT])), (VERY_ALIKE if swapping else ALIKE) * now
+        return now > SUDDEN * math.hypot(*recent) and all(
+            sum(map(mul, levels, pattern)) > least * math.hypot(*levels) for levels in (recent, first)
         )
 
     def _above_rest(self, levels: Levels) -> Levels:
-        return [level - min(rests) for level, rests in zip(levels, zip(*self._rests, strict=True), strict=True)]
+        return list(map(sub, levels, self._rest))
 
 
 def _mean(looks: Collection[Levels]) -> Levels:

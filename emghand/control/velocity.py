@@ -98,6 +98,11 @@ class VelocityGrip(Grip):
             self.select(self.next_grip)
 
     @property
+    def soonest_change(self) -> int:
+        """While a muscle is at work, every window moves the hand."""
+        return super().soonest_change if self.meant == REST else 1
+
+    @property
     def next_grip(self) -> str:
         return self.grips[(self.grips.index(self.selected) + 1) % len(self.grips)]
 

@@ -164,8 +164,9 @@ class Actuator:
 
     def _step(self, now: float, caused_at: float | None) -> None:
         # A change of grip may have to wait for the bus or for its turn to start, and that is part of its latency.
-        self._caused_at = None if self.limiter.arrived else caused_at or self._caused_at
-        if not self.limiter.arrived:
+        arrived = self.limiter.arrived
+        self._caused_at = None if arrived else caused_at or self._caused_at
+        if not arrived:
             self._moved_at = now
             if self.output.settled:
                 self.limiter.step(now)

@@ -79,16 +79,6 @@ class Core:
         return self.controller is not None and self.controller.grip.frozen
 
     @property
-    def change_in_view(self) -> bool:
-        """Whether the newest window asked for another grip."""
-        newest = self.monitor.newest if self.monitor else None
-        return bool(newest and self.controller and newest.guess != self.controller.grip.meant)
-
-    @property
-    def about_to_change(self) -> bool:
-        return self.controller is not None and self.controller.grip.about_to_change
-
-    @property
     def warnings(self) -> list[Fault]:
         return (self.monitor.warnings if self.monitor else []) + self.actuator.warnings
 
@@ -126,6 +116,12 @@ class Core:
                 self._cross_gap(event.missing, now)
             elif isinstance(event, Hello) and self.monitor:
                 self.monitor.greet(event)
+
+    def get_ready(self) -> None:
+        """For the last moment before a window that may move the hand: do now whatever will shorten its decision."""
+        if self.controller and self.monitor:
+            self.monitor.look()
+            self.controller.warm_up()
 
     def tick(self, now: float) -> None:
         if incident := self.actuator.incident():

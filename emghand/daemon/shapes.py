@@ -34,6 +34,7 @@ def tell_travel(controller: Controller, settings: Settings) -> None:
 class Shapes:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
+        self._poses = {name: settings.pose(name) for name in settings.poses}
         self._last: tuple[object, Pose] = (None, {})
 
     def of(self, grip: Grip | None) -> Pose:
@@ -44,6 +45,6 @@ class Shapes:
 
     def _work_out(self, grip: Grip | None) -> Pose:
         if not isinstance(grip, VelocityGrip):
-            return self._settings.pose(grip.held if grip else REST)
-        wide, shut = open_pose(grip.selected, self._settings), self._settings.pose(grip.selected)
+            return self._poses[grip.held if grip else REST]
+        wide, shut = open_pose(grip.selected, self._settings), self._poses[grip.selected]
         return {name: angle + grip.closure * (shut[name] - angle) for name, angle in wide.items()}

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emghand.dsp.features.window import mean, total
 from emghand.dsp.signal import Floats
 from emghand.dsp.windows import Windower
 
@@ -101,10 +102,9 @@ def raw_knock_ends(window: Floats, rate: float, least: float) -> int | None:
     if window.shape[1] <= max(2 * apart, (BEFORE_S + 2 * ONE_SIDED_S) * rate):
         return None
     changes = newest[:, 1:] - newest[:, :-1]
-    least = max(RAW_SWAYS * least, OVER_MUSCLE * math.sqrt(np.vecdot(changes, changes).max() / changes.shape[1]))
-    coarse = np.add.reduce(window[:, window.shape[1] % gap :].reshape(len(window), -1, gap), 2).dot(
-        _spans(window.shape[1] // gap, size // gap)
-    )
+    least = max(RAW_SWAYS * least, OVER_MUSCLE * math.sqrt(max(mean(changes * changes).tolist())))
+    parts = total(window[:, window.shape[1] % gap :].reshape(-1, gap)).reshape(len(window), -1)
+    coarse = parts.dot(_spans(parts.shape[1], size // gap))
     if max(max(sums) - min(sums) for sums in coarse.tolist()) < least * gap / 2:  # as in nearly every real grip
         return None
     means = _running_means(window := window - window[:, :1], size)

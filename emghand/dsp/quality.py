@@ -39,7 +39,7 @@ def full_scale(believed: float, peak: float) -> float:
 
 def hum_amplitude(window: Floats, rate: float) -> Floats:
     """Each channel's strongest mains component."""
-    parts = window @ _mains_waves(window.shape[1], rate)
+    parts = window.dot(_mains_waves(window.shape[1], rate))
     amplitude: Floats = np.hypot(parts[:, ::2], parts[:, 1::2]).max(axis=1, initial=0)
     return amplitude
 

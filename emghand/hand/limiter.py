@@ -46,7 +46,11 @@ class Limiter:
 
     @property
     def arrived(self) -> bool:
-        return not self._on or all(j.powered and j.angle == j.target for j in self._joints.values())
+        if self._on:
+            for joint in self._joints.values():  # a loop, since this is asked several times in each step
+                if joint.angle != joint.target or not joint.powered:
+                    return False
+        return True
 
     def aim(self, pose: Mapping[str, float], speed: float = 1.0) -> None:
         """Head for `pose` at a share of the speed limits. A servo with no usable angle stops where it is."""

@@ -13,7 +13,7 @@ from emghand.link.frames import COUNTER_RANGE, HEARTBEAT, FrameDecoder, encode_f
 from emghand.link.lines import START, STOP, LineDecoder
 from emghand.link.search import ANSWER_S, BOOTLOADER_S, OUR_BAUD, SLOW_ANSWER_S, Baud, Search
 
-HEARTBEAT_EVERY_S = 0.075  # five in the firmware's dead-man time, so that a late one is no stop
+HEARTBEAT_EVERY_S = 0.055  # at least four in the firmware's dead-man time, so that a late one is no stop
 # A sketch that is printing already fills the port sooner than this after it opens.
 JOINED_MID_LINE_S = 0.02
 SLOW_S = 0.15  # between lines: a window would hold only two samples

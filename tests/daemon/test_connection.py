@@ -1,10 +1,13 @@
 import asyncio
 import errno
+from itertools import pairwise
 from types import SimpleNamespace
 
 import pytest
 import serial
 
+from emghand.bench.simulated_rig import SimulatedRig
+from emghand.bench.wearer import Wearer
 from emghand.config.loading import load_settings
 from emghand.daemon import connection
 from emghand.daemon.connection import Connection
@@ -34,3 +37,82 @@ def test_a_denied_port_is_reported_only_once_udev_has_had_its_time(monkeypatch, 
     with pytest.raises(Enough):
         asyncio.run(Connection(core).keep_open())
     assert [fault.code for fault in faults] == reported
+
+
+class Clockwork:
+    """The port, the event loop and the clock, with a rig's board behind them. Every timer is 0.7 ms late."""
+
+    def __init__(self, rig, monkeypatch):
+        self.rig, self.wakes, self.delays, self._data, self._timer, self._reader = rig, [], [], b"", None, None
+        self.now = self._next_frame = self._next_tick = rig.now
+        monkeypatch.setattr(connection, "time", SimpleNamespace(monotonic=lambda: self.now))
+        self._connection = Connection(rig.core)
+        self._connection._loop = self._connection.port = self
+        self._connection._watch(self, True)
+
+    def run(self, seconds):
+        end, core = self.now + seconds, self.rig.core
+        while self.now < end:
+            before = core.gesture
+            if self._reader:
+                self.wait(1)
+            else:
+                self._pass(self._timer + 0.0007)
+            self.wakes.append(self.now)
+            self._connection._read(self)
+            if core.gesture != before:
+                self.delays.append(self.now - (self._next_frame - self.rig.board.frame_s))
+                assert core.controller.samples_due == 30, "later frames had come already"
+            core.tick(self.now)
+            self.rig.output.service(self.now)
+
+    def _pass(self, until):
+        self.now = max(self.now, until)
+        while self._next_frame <= self.now:
+            self._data += self.rig.board.step(b"", None)
+            self._next_frame += self.rig.board.frame_s
+
+    def wait(self, seconds):
+        self._pass(self.now + 1e-5 if self._data else min(self._next_frame, self.now + seconds + 1e-5))
+        return bool(self._data)
+
+    def read(self):
+        data, self._data = self._data, b""
+        return data
+
+    def fileno(self):
+        return 0
+
+    def call_at(self, when, *call):
+        self._timer = when
+
+    def add_reader(self, *reader):
+        self._reader = reader
+
+    def remove_reader(self, fileno):
+        self._reader = None
+
+
+def worn(model, monkeypatch, *overrides):
+    wearer = Wearer(seed=4)
+    return wearer, Clockwork(SimulatedRig(load_settings(None, overrides), model, wearer), monkeypatch)
+
+
+@pytest.mark.parametrize("caution", ["low", "normal", "high"])
+def test_naps_never_delay_a_change_of_grip(model, monkeypatch, caution):
+    wearer, clockwork = worn(model, monkeypatch, f"control.caution={caution}")
+    clockwork.run(2)
+    for turn, gesture in enumerate(["fist", "rest", "okay", "paper", "rest"] * 2):
+        wearer.make(gesture)
+        clockwork.run(1.5 + turn * 0.007)
+    assert len(clockwork.delays) == 10
+    assert max(clockwork.delays) < 0.0001
+
+
+@pytest.mark.parametrize(("backlog_ms", "usual_s"), [(250, 0.06), (80, 0.02)])
+def test_a_resting_arm_is_read_as_seldom_as_the_links_patience_allows(model, monkeypatch, backlog_ms, usual_s):
+    _, clockwork = worn(model, monkeypatch, f"safety.backlog_ms={backlog_ms}")
+    clockwork.run(5)
+    naps = [later - earlier for earlier, later in pairwise(clockwork.wakes[-30:])]
+    assert naps == pytest.approx([usual_s] * 29, abs=0.003)
+    assert clockwork.rig.core.safety.state == "running"
