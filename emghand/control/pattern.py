@@ -49,17 +49,17 @@ class PatternReader(WindowReader):
         self._offset, self._scale = np.array(manifest.scaler.offset), np.array(manifest.scaler.scale)
         self._advice = RefitAdvice(profile, manifest.step / signal.rate) if profile else None
         self.patterns = profile.grips if profile else {}
-        rejection, floor = manifest.rejection, profile.floor if profile else 1.0
+        rejection = manifest.rejection
         self.resting = rejection.resting if rejection else signal.baseline if signal.kind == "envelope" else None
         network = open_attached(model, NETWORK, sum(widths), 1) if rejection else None
-        self._usual = Judges(classify, Rejector(network, model, floor, settings.caution) if network else None)
+        self._usual = Judges(classify, Rejector(network, model, profile, settings.caution) if network else None)
         self._spare, self._spare_networks = self._usual, list[SpareNetwork]()
         self._withouts = manifest.spare if CLASSIFIER in model.attachments else None
         if self._withouts:  # opened now, so that a damaged one is found before it is needed
             self._spare_networks = [SpareNetwork(model, CLASSIFIER, len(self.gestures))]
             self._spare_networks += [SpareNetwork(model, REJECTION, 1)] if rejection else []
             first, last = self._spare_networks[0], self._spare_networks[-1]
-            rejector = Rejector(last, model, floor, settings.caution, whole=False) if rejection else None
+            rejector = Rejector(last, model, profile, settings.caution, whole=False) if rejection else None
             self._spare = Judges(first, rejector)
         self._manifest, self._whole_threshold = manifest, self.rest_threshold
         self._whole_idle = profile.offset if profile else 0.0
@@ -136,7 +136,7 @@ class PatternReader(WindowReader):
             return Evidence(IGNORE, confidence, level, scores, False, firmness, 0.0, (guess, confidence))
         if self._rejector is None:
             return Evidence(guess, confidence, level, scores, False, firmness)
-        likeness = self._rejector.likeness(row, guess, firmness)
+        likeness = self._rejector.likeness(window.x, row, guess, firmness)
         shown = IGNORE if self._rejector.refuses and IGNORE not in self.gestures else guess
         return Evidence(shown, confidence, level, scores, False, firmness, likeness, (guess, confidence))
 

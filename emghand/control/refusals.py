@@ -1,6 +1,7 @@
 """Counts the contractions that rejection has refused, so that the hand is never deaf without saying so."""
 
 from collections import Counter
+from typing import NamedTuple
 
 # Counts are of windows, 30 ms apart.
 PLAIN = 16  # in a row, each plainly a grip: the hand has heard the wearer
@@ -10,11 +11,14 @@ FORGOTTEN = 2000  # of rest: a minute
 AGAIN_AND_AGAIN = 3  # tries at one grip. Most people repeat themselves twice before they give up
 
 
+class Contraction(NamedTuple):
+    heard: bool
+    refused: bool
+
+
 class Refusals:
     def __init__(self) -> None:
-        self.unheard = 0  # refused contractions since the start, until the first grip is heard. From then on, 0
         self.heard = False  # whether this contraction has plainly been a grip
-        self._heard_ever = False
         self._plain = self._resting = 0
         self._windows, self._tries = Counter[str](), Counter[str]()  # by the grip that they were nearest to
 
@@ -28,17 +32,19 @@ class Refusals:
         if refused:
             self._windows[guess] += 1
         elif self._plain == PLAIN:
-            self._heard_ever = self.heard = True
-            self.unheard = 0
+            self.heard = True
             self._tries.clear()
 
-    def rest(self) -> None:
+    def rest(self) -> Contraction | None:
+        """Returns what became of the contraction that this window ends, if it ends one."""
         self._plain, self._resting = 0, self._resting + 1
-        if self._resting == ENDED:
-            if self._windows.total() >= LONG and not self.heard:
-                self._tries[self._windows.most_common(1)[0][0]] += 1
-                self.unheard += not self._heard_ever
-            self.heard = False
-            self._windows.clear()
-        elif self._resting == FORGOTTEN:
+        if self._resting == FORGOTTEN:
             self._tries.clear()
+        if self._resting != ENDED:
+            return None
+        ended = Contraction(self.heard, self._windows.total() >= LONG and not self.heard)
+        if ended.refused:
+            self._tries[self._windows.most_common(1)[0][0]] += 1
+        self.heard = False
+        self._windows.clear()
+        return ended

@@ -12,6 +12,8 @@ from emghand.config.control import Caution
 from emghand.control.classifier import Classifier
 from emghand.control.evidence import channel_levels
 from emghand.control.grip import TAKE
+from emghand.control.grip_profile import Profile
+from emghand.control.leeway import Leeway
 from emghand.control.manifest import Rejection
 from emghand.control.model import Model, unusable
 from emghand.control.refusals import Refusals
@@ -41,9 +43,6 @@ SHIFT = {"low": -2.0, "normal": 0.0, "high": 0.35}  # of the log odds
 TAUGHT_SHIFT = {"low": -0.5, "normal": -0.5, "high": 0.1}
 # The more grips there are, the more of an arm's patterns are one of them on another day. For each e-fold past three:
 CROWDING = 4.5
-# Until one grip has been heard, nothing shows that the sensors lie where they did. So each long refusal before that
-# takes this much from the log odds, and the first grip that is heard puts it all back.
-UNHEARD = 3.0
 # A rest pattern this far from training (rms of log levels) means that the electrodes have moved. Every grip then
 # looks odd, and made-up movements say nothing. Changes of posture alone reach 0.5.
 MOVED = 0.7
@@ -52,7 +51,7 @@ MOVED_S, LOOK_S = 8.0, 0.25  # the rest pattern is averaged over the first, from
 
 class Rejector:
     def __init__(
-        self, network: Classifier, model: Model, floor: float, caution: Caution, *, whole: bool = True
+        self, network: Classifier, model: Model, profile: Profile | None, caution: Caution, *, whole: bool = True
     ) -> None:
         """`whole` is false for the spare network, which goes without a channel. No room was measured for it."""
         manifest = model.manifest
@@ -62,7 +61,9 @@ class Rejector:
         self._lenient = not rejection.taught and caution != "high"
         self._shifts = shifts_for(rejection, manifest.gestures, caution, drawn_in=whole)
         self._wider = shifts_for(rejection, manifest.gestures, caution, drawn_in=False)
-        self._giving = UNHEARD if self._lenient and rejection.shifts is not None else 0.0
+        floor, patterns = (profile.floor, profile.grips) if profile else (1.0, {})
+        self._leeway = Leeway(patterns if whole else {}, floor)
+        self._giving = self._lenient and rejection.shifts is not None
         self._whole_vote = _whole_vote(model) if whole else None
         # High caution draws the line in and looks for longer by itself. The longer of the two looks counts.
         self._graded = shifts_for(rejection, manifest.gestures, "normal") if caution == "high" else self._shifts
@@ -79,18 +80,20 @@ class Rejector:
     def refuses(self) -> bool:
         return self._suspicion >= REFUSED
 
-    def likeness(self, row: Floats, guess: str, firmness: float) -> float:
+    def likeness(self, window: Floats, row: Floats, guess: str, firmness: float) -> float:
         """For a window that the classifier takes for a grip: 1 if it is like one, down to 0 if it must not count."""
         if self.moved and self._lenient:
             self._suspicion = 0.0
             return 1.0
+        if self._giving:
+            self._leeway.look(window, guess, firmness)
         self._steady, self._guess = self._steady + 1 if guess == self._guess else 0, guess
         if self._steady > STEADY and self._steady % STEADY_EVERY:
             return 1.0
         # A grip that is made straight from another is less like its training than one made from rest.
         output = self._network(row).item()
         log_odds = output + (self._wider if self.refusals.heard else self._shifts)[guess]
-        odd = oddness(log_odds - self._giving * self.refusals.unheard)
+        odd = oddness(log_odds - self._leeway.log_odds)
         self._suspicion = min(MOST, max(0.0, self._suspicion + math.sqrt(firmness) * (odd - NEUTRAL)))
         if odd > USUAL or self._suspicion:
             self._steady = 0
@@ -107,7 +110,8 @@ class Rejector:
         """For every other window."""
         self._suspicion *= FADE_WHEN_QUIET if quiet else FADE
         self._rests, self._steady = self._rests + 1, 0
-        self.refusals.rest()
+        if (ended := self.refusals.rest()) and self._giving:
+            self._leeway.contraction_ended(heard=ended.heard, refused=ended.refused)
         if self._rests % self._rests_a_look == 0 and self._whole:
             change = np.log(channel_levels(window) + self._floor) - self._resting
             self._rest_change += (change - self._rest_change) * (LOOK_S / MOVED_S)

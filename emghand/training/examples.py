@@ -17,9 +17,12 @@ from emghand.dsp.windows import all_windows
 from emghand.errors import InputError
 from emghand.recordings.recording import Recording
 from emghand.training.constants_by_kind import tuning_for
-from emghand.training.label_trust import trust
+from emghand.training.label_trust import fringes, trust
 
 MIN_WINDOWS = 10  # about one whole window of fresh signal
+# A movement is most like a grip as it starts, and as the opposing muscle brings the arm back. Both are brief, and often
+# lie outside its label, so they weigh this much.
+FRINGE_WEIGHT = 2.0
 _BATCH_VALUES = 250_000  # so that a batch stays in the processor's cache
 
 
@@ -80,18 +83,19 @@ def examples_from(
 ) -> tuple[Examples, Examples]:
     """The trustworthy windows of recordings that conform to the signal. `gestures` starts with rest.
 
-    Second come those of any other label, which are the movements to ignore.
+    Second come those of any other label, which are the movements to ignore, with their fringes.
     """
     sets = [measure(recording, framing, gestures, others) for recording in recordings]
     _check_enough(np.concatenate([one.labels for one in sets]), gestures, MIN_WINDOWS)
     newest = [one.parts[:, :2].mean(axis=(1, 2)) for one in sets]
     resting = np.median(np.concatenate([level[one.labels == 0] for one, level in zip(sets, newest, strict=True)]))
-    tuning, kept, ignored = tuning_for(framing.signal.kind), [], []
+    tuning, step_s, kept, ignored = tuning_for(framing.signal.kind), framing.step / framing.signal.rate, [], []
     for one, level in zip(sets, newest, strict=True):
-        trusted = trust(one.labels, level, float(resting), framing.step / framing.signal.rate, tuning.started)
+        trusted = trust(one.labels, level, float(resting), step_s, tuning.started)
         known = one.labels < len(gestures)
         kept.append(replace(one, weights=trusted.weights, steady=trusted.steady)[(trusted.weights > 0) & known])
         ignored.append(replace(one, weights=np.maximum(trusted.weights, 1))[~known])
+        ignored.append(one[fringes(one.labels, len(gestures), step_s)].scaled(FRINGE_WEIGHT))
         if tuning.forming_weight:
             kept += _as_every_grip(one[trusted.forming & known].scaled(tuning.forming_weight), len(gestures) - 1)
     examples = joined(kept)

@@ -54,6 +54,18 @@ def trust(labels: NDArray[np.intp], levels: Floats, resting: float, step_s: floa
     return Trust(weights, steady, forming)
 
 
+def fringes(labels: NDArray[np.intp], label: int, step_s: float) -> NDArray[np.bool_]:
+    """The windows of rest in which the arm may be starting a movement with this label, or returning from one."""
+    fringe = np.zeros(len(labels), bool)
+    for start, end in (run for run in stretches(labels) if not labels[run[0]]):
+        middle = (start + end) // 2  # the far half of a short rest belongs to whatever lies on that side
+        if start and labels[start - 1] == label:
+            fringe[start : min(start + round(RELEASE_S / step_s), middle)] = True
+        if end < len(labels) and labels[end] == label:
+            fringe[max(end - round(LEAD_S / step_s), middle) : end] = True
+    return fringe
+
+
 def _weigh_grip(
     weights: Floats,
     forming: NDArray[np.bool_],

@@ -49,15 +49,18 @@ class Boundary:
     taught_placement: float  # as `placement`, for the taught movements
     batches: int = 8  # of fresh variations
     line: float | None = None  # in log odds. None where made-up movements say too little for it to be drawn in
+    closer: float = 0.0  # log odds by which every grip's line is drawn in besides
     whole_vote: float | None = None  # the log odds that earn one. None where any window inside the line does
 
 
 CLOSE = Boundary(placement=0.6, margin=0.3, spread=0.7, share=1, taught_placement=1.2, line=-1.2)
+# What still slips through once movements are taught lies just inside the line. This stops a third of it, for 15 ms.
+CLOSE_AND_TAUGHT = replace(CLOSE, closer=0.25)
 # With few channels, tomorrow's grip is as far from today's as another movement is, so only teaching can part them.
 WIDE = Boundary(placement=2.2, margin=0.8, spread=1.5, share=0.25, taught_placement=0.8)
 # Only here are votes graded: with many channels that gains no more than a slower vote does. A lower `whole_vote` lets
 # fewer movements through, and takes longer.
-WIDE_AND_TAUGHT = replace(WIDE, placement=0.7, spread=0.7, share=0.5, batches=20, line=-0.3, whole_vote=-2.5)
+WIDE_AND_TAUGHT = replace(WIDE, placement=0.7, spread=0.7, share=0.5, batches=20, line=-0.3, whole_vote=-1.5)
 # A slip or two says little about where the grips end, so the line stays far out but for where the slips lie.
 WIDE_WITH_SLIPS = replace(WIDE, placement=1.2, batches=20)
 
@@ -93,7 +96,7 @@ def _only_slips(ignored: Examples) -> bool:
 
 def _boundary(channels: int, ignored: Examples) -> Boundary:
     if channels >= MANY_CHANNELS:
-        return CLOSE
+        return CLOSE_AND_TAUGHT if ignored.steady.any() else CLOSE
     return WIDE_WITH_SLIPS if _only_slips(ignored) else WIDE_AND_TAUGHT if len(ignored) else WIDE
 
 
@@ -143,7 +146,7 @@ def _own_shifts(
         room = 0.0 if boundary.line is None or plan.floor is None else min(MOST_ROOM, max(0.0, boundary.line - edge))
         windows = held.weights.sum() ** 2 / (held.weights**2).sum()  # of equal weight, that would say as much
         known = min(1.0, float(windows) * manifest.step / manifest.signal.rate / KNOWN_S)
-        shifts[grip] = round(known * room - (1 - known) * unknown, 3)
+        shifts[grip] = round(known * (room + boundary.closer) - (1 - known) * unknown, 3)
     return shifts
 
 

@@ -19,6 +19,7 @@ from emghand.recordings.reading import read_recording
 from emghand.recordings.writing import write_recording
 from emghand.training.default_model import fit_model
 from emghand.training.evaluation import evaluate
+from emghand.training.label_trust import fringes
 from emghand.training.refit import refit
 from emghand.training.teach_to_ignore import teach_to_ignore
 
@@ -42,6 +43,16 @@ def test_a_taught_movement_is_ignored_where_it_took_a_grip_before(model, taught)
     assert taken(model, "ignore") and not taken(taught, "ignore")
     assert "ignore" not in taught.manifest.gestures and decide(taught, "ignore")[-1].guess == "ignore"
     assert taken(taught, "ignore", "fist", "rest", "paper", "rest", "okay") == ["fist", "rest", "paper", "rest", "okay"]
+
+
+def test_a_taught_movement_takes_in_its_start_and_the_way_back_but_nothing_of_the_next_grip():
+    labels = np.repeat([0, 2, 0, 2, 0, 1, 0], [20, 5, 30, 5, 6, 5, 20])
+    assert np.flatnonzero(fringes(labels, 2, step_s=0.1)).tolist() == [
+        *range(15, 20),
+        *range(25, 37),
+        *range(50, 55),
+        *range(60, 63),
+    ]
 
 
 @pytest.mark.parametrize("latch", [None, "paper"])
@@ -95,10 +106,10 @@ def noting(model, whole_vote):
 def windows_to_take(model, log_odds, caution="normal", firmness=1.0):
     """For a fist of which the classifier is certain. `log_odds` are those of "no grip", at normal caution."""
     output = np.array([log_odds - shifts_for(model.manifest.rejection, model.manifest.gestures, "normal")["fist"]])
-    rejector = Rejector(lambda row: output, model, 1.0, caution)
+    rejector = Rejector(lambda row: output, model, None, caution)
     grip = Grip(ControlSettings(caution=caution), model.manifest.gestures)
     for count in range(1, 100):
-        likeness = rejector.likeness(None, "fist", firmness)
+        likeness = rejector.likeness(np.ones((3, 1)), None, "fist", firmness)
         grip.weigh(Evidence("fist", 1.0, 1.0, firmness=firmness, likeness=likeness))
         if grip.held == "fist":
             return count
@@ -107,7 +118,7 @@ def windows_to_take(model, log_odds, caution="normal", firmness=1.0):
 
 def test_the_hand_looks_for_longer_at_what_is_only_just_like_a_grip(model, taught):
     assert WHOLE_VOTE not in model.manifest.training
-    assert [windows_to_take(taught, log_odds) for log_odds in (-6, -2.5, -1.25, -0.7)] == [3, 3, 5, 8]
+    assert [windows_to_take(taught, log_odds) for log_odds in (-6, -1.5, -1, -0.7)] == [3, 3, 4, 5]
     assert windows_to_take(noting(taught, None), -0.7) == 3  # as a stored model that has no such note
 
 

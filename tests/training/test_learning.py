@@ -7,6 +7,7 @@ import pytest
 
 from emghand.bench.wearer import Wearer
 from emghand.control.factory import controller_for
+from emghand.control.leeway import Leeway
 from emghand.control.manifest import Rejection
 from emghand.control.refusals import Refusals
 from emghand.control.rejection import shifts_for
@@ -88,15 +89,29 @@ def test_more_caution_never_loosens_a_line(taught, own):
     assert low < normal <= high
 
 
-def test_refusals_loosen_the_line_only_until_a_grip_has_been_heard():
-    refusals, counts = Refusals(), []
-    for plain, windows in ((False, 10), (False, 40), (False, 40), (True, 40), (False, 40)):
+def leeways(*contractions):
+    """After each contraction, which is whether it was plainly a grip, its windows, and its gain on each channel."""
+    refusals, leeway, found = Refusals(), Leeway({"fist": [100, 40, 10, 40]}, 1), []
+    for plain, windows, gains in contractions:
         for _ in range(windows):
+            leeway.look(np.multiply([100.0, 40, 10, 40], gains)[:, None], "fist", 1.0)
             refusals.judged("fist", plain=plain, refused=not plain)
-        for _ in range(20):
-            refusals.rest()
-        counts.append(refusals.unheard)
-    assert counts == [0, 1, 2, 0, 0]
+        (ended,) = filter(None, [refusals.rest() for _ in range(20)])
+        leeway.contraction_ended(heard=ended.heard, refused=ended.refused)
+        found.append(leeway.log_odds)
+    return found
+
+
+SAME, HARDER, SLIPPED = (True, 40, 1), (True, 40, 2.5), (True, 40, [0.6, 1.5, 1.7, 0.6])
+
+
+def test_refusals_loosen_the_line_only_until_a_grip_has_been_heard():
+    twitch, refused = (False, 10, 1), (False, 40, 1)
+    assert leeways(twitch, refused, refused, SAME, refused) == [0, 3, 6, 0, 0]
+
+
+def test_grips_that_all_lie_far_from_the_training_loosen_the_line_until_one_lies_near():
+    assert leeways(SLIPPED, SLIPPED, HARDER, SLIPPED, SLIPPED, SLIPPED) == [6, 6, 0, 0, 0, 6]
 
 
 def test_an_attempt_with_no_grip_is_missed_and_one_with_a_wrong_grip_is_not():
