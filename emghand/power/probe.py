@@ -9,10 +9,11 @@ import numpy as np
 
 # A new pulse takes up to 20 ms to reach a servo. The monitor's mean is as long, and may be as old.
 ANSWER_S = 0.065  # for two readings to show a change in full
-RING_S = 0.105  # the same if the power has risen, since a finger that moves draws for longer
+RING_S = 0.085  # the same if the power has risen, since a finger that moves draws for longer
 LAG_S = 0.015  # a reading shows the angles as they were reported this long before it
 PATIENCE = 12  # readings: a level that has not settled by then is taken as it is
 FULL_STEP = 7.2  # degrees a tick, at the usual speed limit
+CREEPS_ON = 0.2  # of its fall: what a soft finger may still lose after it has seemed to settle
 
 Result = TypeVar("Result")
 
@@ -55,6 +56,7 @@ class Probe:
         self.most_rise = math.inf  # from one settled level to the next, if the monitor is honest
         self.seen = Moment(0, 0, math.inf, 0, angles, angles)
         self._recent = deque([math.inf] * 3, maxlen=3)
+        self._fell = 0.0  # watts, at the last move
         self._surge = self._tail = 0.0  # of the last free finger; and the same, fading as it comes to rest
         self._tried = self._silent = False  # whether any finger has been swept; and has shown nothing at all
 
@@ -83,11 +85,13 @@ class Probe:
         self.most_rise += may_add
         fall = yield from self.settle(wait_s)
         self.most_rise -= may_add
+        self._fell = max(fall, 0.0)
         return fall
 
     def sweep(self, name: str, step: float, near: float) -> Steps[Fall | None]:
         """Move it back until the power falls: at full speed to `near`, then by `step`. Returns None if it is free."""
         start, doubts = self.angles[name], 0
+        creep = CREEPS_ON * self._fell if step >= FULL_STEP else 0.0  # only soft fingers are swept at full speed
         times, trail = [self.seen.now], [start]
         while trail[-1] > self.floors[name]:
             self.angles[name] = max(trail[-1] - (step if trail[-1] < near else FULL_STEP), self.floors[name])
@@ -96,7 +100,7 @@ class Probe:
             trail.append(self.seen.angles[name])
             if len(trail) == 2:  # too soon to show the sweep, so it is one more look at the level
                 self.watts -= fall * (0.9 if fall > least else 0.5 if fall > -least / 2 else 0.0)
-            elif fall > least:
+            elif fall > least + creep * 0.9 ** len(trail):
                 felt, by = float(np.interp(self.seen.read_at - LAG_S, times, trail)), max(trail[-2] - trail[-1], 1.0)
                 return Fall(fall, felt, by, start - felt < 1.5 * by)
             elif self._may_be_free(-fall, early=len(trail) < 8 and not doubts, readings=len(trail) - 1):

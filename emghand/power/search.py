@@ -25,8 +25,12 @@ LEAST_STEP, CREEP = 0.5, 1.0  # degrees: one tick of the servo chip; and a step 
 CALM_S = 0.125  # for a soft finger to settle, where a small change must be read
 ENOUGH = 0.23  # the mean load to hold with. The idle servos and the free fingers add up to 0.1
 PROOF = 0.05  # the load that proving a touch adds
-SURE = 0.33  # a finger with this load touches, though its stall is known only to 15 %
+SURE = 0.3  # a finger with this load touches, though its stall is known only to 15 %
 STALLED = 0.8  # a finger with this load may never have left its stall
+# A sweep needs no proof of a touch if the other fingers' loads add up to this. On simulated bodies, 0.35 lost all
+# contact in 2 grips of 1,000, and 0.55 made 3 in 100 more of them take over 2 s.
+HOLDING = 0.45
+ANCHOR = 0.4  # a proven finger with up to this load stays put while the others are backed off
 
 
 class Search:
@@ -86,8 +90,13 @@ class Search:
         return min(self.stall / self._slope, WIDEST) if self._slope else WIDEST
 
     @property
+    def _proof(self) -> float:
+        """Where the band is narrow, one tick of the servo chip adds more than a proof needs."""
+        return max(PROOF, LEAST_STEP / self.width)
+
+    @property
     def _too_hard(self) -> bool:
-        return self._pressing + PROOF * self.stall * len(self.sheds.keys() - self._proven) > ENOUGH * self.stalled
+        return self._pressing + self._proof * self.stall * len(self.sheds.keys() - self._proven) > ENOUGH * self.stalled
 
     def _loads(self) -> dict[str, float]:
         """The lightest first. They add up to what is measured."""
@@ -116,7 +125,7 @@ class Search:
             contact = Contact(fall.felt, share, fall.step, at_once=fall.at_once, neighbour=self._contact)
             contact.weigh(counts)
             shed += (saved := (yield from probe.move({name: contact.aim - probe.angles[name]})))
-            if shed > 0.4 * self.stalled / counts[-1]:  # too much for noise
+            if shed > 0.3 * self.stalled / counts[-1]:  # too much for noise
                 break
         contact.note(start, probe.angles[name], saved / self.stalled, noise(probe.watts) / self.stalled / 2)
         contact.weigh(counts)
@@ -125,10 +134,11 @@ class Search:
 
     def _keep_hold(self) -> Steps[None]:
         """Before a sweep: if one stalled finger could be drawing all of the power, another must be made to touch."""
-        if self.sheds and not self._proven:
-            least, most = min(self.sheds.values()), max(self.sheds.values())
-            if least > most / 2 and self._pressing < (1.5 + 0.6 / len(self.sheds)) * most:
-                yield from self._touch(min(self.sheds, key=self.sheds.__getitem__), most, hurry=True)
+        while self.sheds and not self._proven:
+            stall = self.stalled / (len(self.sheds) + 1)  # if the next finger is the last that presses
+            if self._pressing > (1 + HOLDING) * stall:
+                return
+            yield from self._touch(min(self.sheds, key=self.sheds.__getitem__), max(self.sheds.values()), hurry=True)
 
     def _lighten(self) -> Steps[None]:
         """Now that it is known how many share the power, back off all that press too hard, but leave one sure."""
@@ -138,10 +148,10 @@ class Search:
         self.width = min(self._contact.width(count, 0.7), self._widest)
         for _ in range(3):
             loads = self._loads()
-            aims = {name: AIM for name, load in loads.items() if load > 2 * AIM}
+            aims = {name: AIM for name, load in loads.items() if load > (ANCHOR if name in self._proven else 2 * AIM)}
             if aims and self._proven <= aims.keys() and sum(loads[name] for name in loads.keys() - aims) < SURE:
                 heaviest, safe = list(loads)[-1], 0.8 * self._contact.width(count, 0.98) / self.width
-                aims[heaviest] = max(SURE, loads[heaviest] * (1 - min(safe, 0.5)))
+                aims[heaviest] = max(SURE, loads[heaviest] * (1 - min(safe, 0.4)))
             spare = {name: loads[name] - aim for name, aim in aims.items() if loads[name] > aim + PROOF}
             if not (spare and self._too_hard):
                 return
@@ -152,6 +162,7 @@ class Search:
         names = list(self._loads())
         for name in 2 * (names[-2:] + names[:-2]):
             load, held = self._loads().get(name, 0.0), self._proven - {name} or len(self.sheds) == 1
+            load += self._proof - PROOF
             if load > 2 * AIM and held and self._too_hard:
                 yield from self._back_off({name: load - AIM})
             if name in self.sheds and name not in self._proven:
@@ -178,7 +189,9 @@ class Search:
             yield from probe.settle(CALM_S + 0.02)
         least, levels = max(noise(probe.watts), (0.07 if hurry else 0.04) * stall), [probe.watts]
         step = 2 * CREEP if hurry else max(min(1.4 * least / stall, 0.2) * self.width, LEAST_STEP)
-        while probe.angles[name] < probe.seen.wanted[name] and len(levels) < 15:
+        creep = CREEP if hurry else min(CREEP, self.width / 6)
+        creeps = 10 if creep == CREEP else 20  # steps, which cover about 10 degrees. After them it strides
+        while probe.angles[name] < probe.seen.wanted[name] and len(levels) < creeps + 5:
             rise = -(
                 yield from probe.move({name: step}, 0.085 if hurry else CALM_S, may_add=stall * (1.0 if hurry else 0.3))
             )
@@ -189,7 +202,7 @@ class Search:
                 break
             levels.append(probe.watts)
             if len(levels) > 2:
-                step = min(1.4 * step, FULL_STEP if len(levels) > 10 else max(step, CREEP))
+                step = min(1.4 * step, FULL_STEP if len(levels) > creeps else max(step, creep))
         else:
             self.sheds.pop(name, None)
             self.lost.add(name)

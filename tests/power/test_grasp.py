@@ -185,3 +185,11 @@ def test_a_grip_that_the_monitor_has_eased_is_not_warned_of():
     rig = closed_on_an_object(1, *MONITOR, "power.stall_warn_s=6")
     keep_up(rig, 15)
     assert codes(rig) == []
+
+
+@pytest.mark.parametrize("seed", [309, 768, 778, 806, 1133])
+def test_the_last_finger_that_presses_never_goes_back_until_another_is_proved_to_touch(seed):
+    rig, least = closed_on_an_object(seed, seconds=0.7), []
+    rig.body.on_step = lambda now: least.append(min(servo.gap for servo in rig.body.blockable))
+    rig.run(4)
+    assert max(least) < 0.05
