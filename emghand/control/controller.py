@@ -66,11 +66,6 @@ class Controller:
         return self._windower.count
 
     @property
-    def samples_due(self) -> int:
-        """How many more complete the next step."""
-        return self._windower.due
-
-    @property
     def seconds_to_change(self) -> float:
         """Of signal, until the end of the first window that could move the hand."""
         return (self._windower.due + (self.grip.soonest_change - 1) * self._windower.shape[2]) / self.signal.rate

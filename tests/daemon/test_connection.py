@@ -62,7 +62,7 @@ class Clockwork:
             self._connection._read(self)
             if core.gesture != before:
                 self.delays.append(self.now - (self._next_frame - self.rig.board.frame_s))
-                assert core.controller.samples_due == 30, "later frames had come already"
+                assert core.controller.samples_seen % 30 == 0, "later frames had come already"
             core.tick(self.now)
             self.rig.output.service(self.now)
 

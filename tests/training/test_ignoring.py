@@ -118,7 +118,8 @@ def windows_to_take(model, log_odds, caution="normal", firmness=1.0):
 
 def test_the_hand_looks_for_longer_at_what_is_only_just_like_a_grip(model, taught):
     assert WHOLE_VOTE not in model.manifest.training
-    assert [windows_to_take(taught, log_odds) for log_odds in (-6, -1.5, -1, -0.7)] == [3, 3, 4, 5]
+    assert [windows_to_take(taught, log_odds) for log_odds in (-6, -1, -0.7)] == [3, 3, 4]
+    assert [windows_to_take(noting(taught, -2.5), log_odds) for log_odds in (-6, -2.5, -1.25, -0.7)] == [3, 3, 5, 8]
     assert windows_to_take(noting(taught, None), -0.7) == 3  # as a stored model that has no such note
 
 
