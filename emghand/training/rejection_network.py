@@ -59,7 +59,7 @@ CLOSE_AND_TAUGHT = replace(CLOSE, closer=0.25)
 # With few channels, tomorrow's grip is as far from today's as another movement is, so only teaching can part them.
 WIDE = Boundary(placement=2.2, margin=0.8, spread=1.5, share=0.25, taught_placement=0.8)
 # Only here are votes graded: with many channels that gains no more than a slower vote does. A lower `whole_vote` lets
-# fewer movements through, and takes longer: -2.5 stops a third more of them, for 60 ms.
+# fewer movements through, and takes longer: at -2.5, a third fewer, and 60 ms longer.
 WIDE_AND_TAUGHT = replace(WIDE, placement=0.7, spread=0.7, share=0.5, batches=20, line=-0.3, whole_vote=-1.0)
 # A slip or two says little about where the grips end, so the line stays far out but for where the slips lie.
 WIDE_WITH_SLIPS = replace(WIDE, placement=1.2, batches=20)
