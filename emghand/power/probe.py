@@ -101,9 +101,17 @@ class Probe:
             if len(trail) == 2:  # too soon to show the sweep, so it is one more look at the level
                 self.watts -= fall * (0.9 if fall > least else 0.5 if fall > -least / 2 else 0.0)
             elif fall > least + creep * 0.9 ** len(trail):
-                felt, by = float(np.interp(self.seen.read_at - LAG_S, times, trail)), max(trail[-2] - trail[-1], 1.0)
-                return Fall(fall, felt, by, start - felt < 1.5 * by)
-            elif self._may_be_free(-fall, early=len(trail) < 8 and not doubts, readings=len(trail) - 1):
+                if self._tried or doubts:
+                    felt = float(np.interp(self.seen.read_at - LAG_S, times, trail))
+                    by = max(trail[-2] - trail[-1], 1.0)
+                    return Fall(fall, felt, by, start - felt < 1.5 * by)
+                # So soon after the hand stopped, it may be a slow servo arriving. A true fall will show again.
+                yield from self.move({name: start - self.angles[name]})
+                doubts, times, trail = 1, [self.seen.now], [self.seen.angles[name]]
+            elif self._surge and -fall > max(2 * least, self._tail) and len(trail) < 6 and not doubts:
+                yield from self._stop_free(name, -fall)
+                return None
+            elif self._may_be_free(-fall, doubts, readings=len(trail) - 1):
                 if (yield from self._surges(name, trail[-4:][0])):
                     return None
                 if (doubts := doubts + 1) > 3:
@@ -116,27 +124,43 @@ class Probe:
         yield from self.move({name: start - trail[-1]})
         return None
 
-    def _may_be_free(self, rise: float, *, early: bool, readings: int) -> bool:
+    def _may_be_free(self, rise: float, doubts: int, *, readings: int) -> bool:
         """A free finger surges as it starts. The first is tested whatever it shows, to learn how large that is."""
         least = noise(self.watts)
         if not self._tried and readings > 2:
             self._tried = True
             return True
         hint = max(least / 2, self._surge / 4) if self._surge else 0.8 * least
+        early = readings < 7 and doubts < (1 if self._surge else 2)  # with no surge to go by, one test may miss it
         return rise > max(hint if early else 2 * least, self._tail / 3)
 
     def _surges(self, name: str, back_to: float) -> Steps[bool]:
         """Turn it round, which draws twice the surge from a free finger, and nothing from a stalled one."""
-        self.angles[name], self._tried, least, rises = back_to, True, noise(self.watts), list[float]()
-        while len(rises) < 5 or (rises[-1] > max(0.3 * max(rises), least) and len(rises) < PATIENCE):
-            rises.append((yield from self._look()) - self.watts)
+        self.angles[name], self._tried = back_to, True
+        rises = yield from self._rises(5)
         surge = sum(sorted(rises[1:])[-2:]) / 2
-        if surge < max(least, 0.45 * self._surge) or len(rises) == PATIENCE:
+        if surge < max(noise(self.watts), 0.45 * self._surge) or len(rises) == PATIENCE:
             self._take(self.watts + min(rises[-2:]))
             return False
-        self._surge = self._tail = surge
-        self.watts += min(rises[-1] + least / 3, 0.0)  # a slow servo may have been running when the level was taken
+        self._note_surge(surge, rises[-1])
         return True
+
+    def _stop_free(self, name: str, rise: float) -> Steps[None]:
+        """Its start showed too plainly to need turning round."""
+        self.angles[name] = self.seen.angles[name]
+        rises = yield from self._rises(3, rise)
+        self._note_surge(0.75 * sum(sorted([rise, *rises])[-2:]), rises[-1])  # a turn draws about half as much again
+
+    def _rises(self, readings: int, peak: float = 0.0) -> Steps[list[float]]:
+        """The watts over the level, for so many readings and then until a surge has passed."""
+        least, rises = noise(self.watts), list[float]()
+        while len(rises) < readings or (rises[-1] > max(0.3 * max(peak, *rises), least) and len(rises) < PATIENCE):
+            rises.append((yield from self._look()) - self.watts)
+        return rises
+
+    def _note_surge(self, surge: float, left: float) -> None:
+        self._surge = self._tail = surge
+        self.watts += min(left + noise(self.watts) / 3, 0.0)  # a slow servo may have run when the level was taken
 
     def _take(self, watts: float) -> None:
         if watts > self.watts + self.most_rise:

@@ -161,9 +161,8 @@ class Search:
         """Prove each touch. The first proof comes early, since it lets the heaviest finger be backed off in full."""
         names = list(self._loads())
         for name in 2 * (names[-2:] + names[:-2]):
-            load, held = self._loads().get(name, 0.0), self._proven - {name} or len(self.sheds) == 1
-            load += self._proof - PROOF
-            if load > 2 * AIM and held and self._too_hard:
+            load = self._loads().get(name, 0.0) + self._proof - PROOF
+            if load > 2 * AIM and self._proven - {name} and self._too_hard:
                 yield from self._back_off({name: load - AIM})
             if name in self.sheds and name not in self._proven:
                 yield from self._touch(name, self.stall)
