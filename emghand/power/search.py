@@ -55,7 +55,7 @@ class Search:
         yield from probe.settle(0.085, agreeing=3, under=self._base + least_watts)
         if self._pressing < least_watts:
             return
-        self.stalled, probe.most_rise = self._pressing, probe.watts / 4
+        self.stalled = self._pressing
         # Those that have closed least are likeliest to be free, and each of those narrows the guess for the rest.
         waiting = sorted(probe.floors, key=lambda name: probe.floors[name] - probe.angles[name])
         while waiting and self._pressing > 0.7 * max(self.sheds.values(), default=0):  # or none can still be stalled
@@ -119,8 +119,8 @@ class Search:
                 shed = 0.0
                 if self.sheds:
                     self.sheds[list(self.sheds)[-1]] += level - probe.watts
-                elif not earlier:
-                    self.stalled = max(self._pressing, noise(0))
+                elif not earlier:  # until now, a slow finger may still have been reaching the object
+                    self.stalled, probe.most_rise = max(self._pressing, noise(0)), probe.watts / 4
             share = fall.watts / self.stalled
             contact = Contact(fall.felt, share, fall.step, at_once=fall.at_once, neighbour=self._contact)
             contact.weigh(counts)

@@ -193,3 +193,21 @@ def test_the_last_finger_that_presses_never_goes_back_until_another_is_proved_to
     rig.body.on_step = lambda now: least.append(min(servo.gap for servo in rig.body.blockable))
     rig.run(4)
     assert max(least) < 0.05
+
+
+def test_a_finger_that_holds_alone_stays_on_the_object_until_a_late_one_arrives():
+    rig, least = closed_on_an_object(1916, seconds=0.7), []
+    rig.body.on_step = lambda now: least.append(min(servo.gap for servo in rig.body.blockable))
+    rig.run(2.5)
+    assert list(rig.actuator.power.status["pressing"]) == ["middle"] and max(least) < 0.05
+
+
+def test_a_slow_finger_that_reaches_the_object_during_the_search_does_not_discredit_the_monitor():
+    rig = closed_on_an_object(3842, seconds=4)
+    assert codes(rig) == [] and rig.body.panel.gripping and rig.body.panel.effort < 1 / 3
+
+
+def test_slow_servos_coming_to_rest_are_not_taken_for_a_finger_leaving_its_stall():
+    rig = closed_on_an_object(1231, seconds=0)
+    assert rig.run(3, lambda: rig.body.panel.effort > 0.9)
+    assert rig.run(2, lambda: rig.body.panel.effort < 1 / 3)
