@@ -30,6 +30,7 @@ STALLED = 0.8  # a finger with this load may never have left its stall
 # A sweep needs no proof of a touch if the other fingers' loads add up to this. On simulated bodies, 0.35 lost all
 # contact in 2 grips of 1,000, and 0.55 made 3 in 100 more of them take over 2 s.
 HOLDING = 0.45
+MOST_BLIND = 0.3  # of its load: what the only sure finger sheds at once, as a width can be judged three times too wide
 ANCHOR = 0.4  # a proven finger with up to this load stays put while the others are backed off
 
 
@@ -149,9 +150,9 @@ class Search:
         for _ in range(3):
             loads = self._loads()
             aims = {name: AIM for name, load in loads.items() if load > (ANCHOR if name in self._proven else 2 * AIM)}
-            if aims and self._proven <= aims.keys() and sum(loads[name] for name in loads.keys() - aims) < SURE:
+            if aims and self._proven <= aims.keys() and all(loads[name] < SURE for name in loads.keys() - aims):
                 heaviest, safe = list(loads)[-1], 0.8 * self._contact.width(count, 0.98) / self.width
-                aims[heaviest] = max(SURE, loads[heaviest] * (1 - min(safe, 0.4)))
+                aims[heaviest] = max(SURE, loads[heaviest] * (1 - min(safe, MOST_BLIND)))
             spare = {name: loads[name] - aim for name, aim in aims.items() if loads[name] > aim + PROOF}
             if not (spare and self._too_hard):
                 return

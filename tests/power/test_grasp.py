@@ -187,7 +187,7 @@ def test_a_grip_that_the_monitor_has_eased_is_not_warned_of():
     assert codes(rig) == []
 
 
-@pytest.mark.parametrize("seed", [309, 768, 778, 806, 1133])
+@pytest.mark.parametrize("seed", [309, 768, 778, 806, 1133, 7856, 10323, 10467])
 def test_the_last_finger_that_presses_never_goes_back_until_another_is_proved_to_touch(seed):
     rig, least = closed_on_an_object(seed, seconds=0.7), []
     rig.body.on_step = lambda now: least.append(min(servo.gap for servo in rig.body.blockable))
