@@ -106,7 +106,7 @@ def report(style: str, seeds: Sequence[int]) -> bool:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--bodies", type=int, default=500)
+    parser.add_argument("--bodies", type=int, default=2000, help="sets of 500 differ by 3 in 100")
     parser.add_argument("--first-seed", type=int, default=20_000, help="lower seeds were used for tuning")
     parser.add_argument("--style", choices=("pose", "velocity"), action="append")
     options = parser.parse_args()

@@ -1,4 +1,4 @@
-"""The grasp, the battery and the heat estimate, on simulated bodies. tools/bench_grasp.py tries 500 of them."""
+"""The grasp, the battery and the heat estimate, on simulated bodies. tools/bench_grasp.py tries thousands."""
 
 import random
 from itertools import pairwise
