@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 from emghand.config.hand import Pose
 from emghand.config.settings import Settings
-from emghand.power.closing import Closing, ahead
+from emghand.power.closing import Closing, Stop, ahead
 from emghand.power.meter import Reading
 from emghand.power.probe import Moment, Probe, Senseless, Steps, noise
-from emghand.power.search import ENOUGH, Search
+from emghand.power.search import ENOUGH, Mistaken, Search
 from emghand.text import REST
 
 ARRIVE_S = 0.3  # for slow servos to catch up with a command that has stopped
@@ -38,6 +38,7 @@ class Grasp:
         self._springs = 0.0  # the watts above idle that a closed, empty hand has been seen to draw
         self._stepped_at = self._felt_at = self._taut_at = self._opened_at = 0.0
         self._tried = False  # whether a search has found nothing since the pose last changed
+        self._mistaken = False  # whether the last search was given up, so that the next gets no second try
         self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
@@ -68,7 +69,7 @@ class Grasp:
     def tighten(self) -> None:
         if self.held and not self._search:
             stalled, search = self._stall * len(self.held), self._resume()
-            most = min(self._explained - self._idle + TIGHTER * stalled, self._settings.max_effort * stalled)
+            most = min(self._explained + TIGHTER * stalled, self._settings.max_effort * stalled) - self._idle
             self._begin(search, search.tighten(list(self.held), self._stall, most))
 
     def rest(self, angles: Pose, reading: Reading | None) -> None:
@@ -108,15 +109,15 @@ class Grasp:
         if still_s >= ARRIVE_S:
             self._closing = None
             if reading.watts - self._explained >= least:
-                self._ease(angles, angles, least)
+                self._ease(angles, Stop(angles), least)
             else:
                 self._watch_for_slack(reading)
             return
         self._taut_at = now
         if not self._closing and ahead(angles, before) > 0 and not self.senseless:
             self._closing = Closing(before, reading.at)
-        if self._closing and (stops := self._closing.stops(reading, angles, still_s, least)):
-            self._ease(angles, stops, least)
+        if self._closing and (stop := self._closing.stop(reading, angles, still_s, least)):
+            self._ease(angles, stop, least)
 
     @property
     def pose(self) -> Pose:
@@ -142,12 +143,13 @@ class Grasp:
             self._explained = self._explained if self.held else self._idle
         self._floors = {name: min(floor, wanted[name]) for name, floor in self._floors.items()}
 
-    def _ease(self, angles: Pose, stops: Mapping[str, float], least_watts: float) -> None:
+    def _ease(self, angles: Pose, stop: Stop, least_watts: float) -> None:
         floors = {n: at for n, at in self._floors.items() if n not in self.held and angles[n] - at > CLOSED_DEGREES}
         if floors and not self._tried:
-            stops = {name: min(max(stops[name], floor), angles[name]) for name, floor in floors.items()}
+            pose = self.pose
+            stops = {name: min(max(stop.angles[name], floor), pose[name]) for name, floor in floors.items()}
             search = Search(Probe(angles | stops, floors), self._explained)
-            self._begin(search, search.ease(least_watts))
+            self._begin(search, search.ease(least_watts, stop.lag_s))
 
     def _resume(self) -> Search:
         """A search that goes on with the fingers which are held."""
@@ -163,13 +165,14 @@ class Grasp:
             self._steps.send(moment)
         except StopIteration:
             self._keep(self._search)
-        except Senseless:
+        except Senseless as trouble:
             self.interrupt()
-            self.senseless = self._tried = True
+            again = isinstance(trouble, Mistaken) and not self._mistaken
+            self.senseless, self._tried, self._mistaken = not again, not again, True
 
     def _keep(self, search: Search) -> None:
         self.interrupt()
-        angles, watts = search.probe.angles, search.probe.watts
+        angles, watts, self._mistaken = search.probe.angles, search.probe.watts, False
         self.held = {name: angles[name] for name in [*self.held, *search.sheds] if name not in search.lost}
         self._behind = {name: by for name, by in self._behind.items() if name not in self.held}
         self._waiting = {name: angle for name, angle in angles.items() if self.held and name not in self.held}

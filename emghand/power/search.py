@@ -16,22 +16,29 @@ A load is a share of one finger's stall. Neither the stall nor the width from to
 import math
 from collections.abc import Iterable, Mapping
 
-from emghand.power.contact import AIM, WIDEST, Contact
-from emghand.power.probe import FULL_STEP, Probe, Senseless, Steps, noise
+from emghand.power.contact import AIM, NARROWEST, WIDEST, Contact
+from emghand.power.probe import ANSWER_S, FULL_STEP, Probe, Senseless, Steps, noise
+from emghand.power.sweep import Sweeper
 
 FIRST_WIDTH = 9.0  # degrees, until one has been measured
 SLOWEST_SWEEP = 4.0  # degrees a tick. Any slower, and five fingers take over 2 s
+LONE_SWEEP = 1.5  # the same for a finger that holds alone, which must not overshoot
 LEAST_STEP, CREEP = 0.5, 1.0  # degrees: one tick of the servo chip; and a step that stalls no servo
 CALM_S = 0.125  # for a soft finger to settle, where a small change must be read
-ENOUGH = 0.23  # the mean load to hold with. The idle servos and the free fingers add up to 0.1
+# The mean load to hold with, and the most that will do for now. The aim is a third of the stall, of which the idle
+# servos and the free fingers take up to 0.08, and 0.14 while those close on.
+ENOUGH, HEAVY = 0.19, 0.25
 PROOF = 0.05  # the load that proving a touch adds
 SURE = 0.3  # a finger with this load touches, though its stall is known only to 15 %
 STALLED = 0.8  # a finger with this load may never have left its stall
 # A sweep needs no proof of a touch if the other fingers' loads add up to this. On simulated bodies, 0.35 lost all
 # contact in 2 grips of 1,000, and 0.55 made 3 in 100 more of them take over 2 s.
 HOLDING = 0.45
-MOST_BLIND = 0.3  # of its load: what the only sure finger sheds at once, as a width can be judged three times too wide
 ANCHOR = 0.4  # a proven finger with up to this load stays put while the others are backed off
+
+
+class Mistaken(Senseless):
+    """The power stays high, whatever the eased fingers do. A reading may have been misjudged, so try once more."""
 
 
 class Search:
@@ -43,17 +50,23 @@ class Search:
         self.stalled = 0.0  # the watts over the base, before any was moved
         self._contact: Contact | None = None  # the last finger's, which carries what the others have shown
         self._edges: list[float] = []
+        self._sweeper = Sweeper(probe)
         self._proven: set[str] = set()  # to touch, where they are now
+        self._hurried: set[str] = set()  # those whose proof was quick, and may have been noise
+        self._shallow: set[str] = set()  # those that may have had less than a stall to shed
         self._slope = 0.0  # watts a degree: the most that a step forward has shown
 
     @property
     def stall(self) -> float:
         return self.stalled / len(self.sheds)
 
-    def ease(self, least_watts: float) -> Steps[None]:
-        """Ends with `sheds` filled in. It tries no finger unless the power is `least_watts` over the base."""
+    def ease(self, least_watts: float, lag_s: float = 0.0) -> Steps[None]:
+        """Ends with `sheds` filled in. It tries no finger unless the power is `least_watts` over the base.
+
+        A slow servo may still be running `lag_s` after its command has stopped.
+        """
         probe = self.probe
-        yield from probe.settle(0.085, agreeing=3, under=self._base + least_watts)
+        yield from probe.settle(max(0.085, lag_s), agreeing=3, under=self._base + least_watts)
         if self._pressing < least_watts:
             return
         self.stalled = self._pressing
@@ -99,6 +112,20 @@ class Search:
     def _too_hard(self) -> bool:
         return self._pressing + self._proof * self.stall * len(self.sheds.keys() - self._proven) > ENOUGH * self.stalled
 
+    @property
+    def _may_stall(self) -> bool:
+        """Whether the power is too high for a grip that has been eased."""
+        return self._pressing > self.stalled / 3 > 0
+
+    @property
+    def _holds(self) -> bool:
+        """Whether the next finger may be swept: not if it could be drawing all of the power, with none else proven."""
+        if self._proven or not self.sheds:
+            return True
+        shallow = [shed for name, shed in self.sheds.items() if name in self._shallow]
+        stall = (self.stalled - sum(shallow)) / (len(self.sheds) - len(shallow) + 1)
+        return self._pressing > (1 + HOLDING) * max(stall, *self.sheds.values())
+
     def _loads(self) -> dict[str, float]:
         """The lightest first. They add up to what is measured."""
         stray = self.stalled - self._pressing - sum(self.sheds.values())
@@ -107,56 +134,84 @@ class Search:
 
     def _find(self, name: str, waiting: int) -> Steps[None]:
         """Sweep one finger out of its stall, unless it is free. `waiting` others have yet to be tried."""
-        probe, shed, earlier = self.probe, 0.0, self.sheds.pop(name, 0.0)
+        probe, shed, earlier, contact = self.probe, 0.0, self.sheds.pop(name, 0.0), None
         self._proven.discard(name)
-        yield from self._keep_hold()
+        while not self._holds:
+            yield from self._touch(min(self.sheds, key=self.sheds.__getitem__), max(self.sheds.values()), hurry=True)
         counts = range(len(self.sheds) + 1, len(self.sheds) + waiting + 2)
         for _ in range(5):
-            start, level, step = probe.angles[name], probe.watts, min(max(self.width / 2, SLOWEST_SWEEP), FULL_STEP)
-            near = min(max(self._edges, default=math.inf) + 10, start - 10 if step > SLOWEST_SWEEP else math.inf)
-            if (fall := (yield from probe.sweep(name, step, near))) is None:
-                return
+            start, level = probe.angles[name], probe.watts
+            if (fall := (yield from self._sweeper.sweep(name, *self._pace(start, alone=counts[-1] == 1)))) is None:
+                if not contact or shed < noise(probe.watts):
+                    return
+                yield from probe.move({name: start - probe.angles[name]})  # so it had little to shed, and has shed it
+                break
             if not (shed and fall.at_once):  # so any fall before this one was another finger's, arriving late
                 shed = 0.0
                 if self.sheds:
                     self.sheds[list(self.sheds)[-1]] += level - probe.watts
                 elif not earlier:  # until now, a slow finger may still have been reaching the object
                     self.stalled, probe.most_rise = max(self._pressing, noise(0)), probe.watts / 4
+                if fall.at_once and not earlier:
+                    self._shallow.add(name)
             share = fall.watts / self.stalled
             contact = Contact(fall.felt, share, fall.step, at_once=fall.at_once, neighbour=self._contact)
             contact.weigh(counts)
             shed += (saved := (yield from probe.move({name: contact.aim - probe.angles[name]})))
+            contact.note(start, probe.angles[name], saved / self.stalled, noise(probe.watts) / self.stalled / 2)
             if shed > 0.3 * self.stalled / counts[-1]:  # too much for noise
                 break
-        contact.note(start, probe.angles[name], saved / self.stalled, noise(probe.watts) / self.stalled / 2)
+        assert contact
         contact.weigh(counts)
         self.sheds[name], self._contact, self.width = shed + earlier, contact, contact.width(counts[-1], 0.5)
         self._edges.append(contact.edge)
 
-    def _keep_hold(self) -> Steps[None]:
-        """Before a sweep: if one stalled finger could be drawing all of the power, another must be made to touch."""
-        while self.sheds and not self._proven:
-            stall = self.stalled / (len(self.sheds) + 1)  # if the next finger is the last that presses
-            if self._pressing > (1 + HOLDING) * stall:
-                return
-            yield from self._touch(min(self.sheds, key=self.sheds.__getitem__), max(self.sheds.values()), hurry=True)
+    def _pace(self, start: float, *, alone: bool) -> tuple[float, float]:
+        """For a sweep from this angle: the degrees a tick, and the angle down to which it may go at full speed."""
+        if alone:
+            return LONE_SWEEP, math.inf
+        step = min(max(self.width / 2, SLOWEST_SWEEP), FULL_STEP)
+        return step, min(max(self._edges, default=math.inf) + 10, start - 10 if step > SLOWEST_SWEEP else math.inf)
 
     def _lighten(self) -> Steps[None]:
         """Now that it is known how many share the power, back off all that press too hard, but leave one sure."""
         assert self._contact
-        count = len(self.sheds)
+        count, last = len(self.sheds), list(self.sheds)[-1]
+        if self._spare(NARROWEST)[1]:  # the last finger may be off the object, and its running pass for a load
+            self.sheds[last] += yield from self.probe.settle(CALM_S)
+        loads = list(self._loads().values())
         self._contact.weigh(range(count, count + 1))
         self.width = min(self._contact.width(count, 0.7), self._widest)
-        for _ in range(3):
-            loads = self._loads()
-            aims = {name: AIM for name, load in loads.items() if load > (ANCHOR if name in self._proven else 2 * AIM)}
-            if aims and self._proven <= aims.keys() and all(loads[name] < SURE for name in loads.keys() - aims):
-                heaviest, safe = list(loads)[-1], 0.8 * self._contact.width(count, 0.98) / self.width
-                aims[heaviest] = max(SURE, loads[heaviest] * (1 - min(safe, MOST_BLIND)))
-            spare = {name: loads[name] - aim for name, aim in aims.items() if loads[name] > aim + PROOF}
+        # Sweeps are some degrees out, so they end at like loads only where the band is wide.
+        narrowest = 0.4 * self.width if loads[0] > loads[-1] / 2 else NARROWEST
+        for _ in range(4):
+            width, in_band = self.width, max(self._loads().values()) < STALLED
+            spare, step = self._spare(narrowest)
             if not (spare and self._too_hard):
                 return
-            yield from self._back_off(spare)
+            fall, least = (yield from self._back_off(spare, CALM_S if step else ANSWER_S)), noise(self.probe.watts)
+            if step:  # a soft finger answers late, and would seem wider at each step
+                self.width = min(self.width, width)
+            if in_band and fall > least / 2:  # or the step may have been spent in a stall, beside a narrow band
+                narrowest = max(narrowest, step * self.stall / (fall + least))
+
+    def _spare(self, narrowest: float) -> tuple[dict[str, float], float]:
+        """The load to take off each finger; and the degrees for the last sure one, if that must go back too.
+
+        That one keeps its touch even if the width is only `narrowest`, and sheds no more than cannot wait for a proof.
+        """
+        loads = self._loads()
+        spare = {n: load - AIM for n, load in loads.items() if load > (ANCHOR if n in self._proven else 2 * AIM)}
+        sure = {name for name, load in loads.items() if load >= SURE and name not in self._shallow}
+        if not spare or (sure | self._proven) - spare.keys():
+            return spare, 0.0
+        anchor = max(spare, key=lambda name: (name in sure, loads[name]))
+        del spare[anchor]
+        excess = sum(loads.values()) - sum(spare.values()) - HEAVY * len(loads)
+        if excess <= 0 or loads[anchor] <= SURE:
+            return spare, 0.0
+        step = min(min(loads[anchor] - SURE, excess + AIM) * self.width, 0.7 * loads[anchor] * narrowest)
+        return spare | {anchor: step / self.width}, step
 
     def _finish(self) -> Steps[None]:
         """Prove each touch. The first proof comes early, since it lets the heaviest finger be backed off in full."""
@@ -165,38 +220,45 @@ class Search:
             load = self._loads().get(name, 0.0) + self._proof - PROOF
             if load > 2 * AIM and self._proven - {name} and self._too_hard:
                 yield from self._back_off({name: load - AIM})
-            if name in self.sheds and name not in self._proven:
+            doubtful = name in self._hurried and self._loads().get(name, 0.0) < SURE
+            if name in self.sheds and (doubtful or name not in self._proven):
                 yield from self._touch(name, self.stall)
             if len(self.lost) > 1:
                 raise Senseless
 
-    def _back_off(self, spare: Mapping[str, float]) -> Steps[None]:
-        """Take so much load off each finger."""
+    def _back_off(self, spare: Mapping[str, float], wait_s: float = ANSWER_S) -> Steps[float]:
+        """Take so much load off each finger. Returns the watts that it saved."""
         self._proven -= spare.keys()
-        fall = yield from self.probe.move({name: -load * self.width for name, load in spare.items()})
-        answer = fall / self.stall / sum(spare.values())
-        if answer < 0.2:  # they had nothing to give, or the monitor has stopped showing it
+        expected, least = sum(spare.values()) * self.stall, noise(self.probe.watts)
+        fall = yield from self.probe.move({name: -load * self.width for name, load in spare.items()}, wait_s)
+        answer = max(fall / expected, 0.0)
+        if answer < 0.2 and expected > 2 * least:  # they had nothing to give, or the monitor has stopped showing it
+            if self._may_stall and expected > 4 * least:
+                raise Mistaken
             yield from self.probe.move({name: load * self.width for name, load in spare.items()})
+            self.sheds |= dict.fromkeys(spare, self.stall)
+            return 0.0
         for name, load in spare.items():
-            self.sheds[name] = self.sheds[name] + answer * load * self.stall if answer > 0.2 else self.stall
-        if answer > 0.2 and sum(spare.values()) > AIM:
+            self.sheds[name] += answer * load * self.stall
+        if sum(spare.values()) > AIM:
             self.width = min(self.width / min(max(answer, 0.6), 1.5), self._widest)
+        return fall
 
     def _touch(self, name: str, stall: float, *, hurry: bool = False) -> Steps[None]:
         """Go forward until the power rises. A finger that goes far without that is not pressing after all."""
         probe = self.probe
-        if not hurry:
-            yield from probe.settle(CALM_S + 0.02)
+        if not hurry:  # a soft finger that was swept back undershoots, and its return would pass for a touch
+            yield from probe.settle(2 * CALM_S if probe.fell else CALM_S + 0.02)
         least, levels = max(noise(probe.watts), (0.07 if hurry else 0.04) * stall), [probe.watts]
         step = 2 * CREEP if hurry else max(min(1.4 * least / stall, 0.2) * self.width, LEAST_STEP)
-        creep = CREEP if hurry else min(CREEP, self.width / 6)
-        creeps = 10 if creep == CREEP else 20  # steps, which cover about 10 degrees. After them it strides
+        creep = CREEP if hurry else min(CREEP, self.width * max(len(self.sheds), 2) / 12)
+        creeps = min(round(10 / creep), 20)  # steps, which cover about 10 degrees. After them it strides
         while probe.angles[name] < probe.seen.wanted[name] and len(levels) < creeps + 5:
             rise = -(
                 yield from probe.move({name: step}, 0.085 if hurry else CALM_S, may_add=stall * (1.0 if hurry else 0.3))
             )
             before = sorted(levels[-3:])[len(levels) > 2]  # small rises add up, but one low reading must not count
-            if least < probe.watts - before < 2 * least and (hurry or len(levels) > 1):
+            if least < probe.watts - before < (math.inf if len(levels) > creeps else 2 * least):  # a stride, or noise
                 yield from probe.settle(CALM_S + 0.04)
             if probe.watts - before > least:
                 break
@@ -204,10 +266,13 @@ class Search:
             if len(levels) > 2:
                 step = min(1.4 * step, FULL_STEP if len(levels) > creeps else max(step, creep))
         else:
+            if self._may_stall and len(levels) >= creeps + 5:  # so it may have been stalled all along
+                raise Mistaken
             self.sheds.pop(name, None)
             self.lost.add(name)
             return
         self._proven.add(name)
+        self._hurried = self._hurried | {name} if hurry else self._hurried - {name}
         if name in self.sheds:
             self.sheds[name] = min(self.sheds[name], stall) - (probe.watts - levels[0])
         if rise > 0.2 * stall:

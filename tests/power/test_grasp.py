@@ -196,14 +196,17 @@ def test_the_last_finger_that_presses_never_goes_back_until_another_is_proved_to
 
 
 def test_a_finger_that_holds_alone_stays_on_the_object_until_a_late_one_arrives():
-    rig, least = closed_on_an_object(1916, seconds=0.7), []
+    rig, least = closed_on_an_object(1916, seconds=0), []
+    rig.body.servos["pinky"].stops_at += 60
+    rig.run(0.7)
     rig.body.on_step = lambda now: least.append(min(servo.gap for servo in rig.body.blockable))
     rig.run(2.5)
     assert list(rig.actuator.power.status["pressing"]) == ["middle"] and max(least) < 0.05
 
 
 def test_a_slow_finger_that_reaches_the_object_during_the_search_does_not_discredit_the_monitor():
-    rig = closed_on_an_object(3842, seconds=4)
+    rig = closed_on_an_object(3842, seconds=1)
+    assert rig.run(4, lambda: not rig.actuator.busy)
     assert codes(rig) == [] and rig.body.panel.gripping and rig.body.panel.effort < 1 / 3
 
 
@@ -211,3 +214,46 @@ def test_slow_servos_coming_to_rest_are_not_taken_for_a_finger_leaving_its_stall
     rig = closed_on_an_object(1231, seconds=0)
     assert rig.run(3, lambda: rig.body.panel.effort > 0.9)
     assert rig.run(2, lambda: rig.body.panel.effort < 1 / 3)
+
+
+def watched(seed, seconds):
+    """A grip, with each blocked finger's degrees off the object and the effort, from when all first touch."""
+    rig, gaps, efforts = closed_on_an_object(seed, seconds=0), [], []
+    assert rig.run(1, lambda: rig.body.panel.gripping)
+
+    def note(now):
+        gaps.append([servo.gap for servo in rig.body.blockable])
+        efforts.append(rig.body.panel.effort)
+
+    rig.body.on_step = note
+    rig.run(seconds)
+    return rig, gaps, efforts
+
+
+@pytest.mark.parametrize("seed", [63, 78, 390, 765])
+def test_an_object_that_is_met_while_the_servos_start_stops_the_fingers_short_of_the_pose(seed):
+    rig = closed_on_an_object(seed, seconds=0.6)
+    assert rig.actuator.power.grasp.searching and max(rig.actuator.limiter.angles.values()) < 165
+
+
+@pytest.mark.parametrize("seed", [87, 119, 127, 225, 553])
+def test_the_finger_that_started_last_is_eased_with_the_rest_and_does_not_stall_later(seed):
+    rig, _, efforts = watched(seed, 7)
+    assert rig.body.panel.gripping and max(efforts[len(efforts) // 3 :]) < 0.4
+
+
+@pytest.mark.parametrize("seed", [221, 644, 709, 924, 2732])
+def test_a_slow_servos_arrival_leaves_no_finger_stalled(seed):
+    rig = closed_on_an_object(seed, seconds=10)
+    assert codes(rig) == [] and rig.body.panel.gripping and rig.body.panel.effort < 1 / 3
+
+
+@pytest.mark.parametrize("seed", [714, 1217, 1931, 6898, 7452, 10349, 11199])
+def test_a_misjudged_width_or_count_does_not_cost_the_last_touch(seed):
+    _, gaps, _ = watched(seed, 5)
+    assert max(map(min, gaps)) < 0.05
+
+
+@pytest.mark.parametrize("seed", [6105, 6868, 10872])
+def test_a_soft_fingers_return_is_not_taken_for_anothers_touch(seed):
+    assert closed_on_an_object(seed, seconds=9).body.panel.gripping
