@@ -71,7 +71,8 @@ class Search:
             return
         self.stalled = self._pressing
         # Those that have closed least are likeliest to be free, and each of those narrows the guess for the rest.
-        waiting = sorted(probe.floors, key=lambda name: probe.floors[name] - probe.angles[name])
+        # Most stop level, and then the last to start goes first: rounding errors must not reorder them.
+        waiting = sorted(probe.floors, key=lambda name: round(probe.floors[name] - probe.angles[name], 3))
         while waiting and self._pressing > 0.7 * max(self.sheds.values(), default=0):  # or none can still be stalled
             yield from self._find(waiting.pop(), len(waiting))
         for name in [name for name, load in self._loads().items() if load > STALLED and len(self.sheds) > 1]:
