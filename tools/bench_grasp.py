@@ -96,6 +96,8 @@ def report(style: str, seeds: Sequence[int]) -> bool:
     print(f"  holding current, median: {statistics.median(one.share for one in grips):.2f} of the stalled current")
     print(f"  grips in which no finger touched at some moment: {sum(one.dropped for one in grips)}")
     print(f"  grips that end with a finger off the object: {sum(one.loose for one in grips)}")
+    if lost:
+        print("    seeds:", *(seed for seed, one in zip(seeds, grips, strict=True) if one.dropped or one.loose))
     print(f"  furthest lift of one finger: median {statistics.median(lifts):.1f}, 95 % {lifts[at_95]:.1f} degrees")
     slow = sum(ratio > MOST_LATER for ratio in later)
     print(f"  an empty hand's closing time: mean {statistics.fmean(later):.3f} of that with no monitor")
@@ -107,7 +109,7 @@ def report(style: str, seeds: Sequence[int]) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--bodies", type=int, default=2000, help="sets of 500 differ by 3 in 100")
-    parser.add_argument("--first-seed", type=int, default=20_000, help="lower seeds were used for tuning")
+    parser.add_argument("--first-seed", type=int, default=30_000, help="lower seeds were used for tuning")
     parser.add_argument("--style", choices=("pose", "velocity"), action="append")
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.bodies)

@@ -52,7 +52,7 @@ class Search:
         self._edges: list[float] = []
         self._sweeper = Sweeper(probe)
         self._proven: set[str] = set()  # to touch, where they are now
-        self._hurried: set[str] = set()  # those whose proof was quick, and may have been noise
+        self._hurried: set[str] = set()  # those whose proof was quick, and is to be made again
         self._shallow: set[str] = set()  # those that may have had less than a stall to shed
         self._slope = 0.0  # watts a degree: the most that a step forward has shown
 
@@ -178,7 +178,7 @@ class Search:
         """Now that it is known how many share the power, back off all that press too hard, but leave one sure."""
         assert self._contact
         count, last = len(self.sheds), list(self.sheds)[-1]
-        if self._spare(NARROWEST)[1]:  # the last finger may be off the object, and its running pass for a load
+        if self._too_hard and self._loads()[last] > 2 * AIM:  # it may be off the object, and only still running
             self.sheds[last] += yield from self.probe.settle(CALM_S)
         loads = list(self._loads().values())
         self._contact.weigh(range(count, count + 1))
@@ -221,8 +221,7 @@ class Search:
             load = self._loads().get(name, 0.0) + self._proof - PROOF
             if load > 2 * AIM and self._proven - {name} and self._too_hard:
                 yield from self._back_off({name: load - AIM})
-            doubtful = name in self._hurried and self._loads().get(name, 0.0) < SURE
-            if name in self.sheds and (doubtful or name not in self._proven):
+            if name in self.sheds and name not in self._proven - self._hurried:
                 yield from self._touch(name, self.stall)
             if len(self.lost) > 1:
                 raise Senseless

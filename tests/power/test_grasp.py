@@ -246,9 +246,14 @@ def test_a_slow_servos_arrival_leaves_no_finger_stalled():
     assert codes(rig) == [] and rig.body.panel.gripping and rig.body.panel.effort < 1 / 3
 
 
-def test_a_free_finger_that_is_counted_as_pressing_does_not_cost_the_last_touch():
-    _, gaps, _ = watched(10349, 5)
+@pytest.mark.parametrize("seed", [10349, 20378])  # a free one, and one that was swept off the object and still runs
+def test_a_finger_that_only_seems_to_press_does_not_cost_the_last_touch(seed):
+    _, gaps, _ = watched(seed, 5)
     assert max(map(min, gaps)) < 0.05
+
+
+def test_a_touch_that_was_proved_in_a_hurry_is_proved_again():
+    assert closed_on_an_object(21837, seconds=7).body.panel.gripping
 
 
 @pytest.mark.parametrize("seed", [0, 4, 6, 10])
