@@ -109,7 +109,7 @@ def report(style: str, seeds: Sequence[int]) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--bodies", type=int, default=2000, help="sets of 500 differ by 3 in 100")
-    parser.add_argument("--first-seed", type=int, default=30_000, help="lower seeds were used for tuning")
+    parser.add_argument("--first-seed", type=int, default=40_000, help="lower seeds were used for tuning")
     parser.add_argument("--style", choices=("pose", "velocity"), action="append")
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.bodies)

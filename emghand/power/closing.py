@@ -18,6 +18,8 @@ RUN_ON = 30.0  # degrees that a rise must last: five readings at full speed
 # The fingers stop this many degrees past the middle of the rise, which stalls the last of them in 99 simulated grips of
 # 100. At full speed the commands are already ahead of the fingers, by LEAD or more.
 BEYOND, LEAD = 25.0, 8.0
+# A rise under this share of the start's surge may be the first finger's alone, which is so far ahead of the usual one.
+ONE_FINGER, HEAD_START = 0.6, 2 * FULL_STEP
 SLOW_SERVO = 255.0  # degrees a second. To wait only for one of 300 took its arrival for a finger's in 1 grip of 100
 COAST_S = 0.03
 
@@ -63,6 +65,8 @@ class Closing:
         self._rise += [(self._closed(self._angles[at]), self._watts[at]) for at in range(-1 if self._rise else -4, 0)]
         touched, closed = self._rise[0][0], self._rise[-1][0]
         level = self._middle(usual, watts) + BEYOND - LEAD * min(pace / FULL_PACE, 1)
+        if self._flat_out and watts - usual < ONE_FINGER * self._surge:
+            level += HEAD_START
         if still_s < 0.03:
             if closed < max(level, touched + RUN_ON):
                 return None

@@ -252,6 +252,11 @@ def test_a_finger_that_only_seems_to_press_does_not_cost_the_last_touch(seed):
     assert max(map(min, gaps)) < 0.05
 
 
+def test_the_hand_closes_on_when_only_its_first_finger_has_touched():
+    _, gaps, _ = watched(31285, 5)
+    assert max(map(min, gaps)) < 0.05
+
+
 def test_a_touch_that_was_proved_in_a_hurry_is_proved_again():
     assert closed_on_an_object(21837, seconds=7).body.panel.gripping
 
