@@ -4,8 +4,8 @@ Adafruit's drivers do not fit that thread. There is none for the INA226, the INA
 knows what is there, and the INA260's waits for ever if it misreads the mode. The tests check this file against them.
 
 The registers, reset values and set-up bits were checked against TI's data sheets for the INA219 (SBOS448F) and the
-INA226 (SBOS547), and so were the INA260's shunt and its registers' addresses (SBOS656C). The scales, and the INA260's
-set-up bits, were checked only against drivers that quote those sheets.
+INA226 (SBOS547), and so were the INA260's shunt and its registers' addresses (SBOS656C). The scales, and the rest of
+the INA260, were checked only against drivers that quote those sheets.
 """
 
 from typing import NamedTuple

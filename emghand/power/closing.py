@@ -15,8 +15,8 @@ FULL_PACE, FULL_SPEED = 3 * FULL_STEP, 50 * FULL_STEP  # degrees in three readin
 RISE = 1.3  # times the running power. Two stalled fingers beside four that run make 1.5 or more
 RUNNING = 0.88  # of the start's surge: the most that is taken for the running power, at full speed
 RUN_ON = 30.0  # degrees that a rise must last: five readings at full speed
-# The fingers stop this many degrees past the middle of the rise, which stalls the last of them in 99 simulated grips of
-# 100. At full speed the commands are already ahead of the fingers, by LEAD or more.
+# The fingers stop this many degrees past the middle of the rise, which brings the last of them near its stall in 99
+# simulated grips of 100. At full speed the commands are already ahead of the fingers, by LEAD or more.
 BEYOND, LEAD = 25.0, 8.0
 # A rise under this share of the start's surge may be the first finger's alone, which is so far ahead of the usual one.
 ONE_FINGER, HEAD_START = 0.6, 2 * FULL_STEP
