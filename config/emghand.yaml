@@ -15,7 +15,7 @@ control:                  # docs/control.md explains each of these
   style: pose             # pose holds a grip while the muscle does; velocity closes, stays and opens
   grips: null             # velocity: the poses that closing can make, such as [power, pinch, key]
   open_gesture: paper     # velocity, with a model: the gesture that opens
-  switch: [hold_open]     # velocity: what selects the next grip. Any of hold_open, double_pulse, co_contraction
+  switch: [double_pulse]  # velocity: what selects the next grip. Any of hold_open, double_pulse, co_contraction
   model: hand.model       # written by `emghand train`; a relative path starts at this file
   rest_threshold: auto    # the mean level below which the arm is at rest; auto uses the model's
   caution: normal         # low, normal or high: how sure the hand must be before it takes a grip
@@ -77,9 +77,9 @@ power:                  # docs/power.md explains each of these
   shunt_ohms: 0.1       # ina226 and ina219 only: R100 on the board is 0.1, and R002 is 0.002
   battery: null         # lipo, li-ion, lifepo4 or nimh, if the monitor sits before the converter
   cells: null           # how many the battery has in series
-  grasp: true           # with a monitor, ease blocked fingers back to a holding effort
-  contact_watts: 2.5    # the least power that counts as a blocked finger
-  max_effort: 0.6       # the share of a stall that further squeezes may tighten to
+  grasp: true           # with a monitor, fingers stop closing at max_watts; false lets them close regardless
+  max_watts: 30         # the most that the servos may draw together: what their converter can give
+  max_effort: 0.6       # for servos that report their angle; it has no effect with a PCA9685
   stall_warn_s: 60      # warn once the servos may have been stalled this long; null never
   ease_degrees: 0       # after that warning, open the closed fingers slowly by this much
 

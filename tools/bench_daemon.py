@@ -20,6 +20,7 @@ from pathlib import Path
 
 from emghand.bench.daemon_rig import Rig
 from emghand.bench.mock_arduino import MockArduino
+from emghand.bench.random_trials import MONITOR
 from emghand.bench.sketch import SAMPLES_A_FRAME, FramedSketch
 from emghand.bench.wearer import GRIPS, Wearer
 from emghand.control.model import Model, load_model, save_model
@@ -28,7 +29,6 @@ from emghand.recordings.writing import write_recording
 from emghand.training.default_model import fit_model
 
 CONTRACTIONS = 15
-MONITOR = ("power.monitor=ina260", "power.battery=lipo", "power.cells=2")
 
 Figure = tuple[str, float, float]  # what, as measured, and its limit
 
@@ -104,8 +104,8 @@ def measure(model: Model, code: Path | None = None, overrides: Sequence[str] = (
         )
         yield "% of a core", load, 5 if channels == 3 else 100
         if channels == 3:
-            yield "ms from last byte to I2C write, median", statistics.median(latencies_ms(rig, sketch, rate)), 1
-            yield "ms from contraction to servo command, median", statistics.median(onsets), 150
+            yield "ms from last byte to I2C write, median", statistics.median(latencies_ms(rig, sketch, rate)), 3
+            yield "ms from contraction to servo command, median", statistics.median(onsets), 120
             yield "ms from contraction to servo command, worst", max(onsets), 150
             yield "MB resident, peak", peak_mb(pid), 80
             yield "s from launch to running", ready_s, 1

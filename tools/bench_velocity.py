@@ -22,7 +22,7 @@ from emghand.bench.wearer import Wearer
 from emghand.config.loading import load_settings
 from emghand.control.controller import Controller
 from emghand.control.factory import controller_for, load_controller
-from emghand.control.velocity import VelocityGrip
+from emghand.hand.hand import HandState
 from emghand.recordings.reading import read_recording
 from emghand.recordings.recording import Recording
 from emghand.text import REST
@@ -36,20 +36,29 @@ MOVED = 0.1
 LEAST_RIGHT, MOST_UNASKED = 95, 1  # percent, and in 10 minutes
 
 
+def put(controller: Controller, *, closed: bool) -> float:
+    """Put the hand at one end of its grip, and return its closure."""
+    grip = controller.hand.state.grip
+    wide, shut = controller.hand.shapes.opened(grip), controller.hand.shapes.poses[grip]
+    controller.hand.state = (
+        HandState(shut, wide, grip, grip, closure=1, holding=True) if closed else HandState(wide, wide, grip)
+    )
+    return controller.hand.state.closure
+
+
 def play(recording: Recording, controller: Controller, ways: dict[str, int]) -> Counter[str]:
     """`ways` has 1 for each gesture that should close, and -1 for each that should open. Others are only played."""
-    grip, labels, counts = controller.grip, recording.known_labels, Counter[str]()
-    assert isinstance(grip, VelocityGrip)
+    hand, labels, counts = controller.hand, recording.known_labels, Counter[str]()
     made = [run for run in stretches(labels) if recording.gestures[labels[run[0]]] != REST]
     for (cue, _), (first, last) in zip(made, pairwise(attempt_bounds(made, len(labels))), strict=False):
         name = recording.gestures[labels[cue]]
-        way, selected = ways.get(name, 0), grip.selected
-        grip.closure = start = float(way < 0)
+        way, selected = ways.get(name, 0), hand.state.grip
+        start = put(controller, closed=way < 0)
         controller.push(recording.samples[first:last])
-        asked = name if name in grip.grips else selected
-        counts["unasked"] += grip.selected not in (asked, selected)
-        counts["unchanged"] += asked != grip.selected == selected
-        counts.update(contractions=abs(way), right=way * (grip.closure - start) >= MOVED)
+        asked, grip = name if name in controller.style.grips else selected, hand.state.grip
+        counts["unasked"] += grip not in (asked, selected)
+        counts["unchanged"] += asked != grip == selected
+        counts.update(contractions=abs(way), right=way * (hand.state.closure - start) >= MOVED)
         counts["samples"] += last - first
     counts["seconds"] = round(counts["samples"] / recording.known_rate)
     return counts
@@ -84,27 +93,31 @@ def with_two_sites(corpus: Path, switch: str) -> Counter[str]:
     return total
 
 
-def response_ms(mode: str, kind: str) -> Iterator[tuple[float, float]]:
-    """From a synthetic contraction to the first change of a commanded pulse, and from its end to the last."""
+def response_ms(mode: str, kind: str) -> Iterator[tuple[float, float, float]]:
+    """From a synthetic contraction to the first new pulse, closing and opening; and from its end to the last."""
     wearer = Wearer("raw" if kind == "raw" else "envelope", seed=2)
     sites = [f"{site}_threshold={30 if kind == 'raw' else 200}" for site in SITES]  # a third of a firm grip
     direct = [f"control.direct.{text}" for text in (*sites, f"signal={kind}", "open_channel=2")]
     model = fit_model([Wearer(wearer.kind, seed=1).practise()]) if mode == "pattern" else None
     rig = SimulatedRig(load_settings(None, [VELOCITY, f"control.mode={mode}", *direct]), model, wearer)
-    ticks = rig.core.actuator.limiter.ticks
-    for n in range(30):
-        rig.run(1.5 + 0.005 * n)
-        wearer.make("paper" if n % 2 else "fist")
-        before = ticks()
-        start_s = rig.run(1, lambda: ticks() != before) or 1  # noqa: B023
+
+    def timed(gesture: str, wait_s: float) -> tuple[float, float]:
+        rig.run(wait_s)
+        wearer.make(gesture)
+        before = rig.chip.pulses()
+        start_s = rig.run(1, lambda: rig.chip.pulses() != before) or 1
         rig.run(0.25)
         wearer.make(REST)
-        ended, seen = rig.now, {tuple(ticks().values()): rig.now}  # each set of pulses, and when it first came
-        while rig.now < ended + 0.5:
-            rig.run(0.001)
-            seen.setdefault(tuple(ticks().values()), rig.now)
-        last = max(seen.values())
-        yield 1000 * start_s, 1000 * (last - ended)
+        ended, seen = rig.now, {tuple(rig.chip.pulses()): rig.now}  # each set of pulses, and when it first came
+        rig.run(0.5, lambda: seen.setdefault(tuple(rig.chip.pulses()), rig.now) < 0)
+        return 1000 * start_s, 1000 * (max(seen.values()) - ended)
+
+    for n in range(30):
+        (closes_ms, stops_ms), (opens_ms, _) = timed("fist", 1.5 + 0.005 * n), timed("paper", 1.5)
+        yield closes_ms, opens_ms, stops_ms
+        wearer.make("paper")
+        rig.run(1)
+        wearer.make(REST)
 
 
 def main() -> None:
@@ -118,11 +131,11 @@ def main() -> None:
                 f"{statistics.median(ms):.0f}, at worst {max(ms):.0f}"
                 for ms in zip(*response_ms(mode, kind), strict=True)
             ]
-            print("Synthetic wearer, {}, {}: ms to start {}; ms to stop {}".format(mode, kind, *times))
+            print("Synthetic wearer, {}, {}: ms to close {}; to open {}; to stop {}".format(mode, kind, *times))
     if options.only == "timing":
         return
     results = {task: with_a_model(options.corpus, task) for task in ("three-grips", "five-grips")}
-    for switch in ("null", "hold_open", "double_pulse", "co_contraction"):
+    for switch in ("null", "double_pulse", "hold_open", "co_contraction"):
         results[f"sittings, two sites, switch {switch}"] = with_two_sites(options.corpus, switch)
     for name, n in results.items():
         print(

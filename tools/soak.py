@@ -1,6 +1,7 @@
 """Runs the daemon's core through hours of synthetic signal and random faults, on a simulated clock.
 
-Each control mode takes its turn, on envelope and raw signal, and is held to the eight rules of docs/safety.md.
+Each control mode takes its turn, on envelope and raw signal, and is held to the ten rules of docs/safety.md by the
+pulses in its servo chip. A third of the hands have a current monitor, and a third have a button.
 Exits with 1 if a rule breaks or memory grows.
 """
 
@@ -14,7 +15,7 @@ from collections import Counter
 from itertools import product
 from pathlib import Path
 
-from emghand.bench.random_trials import MODES, Trials
+from emghand.bench.random_trials import BUTTON, MODES, MONITOR, Trials
 from emghand.bench.wearer import Wearer
 from emghand.training.default_model import fit_model
 
@@ -48,7 +49,10 @@ def main() -> None:
     arguments = parser.parse_args()
     logging.getLogger("emghand").addHandler(faults := FaultCounter())
     models = [fit_model([Wearer(kind, seed=1).practise()]) for kind in ("envelope", "raw")]
-    runs = [Trials(model, mode, arguments.seed + n) for n, (model, mode) in enumerate(product(models, MODES))]
+    runs = [
+        Trials(model, mode, arguments.seed + n, parts=((), MONITOR, BUTTON)[(n + n // 3 + n // len(MODES)) % 3])
+        for n, (model, mode) in enumerate(product(models, MODES))
+    ]
     start, sizes = time.process_time(), []
     for eighth in range(1, 9):
         for trials in runs:
@@ -60,6 +64,8 @@ def main() -> None:
     pulses, steady = sum(run.rig.chip.pulse_writes for run in runs), sum(run.tried.total() for run in runs)
     print(f"{arguments.hours * 3600 / (time.process_time() - start):.0f} times real time, and no rule broken")
     print(f"{pulses} pulses; {steady} trials of a steady wearer")
+    met = sum((run.met for run in runs), Counter[str]())
+    print(", ".join(f"{met[name]} times {name}" for name in ("freeze", "supply_off", "restart", "stop", "press")))
     print(f"{faults.codes.total()} faults: {dict(faults.codes.most_common())}")
     print(f"Memory at the end over memory at half time: {pages:.3f} resident, {blocks:.3f} in Python")
     sys.exit(max(pages, blocks) > MOST_GROWTH)

@@ -18,6 +18,7 @@ STEP_S = 0.004
 PERIOD_S = 0.02  # a servo hears its pulse once in this time, and the monitor gives a mean over as long
 CLOCK_ERROR = 0.05  # each chip has its own oscillator, so both periods drift against the daemon's tick
 IDLE_AMPS = 0.008
+DRY_FRICTION = (0.05, 0.12)  # of a stall. It is a guess, as the rest are
 TOUCHING = 0.05  # degrees from the object
 CONVERTER_EFFICIENCY = 0.88
 SLOW_SAG_S = 8.0
@@ -33,6 +34,7 @@ class Panel(ctypes.Structure):
         ("supply_off", ctypes.c_bool),
         ("monitor_lost", ctypes.c_bool),
         ("used", ctypes.c_double),  # the share of the battery's charge
+        ("pull", ctypes.c_double),  # of a bag on each finger that holds it, as a share of a stall
         ("effort", ctypes.c_double),  # the current, as a share of what the blocked fingers would draw in a stall
         ("gripping", ctypes.c_bool),  # every finger that the object can stop is touching it
         ("rush", ctypes.c_int),  # how many servos had pulses at the moment that the supply last came on
@@ -51,6 +53,7 @@ class Servo:
     angle: float
     stops_at: float | None = None  # where it meets the object
     give: float = 0.0  # degrees that the tendon, finger and object yield under a stall
+    dry_friction: float = 0.0  # the share of a stall that it takes to move the tendon at all, either way
     command: float | None = None
     velocity: float = 0.0
     load: float = 0.0  # the current, as a share of the stall
@@ -64,7 +67,7 @@ class Servo:
         zero, full = self.settings.pulse_us(0), self.settings.pulse_us(180)
         self.command = 180 * (pulse_us - zero) / (full - zero) if pulse_us else None
 
-    def step(self, blocked: bool) -> None:
+    def step(self, blocked: bool, pull: float = 0.0) -> None:
         """A DC motor under a damped proportional drive. With no pulse, its gears hold it where it is."""
         if self.command is None:
             self.velocity = self.load = 0.0
@@ -74,8 +77,10 @@ class Servo:
         damping = max(0.0, 1.4 * math.sqrt(self.speed * self.lag_s / self.band) - 1)
         drive = max(-1.0, min((self.command - self.angle) / self.band - damping * pace, 1.0))
         torque = max(-1.0, min(drive - (1 - self.friction) * pace, 1.0))
-        net, gain = torque - self.friction * pace - self.spring * self.angle / 180, STEP_S * self.speed / self.lag_s
+        net = torque - self.friction * pace - self.spring * self.angle / 180 - pull
+        gain = STEP_S * self.speed / self.lag_s
         velocity = self.velocity + gain * net
+        velocity -= math.copysign(min(abs(velocity), gain * self.dry_friction), velocity)
         if blocked and (depth := velocity * STEP_S - self.gap) > 0:
             # Solved for the step's end, so that a rigid object is as stable as a soft one.
             velocity -= gain * depth / (self.give + gain * STEP_S)
@@ -145,7 +150,7 @@ class Body:
         for servo in servos:
             if heard:
                 servo.hear(0.0 if off else pulses[servo.settings.channel])
-            servo.step(blocked)
+            servo.step(blocked, 0.0 if servo.stops_at is None else self.panel.pull)
             self.amps += 0.0 if off else IDLE_AMPS + servo.load * servo.stall_amps
         self._recent.append(self.amps)
         if self._conversion.step():
@@ -184,4 +189,7 @@ def draw_body(settings: Settings, seed: int, panel: Panel | None = None) -> Body
     cells = settings.power.cells if settings.power.battery else None
     ohms = between(0.01, 0.03) * (cells or 1)
     supply = Supply(between(5, 6), cells, ohms, ohms * between(0.2, 0.6) if cells else 0.0, between(0.005, 0.02))
+    dry_friction = between(*DRY_FRICTION)
+    for one in servos.values():
+        one.dry_friction = dry_friction
     return Body(servos, supply, chance, panel or Panel())

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from emghand.bench.daemon_rig import borrowed_poses
+from emghand.config.hand import borrowed_poses
 from emghand.config.settings import Settings
 from emghand.control.controller import DECISIONS_HEADER, Controller, Decision, decision_rows
 from emghand.daemon.core import TICK_S, Core, Listener
 from emghand.daemon.faults import Fault
+from emghand.hand.driver import open_driver
 from emghand.hand.emulator import EmulatedChip
 from emghand.hand.output import Output
-from emghand.hand.servo_board import ServoBoard
 from emghand.link.events import Hello, Samples
 from emghand.recordings.recording import Recording
 from emghand.text import REST
@@ -43,18 +43,18 @@ def replay_checked(recording: Recording, controller: Controller, settings: Setti
     recording, signal = conform(recording, controller.signal), controller.signal
     settings = settings.model_copy(
         update={
-            "poses": borrowed_poses([*controller.gestures, *controller.grip.grips]) | settings.poses,
+            "poses": borrowed_poses(controller.style.poses) | settings.poses,
             "serial": settings.serial.model_copy(update={"sample_rate": None}),
             "safety": settings.safety.model_copy(update={"rate_tolerance": None}),
         }
     )
-    output = Output(ServoBoard(EmulatedChip(address=settings.hand.address), settings.hand), settings.safety.hang_s)
+    output = Output(open_driver(settings.hand, EmulatedChip(address=settings.hand.address)), settings.safety.hang_s)
     core = Core(settings, controller, output, 0.0)
     core.listener = noter = _Noter(core, recording)
     core.receive([Hello(signal.channels, signal.rate, signal.kind)], 0.0)
     sent, now = 0, 0.0
     while sent < len(recording):
-        now += 3 * TICK_S if core.actuator.limiter.arrived else TICK_S  # as the daemon ticks
+        now += TICK_S if core.actuator.busy else 3 * TICK_S  # as the daemon ticks
         if (due := int(now * signal.rate)) > sent:
             core.receive([Samples(recording.samples[sent:due])], now)
             sent = due

@@ -8,21 +8,11 @@ from typing import Any, Self
 
 import yaml
 
-from emghand.config.hand import REFERENCE_POSES
 from emghand.config.loading import SettingsSource
 from emghand.config.service_settings import SafetySettings
 from emghand.config.settings import Settings
 from emghand.hand.emulator import EmulatedChip
 from emghand.ipc.child_daemon import PATIENCE_S, DaemonProcess, arguments_for
-from emghand.text import REST
-
-
-def borrowed_poses(gestures: Sequence[str]) -> dict[str, dict[str, float]]:
-    """The shipped poses, with an unused one lent to each gesture that has none."""
-    spare = [name for name in REFERENCE_POSES if name not in (REST, *gestures)] or ["fist"]
-    lacking = [name for name in gestures if name not in REFERENCE_POSES]
-    lent = {name: dict(REFERENCE_POSES[spare[n % len(spare)]]) for n, name in enumerate(lacking)}
-    return REFERENCE_POSES | lent
 
 
 def _slackened(slack: float) -> list[str]:

@@ -8,10 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from emghand.bench.daemon_rig import Rig, borrowed_poses
+from emghand.bench.daemon_rig import Rig
 from emghand.bench.mock_arduino import MockArduino
 from emghand.bench.sketch import FramedSketch
 from emghand.bench.wearer import Playback, Wearer
+from emghand.config.hand import borrowed_poses
 from emghand.control.model import Model, save_model
 from emghand.errors import InputError
 from emghand.recordings.recording import Recording

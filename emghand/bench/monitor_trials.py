@@ -3,17 +3,15 @@
 import random
 
 from emghand.bench.body import TOUCHING
-from emghand.bench.random_trials import Trials
-from emghand.bench.simulated_rig import SimulatedRig
-from emghand.config.loading import load_settings
+from emghand.bench.random_trials import MONITOR, Trials
 from emghand.control.model import Model
 from emghand.hand.ina_emulator import Sense
 
-MONITOR = ("power.monitor=ina260", "power.battery=lipo", "power.cells=2")
 # A monitor that reads a flat battery is not among these. That refuses a new grip on purpose, as a flat battery does.
 TROUBLES = ("honest", "vanishes", "flickers", "sticks", "resets", "no_amps", "high", "wild", "no_volts", "dead")
 LONGEST_TROUBLE_S = 4.0
-HONEST_S = 10.0  # long enough for a grasp to end
+HONEST_S = 10.0
+PULL = 0.3  # of a stall
 
 
 def spoil(name: str, honest: Sense, chance: random.Random) -> Sense:
@@ -37,36 +35,23 @@ def spoil(name: str, honest: Sense, chance: random.Random) -> Sense:
 
 
 class MonitorTrials(Trials):
-    """Beside the eight rules, the grasp may never drive a finger further shut than the grip asks."""
+    """Most grips meet an object, and some carry a bag."""
 
     def __init__(self, model: Model, mode: str, seed: int, protocol: str = "framed") -> None:
-        super().__init__(model, mode, seed, protocol)
-        self._overrides += MONITOR
-        self.rig = SimulatedRig(load_settings(None, self._overrides), model, self.wearer, protocol, body=seed)
-        self.troubles: list[str] = []
-        self.grasps = 0  # times that the grasp has come to hold something
-        self._luck, self._changes_at, self._held = random.Random(seed), 0.0, False
+        super().__init__(model, mode, seed, protocol, MONITOR)
+        self.lies: list[str] = []
+        self._luck, self._changes_at = random.Random(seed), 0.0
 
-    def play(self) -> None:
-        """Few of the usual trials hold still for long enough to grasp, so a third of them begin with a hold."""
-        if self._luck.random() < 1 / 3:
-            self.wearer.make("fist")
-            self._run(HONEST_S / 2)
-        super().play()
-
-    def _check(self) -> None:
-        rig, power = self.rig, self.rig.core.actuator.power
-        assert rig.bus and rig.bus.monitor and power
-        if rig.now >= self._changes_at:
-            self.troubles.append(name := self._luck.choice([*TROUBLES, *["honest"] * 4]))
-            self._changes_at = rig.now + (HONEST_S if name == "honest" else self._luck.uniform(0.1, LONGEST_TROUBLE_S))
-            rig.bus.monitor.sense = spoil(name, rig.bus.body.sense, self._luck)
+    def _look(self) -> None:
+        bus, now = self.rig.bus, self.rig.now
+        assert bus and bus.monitor
+        if now >= self._changes_at:
+            self.lies.append(name := self._luck.choice([*TROUBLES, *["honest"] * 4]))
+            self._changes_at = now + (HONEST_S if name == "honest" else self._luck.uniform(0.1, LONGEST_TROUBLE_S))
+            bus.monitor.sense = spoil(name, bus.body.sense, self._luck)
             if name == "resets":
-                rig.bus.monitor.reset()
-        if all(servo.gap > TOUCHING for servo in rig.bus.body.blockable):
-            rig.bus.body.panel.object = len(self.troubles) % 5 != 0
-        self.grasps += bool(power.grasp.held) and not self._held
-        self._held = bool(power.grasp.held)
-        if any(angle > power.grasp.wanted[name] for name, angle in power.grasp.pose.items()):
-            raise self._broken(5, "the grasp asks for more than the grip does")
-        super()._check()
+                bus.monitor.reset()
+        if all(servo.gap > TOUCHING for servo in bus.body.blockable):
+            bus.body.panel.object = len(self.lies) % 5 != 0
+        bus.body.panel.pull = PULL * (bus.body.panel.object and len(self.lies) % 2)
+        super()._look()

@@ -21,8 +21,8 @@ from emghand.bench.troubles import Motion
 from emghand.config.settings import Settings
 from emghand.daemon.status import describe
 from emghand.errors import EmghandError
+from emghand.hand.driver import open_driver
 from emghand.hand.emulator import EmulatedChip
-from emghand.hand.servo_board import turn_off
 from emghand.ipc.child_daemon import DaemonProcess
 from emghand.ipc.client import Client, ask
 from emghand.ipc.stopping import release
@@ -242,13 +242,13 @@ class SimulatedClockRig(ScenarioRig):
             case "kill":
                 rig.frozen = True
             case "resume":
-                rig.core.resume(rig.now)
+                rig.resume()
             case "stop" | "release":
                 if not rig.frozen:
-                    rig.core.stop(rig.now)
+                    rig.stop()
                     rig.output.service(rig.now)  # the daemon answers a stop only once the chip has it
                 if action == "release":
-                    turn_off(rig.chip, self.settings.hand.address)
+                    open_driver(self.settings.hand, rig.chip).off()
 
     def _set_unplugged(self, on: bool) -> None:
         self._rig.unplug() if on else self._rig.plug_in()

@@ -13,7 +13,7 @@ from xml.etree import ElementTree
 
 from emghand.bench import breakable_daemon, simavr
 from emghand.bench.body_bus import shared_panel
-from emghand.bench.daemon_rig import Rig, borrowed_poses
+from emghand.bench.daemon_rig import Rig
 from emghand.bench.demo import demo_material
 from emghand.bench.mock_arduino import MockArduino
 from emghand.bench.scenario import Scenario, Signal, Step
@@ -23,6 +23,7 @@ from emghand.bench.simulated_rig import SimulatedRig, UnsafePulse
 from emghand.bench.sketch import sketch_for
 from emghand.bench.stock_sketches import as_cyton_counts
 from emghand.bench.wearer import Playback, Wearer
+from emghand.config.hand import borrowed_poses
 from emghand.config.loading import SettingsSource
 from emghand.config.service_settings import SafetySettings
 from emghand.control.model import Model, load_model, save_model

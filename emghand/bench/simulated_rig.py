@@ -15,12 +15,13 @@ from emghand.control.factory import controller_for, load_controller
 from emghand.control.model import Model
 from emghand.daemon.core import TICK_S, Core
 from emghand.daemon.faults import Fault
+from emghand.daemon.memory import Remembered
 from emghand.daemon.reload import require_grip_kept
 from emghand.hand.chip import tick_us
+from emghand.hand.driver import open_driver
 from emghand.hand.emulator import EmulatedChip
 from emghand.hand.limiter import LONGEST_STEP_S
 from emghand.hand.output import Output
-from emghand.hand.servo_board import ServoBoard
 
 
 class UnsafePulse(AssertionError):
@@ -46,12 +47,10 @@ class SimulatedRig:
         self.bus: BodyBus | None = None
         if body is not None or settings.power.monitor:
             self.bus = BodyBus(settings, self.chip, draw_body(settings, body or 0), lambda: self.now)
-        self.output = Output(ServoBoard(self.bus or self.chip, settings.hand), settings.safety.hang_s)
-        self.core = Core(settings, self.controller(settings), self.output, self.now)
-        self.core.actuator.watch_power(self.bus or self.chip, self.now)
+        self.on_tick: Callable[[], object] = lambda: None
+        self._marked = False  # whether a stop has been left for the daemon, and for the next
+        self._start(settings)
         self.core.intake.opened(self.now - 0.1)
-        self._enabled = False
-        self.output.on_hang = lambda: setattr(self, "_enabled", False)
         self.frozen = False  # the whole process, as by SIGSTOP or kill -9
         self.hung_until = 0.0  # the control loop alone
         self._to_board = self._to_host = b""
@@ -81,6 +80,21 @@ class SimulatedRig:
         """Whether the daemon would be holding OE low."""
         return self._enabled
 
+    def stop(self) -> None:
+        self._marked = True
+        self.core.stop(self.now)
+
+    def resume(self) -> None:
+        self._marked = False
+        self.core.resume(self.now)
+
+    def restart(self) -> None:
+        """As systemd does after a crash: the pulses are ended, and a new daemon finds what the last one left."""
+        self.output.close()
+        self.hung_until, self._to_host = 0.0, b""
+        self._start(self.core.settings, self.core.remembered)
+        self.plug_in()
+
     def reload(self, settings: Settings | None = None) -> None:
         settings = settings or self.core.settings
         require_grip_kept(self.core, settings, controller := self.controller(settings))
@@ -105,30 +119,36 @@ class SimulatedRig:
         return controller_for(self._model, control) if self._model and control.needs_model else load_controller(control)
 
     @property
-    def _looping(self) -> bool:
+    def looping(self) -> bool:
         return not self.frozen and self.now >= self.hung_until
+
+    def _start(self, settings: Settings, left: Remembered | None = None) -> None:
+        self._enabled = False
+        self.output = Output(open_driver(settings.hand, self.bus or self.chip), settings.safety.hang_s)
+        self.output.on_hang, self.output.stopped = lambda: setattr(self, "_enabled", False), lambda: self._marked
+        self.core = Core(settings, self.controller(settings), self.output, self.now, left=left)
+        self.core.actuator.watch_power(self.bus or self.chip, self.now)
 
     def _frame(self) -> None:
         self._next_frame += self.board.frame_s
         heard, self._to_board = self._to_board, b""
         stream = self.core.intake.stream
         self._to_host += self.board.step(heard, stream.baud if stream else None)
-        if self._looping:
+        if self.looping:
             data, self._to_host = self._to_host, b""
             self.core.feed(data, self.now)
-        if self.output.passenger and self.output.passenger.hurry and not self.frozen:
-            self.output.service(self.now)
 
     def _tick(self) -> None:
         self._next_tick += TICK_S
-        if self._looping:
+        if self.looping:
             self.core.tick(self.now)
-            self._enabled = self.core.actuator.limiter.powered
+            self._enabled = self.core.hand.powered
             if stream := self.core.intake.stream:
                 self._to_board += stream.to_send(self.now)
         if not self.frozen:
             self.output.service(self.now)
         self._check_pulses()
+        self.on_tick()
 
     def _check_pulses(self) -> None:
         pulses, settings = self.chip.pulses(), self.core.settings

@@ -56,7 +56,7 @@ class ControlSettings(Section):
     style: Literal["pose", "velocity"] = "pose"
     grips: list[str] | None = Field(None, min_length=1, max_length=32)
     open_gesture: str = "paper"
-    switch: list[Trigger] = Field(["hold_open"], max_length=3)
+    switch: list[Trigger] = Field(["double_pulse"], max_length=3)
     model: Path = Path("hand.model")
     rest_threshold: Literal["auto"] | Annotated[float, Field(ge=0)] = "auto"
     caution: Caution = "normal"
@@ -73,11 +73,6 @@ class ControlSettings(Section):
     @property
     def one_site(self) -> bool:
         return self.mode == "direct" and self.direct.open_channel is None
-
-    @property
-    def toggles(self) -> bool:
-        """Whether one site takes and lets go of a latched grip by turns."""
-        return self.one_site and self.latch_until is not None and self.style == "pose"
 
     @property
     def opener(self) -> str:

@@ -1,13 +1,17 @@
 """Settings for the servo board and each servo, and the reference hand's values."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from emghand.config.section import Section
+from emghand.text import REST
 
 Pose = dict[str, float]
+
+ALL_CALL = 0x70  # every PCA9685 answers at this address from power-on, until it is set up
 
 
 class HandSettings(Section):
@@ -18,6 +22,16 @@ class HandSettings(Section):
     frequency_hz: int = Field(50, ge=40, le=330)
     oscillator_hz: int = Field(25_000_000, ge=20_000_000, le=30_000_000)
     stagger_ms: float = Field(15, ge=0, le=200)
+
+    @field_validator("address")
+    @classmethod
+    def _not_all_call(cls, address: int) -> int:
+        if address == ALL_CALL:
+            raise ValueError(
+                "0x70 is the all-call address, which every PCA9685 shares until it is set up. Use the other one that "
+                "i2cdetect shows, which is 0x40 unless a jumper is bridged"
+            )
+        return address
 
 
 class ServoSettings(Section):
@@ -96,3 +110,11 @@ REFERENCE_POSES: dict[str, Pose] = {
         "point_open": (60, 0, 100, 100, 100, 0),
     }.items()
 }
+
+
+def borrowed_poses(gestures: Sequence[str]) -> dict[str, dict[str, float]]:
+    """The shipped poses, with an unused one lent to each gesture that has none."""
+    spare = [name for name in REFERENCE_POSES if name not in (REST, *gestures)] or ["fist"]
+    lacking = [name for name in gestures if name not in REFERENCE_POSES]
+    lent = {name: dict(REFERENCE_POSES[spare[n % len(spare)]]) for n, name in enumerate(lacking)}
+    return REFERENCE_POSES | lent

@@ -60,6 +60,7 @@ def settings_from(document: Document, overrides: Sequence[str] = ()) -> Settings
     for override in overrides:
         _apply(override, document)
     _drop_missing_servos(document.data)
+    _drop_contact_watts(document.data)
     settings = validate(Settings, document)
     settings = _with_daily_poses(settings, (settings.control.grips or ()) if has_own_poses else DAILY_GRIPS)
     if problems := dict(_clashes(settings, document)):
@@ -114,6 +115,12 @@ def _drop_missing_servos(data: dict[str, Any]) -> None:
                 poses[name] = {
                     key: angle for key, angle in pose.items() if key in servos or key not in REFERENCE_SERVOS
                 }
+
+
+def _drop_contact_watts(data: dict[str, Any]) -> None:
+    """Stored files name it. Its value is no use to `max_watts`: a limit that low would stop a free finger."""
+    if isinstance(data.get("power"), dict):
+        data["power"].pop("contact_watts", None)
 
 
 def _with_daily_poses(settings: Settings, grips: Sequence[str]) -> Settings:

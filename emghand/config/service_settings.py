@@ -87,7 +87,7 @@ class PowerSettings(Section):
     battery: Literal["lipo", "li-ion", "lifepo4", "nimh"] | None = None
     cells: int | None = Field(None, ge=1, le=12)
     grasp: bool = True
-    contact_watts: float = Field(2.5, ge=0.2, le=100)
+    max_watts: float | None = Field(30, ge=1, le=1000)
     max_effort: float = Field(0.6, ge=0.3, le=1)
     stall_warn_s: float | None = Field(60, ge=1, le=86_400)
     ease_degrees: float = Field(0, ge=0, le=90)

@@ -1,5 +1,6 @@
 """What one window shows of the arm. Nothing here knows what the hand holds."""
 
+import operator
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emghand.control.manifest import SignalSpec
+from emghand.control.pace import Rise
 from emghand.dsp.features.window import mean
 from emghand.dsp.knocks import LOOK_BACK_S
 from emghand.dsp.signal import Floats
@@ -14,6 +16,7 @@ from emghand.dsp.windows import Windower
 
 STEP_S = 0.03  # between windows; the vote's default counts are tuned for it
 FULL_EFFORT = 3.0  # in thresholds, where no training says how strong a grip is
+LEAST_RISE = 1 / 6  # of a gesture's usual level: half of the way to where a threshold for it would lie
 SWAYING = 0.1  # of the strongest trained level: about how much a grip's channels vary by themselves
 
 
@@ -29,7 +32,6 @@ class Evidence(NamedTuple):
     sustains: Collection[str] = ()  # gestures that it is too weak to start, but that it keeps going
     efforts: Mapping[str, float] = {}  # by gesture: 0 at the rest threshold and 1 at full. For proportional speed
     tied: bool = False  # two sites are at work, and neither leads
-    newest: float = 0.0  # the level at the very end of the window. For the velocity style
 
 
 UNREADABLE = Evidence("", 0.0, 0.0)  # a window that is not all numbers says nothing about the arm, not even rest
@@ -45,6 +47,7 @@ class WindowReader(ABC):
         self.patterns: Mapping[str, Sequence[float]] = {}  # each trained grip's typical level on each channel
         self.resting: Sequence[float] | None = None  # the same at rest, where the training says
         self.channels_in_use: Sequence[int] = range(signal.channels)
+        self.identity: object = None  # equal for two readers that tell gestures apart in the same way
 
     @property
     def refit_advised(self) -> bool:
@@ -57,19 +60,27 @@ class WindowReader(ABC):
         strongest = max(map(max, self.patterns.values()), default=0.0)
         return max(self.rest_threshold, SWAYING * strongest)
 
-    def sustained_from(self, channel: int) -> float | None:
-        """The level at which this channel alone keeps a grip going, if there is such a level."""
+    def threshold_of(self, channel: int) -> float | None:
+        """The level at which this channel alone starts a grip, if there is such a level."""
         return None
 
     def rest_and_raised(self, channel: int) -> tuple[float, float]:
         """This channel's level at rest, and the level from which it could sway a decision."""
-        if (sustained := self.sustained_from(channel)) is not None:
-            return sustained / 2, sustained  # nothing says where it rests, and a guess on the high side costs no grip
         rest = self.resting[channel] if self.resting else 0.0
         return rest, rest + self.least_jolt / 2
 
-    def warm_up(self, window: Floats) -> None:  # noqa: B027 (most readers have none)
-        """Run the costly part of `read`, and keep nothing of it."""
+    def rises(self, gesture: str) -> list[Rise]:
+        """For each channel, how far it must rise to show that this gesture has begun."""
+        levels = self.patterns.get(gesture, [FULL_EFFORT * self.rest_threshold] * self.signal.channels)
+        rests = self.resting or [0.0] * len(levels)
+        least = LEAST_RISE * max(map(operator.sub, levels, rests))
+        return [Rise(rest, least) for rest in rests]
+
+    def measure_rest(self, window: Floats) -> None:  # noqa: B027 (a model knows its rest from its training)
+        """Take each window before any rise in its rest level has been taken off."""
+
+    def take_over(self, old: "WindowReader") -> None:  # noqa: B027
+        """Keep what another reader of the same stream has measured."""
 
     @abstractmethod
     def read(self, window: Floats) -> Evidence:

@@ -66,6 +66,7 @@ class PatternReader(WindowReader):
         self.go_without(None)
         self._means = _mean_weights(*shape)
         self._proportional = settings.proportional
+        self.identity = (model.classifier, manifest.scaler, manifest.gestures)
 
     @property
     def refit_advised(self) -> bool:
@@ -116,16 +117,9 @@ class PatternReader(WindowReader):
             self._advice.watch(window, evidence.guess != REST)
         return evidence._replace(efforts=self._efforts(window)) if self._proportional else evidence
 
-    def warm_up(self, window: Floats) -> None:
-        self._classify(self._scaled_row(Window(window, self.signal.rate)))
-
-    def _scaled_row(self, window: Window) -> Floats:
+    def _classified(self, window: Window, level: float, newest: float) -> Evidence:
         row: Floats = self._row(window) - self._offset
         row /= self._scale
-        return row
-
-    def _classified(self, window: Window, level: float, newest: float) -> Evidence:
-        row = self._scaled_row(window)
         scores = self._classify(row).tolist()
         confidence = max(scores)
         guess = self.gestures[scores.index(confidence)]

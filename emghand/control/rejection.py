@@ -11,12 +11,12 @@ import numpy as np
 from emghand.config.control import Caution
 from emghand.control.classifier import Classifier
 from emghand.control.evidence import channel_levels
-from emghand.control.grip import TAKE
 from emghand.control.grip_profile import Profile
 from emghand.control.leeway import Leeway
 from emghand.control.manifest import Rejection
 from emghand.control.model import Model, unusable
 from emghand.control.refusals import Refusals
+from emghand.control.vote import TAKE
 from emghand.dsp.signal import Floats
 
 NETWORK = "rejection.tflite"  # the classifier's scaled row in, the log odds of "no grip" out

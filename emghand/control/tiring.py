@@ -61,6 +61,11 @@ class TiringHold:
         self._age = 0
         self._looks.clear()
 
+    def restart_unless_formed(self) -> None:
+        """For a time in which the grip stays whatever the arm does, or a relaxed arm would be learnt as the hold."""
+        if self._age < FORMED:
+            self.restart()
+
     def goes_on(self, window: Floats, *, swapping: bool) -> bool:
         """Whether this window is only a tired form of the hold. `swapping` says that it looks like another grip."""
         if not self._rests or self._age < (SETTLED if swapping else FORMING + 1):

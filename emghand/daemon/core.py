@@ -1,25 +1,28 @@
 """The daemon with its I/O taken away: bytes and the time in, pulses out. Tests run it on a clock of their own.
 
-bytes -> intake -> samples -> evidence -> grip -> safety -> actuator (grasp, limiter) -> pulses
-                      +-> monitor: "trusted?" to the grip, and "problem" to safety
+bytes -> intake -> samples -> evidence -> style -> intent -> hand -> limiter -> driver
+                      +-> monitor -> safety --------- order ---^
 """
 
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 
 from emghand.config.settings import Settings
-from emghand.control.controller import Controller, Decision, Signal
-from emghand.control.velocity import VelocityGrip
+from emghand.control.controller import Controller, Decision
+from emghand.control.styles.style import Signal
+from emghand.control.styles.velocity import grip_after
 from emghand.daemon.actuator import Actuator
 from emghand.daemon.faults import Fault, fault
 from emghand.daemon.health.link import Intake
 from emghand.daemon.health.monitor import Monitor
 from emghand.daemon.last_grip import LastGrip
-from emghand.daemon.safety import Order, Safety, Situation, State
-from emghand.daemon.shapes import Shapes, tell_travel
+from emghand.daemon.memory import Remembered
+from emghand.daemon.safety import Safety, Situation, State
 from emghand.dsp.signal import Floats
 from emghand.errors import InputError
+from emghand.hand.hand import Hand
+from emghand.hand.intent import STAY, Intent, Order, Way
 from emghand.hand.output import Output
 from emghand.link.events import Event, Gap, Hello, Samples
 from emghand.text import REST
@@ -28,6 +31,9 @@ log = logging.getLogger(__name__)
 
 TICK_S = 0.02  # one servo pulse's period: stepping the motion any faster changes nothing
 ADVISE_EVERY_S = 0.5  # between looks for a new warning to log
+LATE_S = 0.05  # an intent lasts until the next window is this overdue, so the hand stops when the samples do
+JOG_DEGREES_A_SECOND = 45.0  # slow enough to stop by eye as a tendon pulls tight
+JOG_LASTS_S = 1.0  # unless it is renewed, so that a client that dies leaves no servo pulling
 
 
 class Listener:
@@ -41,56 +47,81 @@ class Listener:
 
     def on_fault(self, fault: Fault) -> None: ...
 
+    def on_hand(self, remembered: Remembered) -> None: ...
+
 
 class Core:
     def __init__(
-        self, settings: Settings, model: Controller | Fault, output: Output, now: float, *, strict: bool = False
+        self,
+        settings: Settings,
+        model: Controller | Fault,
+        output: Output,
+        now: float,
+        *,
+        strict: bool = False,
+        left: Remembered | None = None,
     ) -> None:
-        """`model` is the controller, or why there is none. With `strict`, a first stream that does not fit raises."""
+        """`model` is the controller, or why there is none. With `strict`, a first stream that does not fit raises.
+
+        `left` is how the last daemon left the hand.
+        """
         self.listener = Listener()
         self.intake = Intake(settings)
-        self.actuator = Actuator(settings, output, now)
-        self.safety = Safety(settings.safety, self.actuator.ease_s)
+        self.hand = Hand(settings, () if isinstance(model, Fault) else model.style.grips, left and left.hand)
+        self.actuator = Actuator(settings, self.hand, output, now)
+        self.safety = Safety(settings.safety, self.actuator.ease_s, now, gripping=self.hand.state.holding)
         self.controller: Controller | None = None
         self.monitor: Monitor | None = None  # there is one whenever there is a controller
         self.last_grip = LastGrip()
         self.paused = False
         self.faults = self.grips = 0
-        self._strict = strict
-        self._changed_at = now
+        self.settings, self._strict = settings, strict
+        self._told: Remembered | None = None
+        self._intent, self._intent_until = STAY, now
+        self._gripped_at = self._asked_at = self._judged_at = now
         self._logged: set[str] = set()
         self._reported = State.STARTING
         self._advised, self._advised_at = False, now
         self._warned: set[str] = set()
+        if left:
+            self.safety.frozen = left.frozen
+            if left.stopped:
+                self.safety.stop()
         self.configure(settings, model, now)
 
     @property
     def gesture(self) -> str:
-        return self.controller.grip.held if self.controller else REST
-
-    @property
-    def holding(self) -> bool:
-        """Whether the hand may have something in it."""
-        control = self.settings.control
-        return self.gesture != REST and (control.style == "velocity" or self.gesture != control.latch_until)
+        return self.hand.state.gesture
 
     @property
     def frozen(self) -> bool:
-        return self.controller is not None and self.controller.grip.frozen
+        return self.safety.frozen
+
+    @property
+    def remembered(self) -> Remembered:
+        return Remembered(self.hand.state, self.frozen, self.safety.state is State.STOPPED)
+
+    @property
+    def selectable(self) -> Sequence[str]:
+        return self.controller.style.grips if self.controller else ()
 
     @property
     def warnings(self) -> list[Fault]:
-        return (self.monitor.warnings if self.monitor else []) + self.actuator.warnings
+        ignored = self.controller is not None and self.controller.style.ignores_an_opening
+        codes = filter(None, [self.safety.outlook(self._judged_at), "slow_opening" if ignored else None])
+        return [*map(fault, codes), *(self.monitor.warnings if self.monitor else ()), *self.actuator.warnings]
 
     def configure(self, settings: Settings, model: Controller | Fault, now: float) -> None:
         """Take new settings and a new controller between two samples."""
-        self.settings, self._shapes = settings, Shapes(settings)
+        turned = any(servo.reverse != self.settings.servos[name].reverse for name, servo in settings.servos.items())
+        if turned or not self._jogging(now):  # its angles or its grip may now mean something else
+            self._intent = STAY
+        self.settings, self._told = settings, None
         self._no_model = model if isinstance(model, Fault) else None
         if not isinstance(model, Fault):
             self._adopt(model)
-            tell_travel(model, settings)
         self.intake.configure(settings, self.controller.signal if self.controller else None)
-        self.actuator.configure(settings)
+        self.actuator.configure(settings, self.selectable)
         self.safety.settings, self.safety.ease_s = settings.safety, self.actuator.ease_s
         self._drive(now)
 
@@ -117,17 +148,12 @@ class Core:
             elif isinstance(event, Hello) and self.monitor:
                 self.monitor.greet(event)
 
-    def get_ready(self) -> None:
-        """For the last moment before a window that may move the hand: do now whatever will shorten its decision."""
-        if self.controller and self.monitor:
-            self.monitor.look()
-            self.controller.warm_up()
-
     def tick(self, now: float) -> None:
         if incident := self.actuator.incident():
             self._trip(incident, now)
             if incident.code == "loop_hung":
                 self.safety.stand_down()
+        self.actuator.feel(now)
         self._judge(now)
         self._drive(now)
         if now - self._advised_at >= ADVISE_EVERY_S:
@@ -137,61 +163,83 @@ class Core:
 
     def stop(self, now: float) -> None:
         self.safety.stop()
-        self.actuator.end_jog()
+        self._intent = STAY
         self.tick(now)
 
     def resume(self, now: float) -> None:
-        self.safety.resume()
+        if self.monitor and not self._is_driven_shut:  # or a muscle that is holding something would be taken for rest
+            self.monitor.accept_rest()
+        self.safety.resume(now)
         if self.actuator.power:
             self.actuator.power.overrule()
-        if self.monitor and self.gesture == REST:  # or a muscle that is holding something would be taken for rest
-            self.monitor.accept_rest()
         self.tick(now)
 
     def select(self, name: str | None, now: float) -> None:
         """With no name, the next grip. The hand shows it by taking its open shape."""
-        grip = self.controller.grip if self.controller else None
-        if not isinstance(grip, VelocityGrip):
+        if not (grips := self.selectable):
             raise InputError(
                 "Only a hand in the velocity style has a grip to select. Run `emghand setup` to choose it."
             )
-        self.require_empty()
-        if grip.frozen:
+        if self.hand.state.holding:
+            raise self._full()
+        if self.frozen:
             raise InputError("The hand is frozen. Unfreeze it first.")
-        grip.select(grip.next_grip if name is None else name)
-        self._changed_at = now
-        self.tick(now)
+        if name is not None and name not in grips:
+            raise InputError(f"There is no grip {name!r} to select. Choose one of: {', '.join(grips)}.")
+        if self._jogging(now):
+            raise InputError("A fitting task is moving the hand. Select a grip when it has ended.")
+        self._want(Intent(Way.SHOW, name or grip_after(self.hand.state.grip, grips)), now, lasts_s=0)
 
     def freeze(self, now: float, *, frozen: bool = True) -> None:
-        if self.controller is None:
+        if self.controller is None and frozen:
             raise InputError("The hand has no model yet, so it is not following the muscles.")
-        self.controller.grip.frozen = frozen
+        if self.controller and frozen != self.frozen:
+            self.controller.style.interrupt()  # a muscle that is straining under a bag must not open the hand
+        self.safety.frozen = frozen
         self.tick(now)
 
     def press(self, now: float) -> None:
         """The wearer's button does whichever of these makes sense."""
-        if self.frozen or self.holding:
+        if self.safety.outlook(now) == "held_for_button":
+            self.safety.ease(now)
+            self.tick(now)
+        elif self.frozen or self.hand.state.holding:
             self.freeze(now, frozen=not self.frozen)
         else:
             self.select(None, now)
 
     def require_empty(self) -> None:
-        """Whatever needs the hand still would drop what it holds, so it must ask here first."""
-        if self.holding:
-            raise InputError(
-                f"The hand is holding a grip ({self.gesture}). Put the object down and open the hand, then try again. "
-                "If it will not open, stop it."
-            )
+        """Whatever needs the hand still ends the pulses, so it must ask here whether that would drop something."""
+        if self.hand.state.holding and self._is_driven_shut:
+            raise self._full()
 
     def jog(self, angles: Mapping[str, float], now: float, *, fast: bool = False) -> None:
         """Move to `angles`, for as long as the hand is paused and this keeps being called."""
         if self.safety.state is State.STOPPED:
             raise InputError("The hand is stopped. Run `emghand resume` first.")
-        if problem := self.actuator.problem(now):
+        if problem := self.actuator.problem(now) or (fault("supply_off") if self.actuator.supply_off else None):
             raise InputError(problem.message)
-        if self.actuator.power and self.actuator.power.supply_off:
-            raise InputError(fault("supply_off").message)
-        self.actuator.start_jog(angles, now, fast=fast)
+        fastest = max(servo.speed for servo in self.settings.servos.values())
+        self._intent = Intent(Way.JOG, effort=1.0 if fast else JOG_DEGREES_A_SECOND / fastest, angles=angles)
+        self._intent_until = now + JOG_LASTS_S
+
+    @property
+    def _gripping(self) -> bool:
+        """The pose that opens a latch holds nothing, but the muscle is keeping it there."""
+        return self.hand.state.holding or self.gesture != REST
+
+    @property
+    def _is_driven_shut(self) -> bool:
+        return self._gripping and not self.safety.has_let_go
+
+    def _full(self) -> InputError:
+        return InputError(
+            f"The hand is holding a grip ({self.hand.state.grip}). Put the object down and open the hand, then try "
+            "again. If it will not open, stop it and resume."
+        )
+
+    def _jogging(self, now: float) -> bool:
+        return self._intent.way is Way.JOG and now < self._intent_until
 
     def _adopt(self, controller: Controller) -> None:
         if self.controller and self.monitor and self.monitor.suits(controller.reader):
@@ -199,7 +247,7 @@ class Core:
             self.monitor.configure(controller.reader, self.settings)
         else:
             self.monitor, self.last_grip = Monitor(controller.reader, self.settings), LastGrip()
-        self.controller = controller
+        self.controller, controller.hand = controller, self.hand
         if self.intake.hello:
             self.monitor.greet(self.intake.hello)
 
@@ -214,34 +262,29 @@ class Core:
             return
         monitor.add(values)
         for evidence in controller.read(values, monitor.correct):
-            before, closure, selected = controller.grip.held, controller.grip.closure, controller.grip.selected
-            monitor.note(evidence, now, holding=controller.grip.meant != REST)
-            trusted = monitor.trusted and self.safety.listens(before != REST)
-            decision = controller.decide(evidence, trusted, partial(self._confirm, monitor, evidence.guess, now))
-            if power := self.actuator.power:
-                closing = trusted and controller.grip.meant != REST and self._closes(evidence.guess)
-                power.hear(evidence.level, step / controller.signal.rate, now, closing=closing and not self.frozen)
-            if (decision.gesture, decision.closure, decision.selected) != (before, closure, selected):
-                self.grips += self.holding and decision.gesture != before
-                if decision.gesture != before or before == REST:  # tightening does not restart the longest hold
-                    self._changed_at = now
-                if self.safety.order is not Order.FOLLOW:  # it was relaxed, or holding
-                    self._judge(now)
-                self._drive(now, caused_at=now)
+            monitor.note(evidence, now, holding=controller.style.at_work and not self.safety.has_let_go)
+            judge = partial(self._confirm, controller, monitor, evidence.guess, now)
+            intent = controller.intent(evidence, sound=monitor.trusted, heeded=self.safety.listens, judge=judge)
+            if not self._jogging(now):
+                self._want(intent, now, lasts_s=controller.step_s + LATE_S)
+            decision = controller.decision(evidence)
             self.last_grip.follow(decision, monitor.history, controller.signal.rate)
             self.listener.on_decision(decision)
 
-    def _closes(self, guess: str) -> bool:
-        control = self.settings.control
-        return guess not in (REST, control.opener, control.latch_until)
+    def _want(self, intent: Intent, now: float, *, lasts_s: float) -> None:
+        """A new kind of intent is acted on at once, and more of the same at the next tick."""
+        is_new = intent[:2] != self._intent[:2] or now > self._intent_until or intent.way is Way.SHOW
+        self._intent, self._intent_until = intent, now + lasts_s
+        if intent.way is Way.STAY:
+            return
+        if self.safety.order is Order.OFF and self.hand.would_move(intent):  # it may only have relaxed
+            self._asked_at, is_new = now, True
+            self._judge(now)
+        if is_new:
+            self._drive(now, caused_at=now)
 
-    def _is_new_grip(self, guess: str) -> bool:
-        """A closed hand in the velocity style keeps its grip, and with one site any contraction may be opening it."""
-        keeps = guess == self.gesture or (self.holding and self.settings.control.style == "velocity")
-        return self._closes(guess) and not keeps
-
-    def _confirm(self, monitor: Monitor, guess: str, now: float) -> Signal:
-        if self.actuator.power and self.actuator.power.flat and self._is_new_grip(guess):
+    def _confirm(self, controller: Controller, monitor: Monitor, guess: str, now: float) -> Signal:
+        if self.actuator.power and self.actuator.power.flat and controller.style.starts_a_grip(guess, self.hand.state):
             return Signal.BARRED
         monitor.look()
         if not monitor.trusted:
@@ -261,30 +304,47 @@ class Core:
         monitor = self.monitor
         if self._strict and monitor and monitor.mismatch:
             raise InputError(monitor.mismatch)
-        if self.paused:
+        hand, actuator, self._judged_at = self.hand, self.actuator, now
+        if self.paused and not hand.state.holding:  # one that is opening after a stop is left to finish
             self.safety.stand_down()
+        if self._jogging(now) and (not self.paused or actuator.problem(now) or actuator.supply_off):
+            self._intent = STAY
         link = self.intake.problem(now)
         if link and monitor and monitor.newest and link.code != "wrong_rate":
             self._cross_gap(0, now)  # the samples have stopped, so what comes next does not follow on
-        problem = link or self.actuator.problem(now) or self._no_model or (monitor.problem(now) if monitor else None)
-        ready = self.intake.rate_checked and self.actuator.output.good_at is not None and not self.paused
-        fresh, calm = (ready and monitor.fresh, monitor.calm) if monitor else (False, False)
-        self.safety.update(now, Situation(problem, fresh, calm, self.gesture != REST, self._changed_at))
-        if self.controller and not self.safety.keeps_grip:
-            self.controller.grip.let_go()
+        ready = self.intake.rate_checked and actuator.output.good_at is not None and not self.paused
+        stays = self.controller is not None and self.controller.style.stays
+        seen = Situation(
+            problem=link or actuator.problem(now) or self._no_model or (monitor.problem(now) if monitor else None),
+            fresh=ready and monitor is not None and monitor.fresh,
+            calm=monitor is not None and monitor.calm,
+            gripping=self._gripping,
+            gripped_at=self._gripped_at,
+            stirred_at=max(self._asked_at, actuator.moved_at),
+            at_rest=hand.at_rest,
+            has_button=stays and hand.state.holding and self.settings.gpio.button is not None,
+            jogging=self._jogging(now),
+            jogged=hand.state.jogged,
+            supply_off=actuator.supply_off,
+        )
+        self.safety.update(now, seen)
         self._report()
 
     def _drive(self, now: float, caused_at: float | None = None) -> None:
-        if not self.paused:
-            self.actuator.end_jog()
-        grip = self.controller.grip if self.controller else None
-        self.actuator.holding = self.holding
-        self.actuator.obey(self.safety.order, self._shapes.of(grip), grip.speed if grip else 1.0, now, caused_at)
-        if self.actuator.moving and self.monitor:
+        before, moved_at = self.hand.state, self.actuator.moved_at
+        self.actuator.obey(self._intent if now <= self._intent_until else STAY, self.safety.order, now, caused_at)
+        state = self.hand.state
+        if state.gesture not in (REST, before.gesture):  # tightening does not restart the longest hold
+            self._gripped_at = now
+            self.grips += state.holding and state.gesture == state.grip
+        if self.monitor and self.actuator.moved_at != moved_at:
             self.monitor.pulses_changed()
+        if (remembered := self.remembered) != self._told:
+            self._told = remembered
+            self.listener.on_hand(remembered)
 
     def _trip(self, cause: Fault, now: float) -> None:
-        self.actuator.end_jog()
+        self._intent = STAY
         self.safety.trip(now, cause)
         self._report()
 

@@ -49,10 +49,19 @@ MESSAGES = {
     "held_too_long": "A grip passed safety.max_hold_s, and stalled servos overheat. Relax the arm to carry on.",
     "stall_heat": "The hand has been closed for a long time. If it is holding something, its servos may be getting "
     "hot: this is an estimate, and nothing measures their heat. Open the hand for a minute when you can.",
-    "monitor_lost": "The current monitor cannot be read ({error}), so new grips press at full force and the battery "
+    "monitor_lost": "The current monitor cannot be read ({error}), so nothing limits the servos' power and the battery "
     "is not watched. Check its wires, and run `emghand doctor`.",
-    "monitor_range": "The servos draw more than the {amps:.1f} A that the monitor can measure, so this grip cannot be "
-    "eased. Fit a smaller shunt and set power.shunt_ohms, or use an INA260.",
+    "monitor_range": "The servos draw more than the {amps:.1f} A that the monitor can measure, so the fingers stop "
+    "closing there. For a firmer grip, fit a smaller shunt and set power.shunt_ohms, or use an INA260.",
+    "over_power": "The open hand draws {watts:.0f} W, which is over power.max_watts, so it will not close. Look for a "
+    "jammed finger or a short, and check power.shunt_ohms.",
+    "letting_go": "Put down what you hold. Unless this fault ends, the hand will let go in a few seconds.",
+    "held_frozen": "The hand is frozen, so it keeps holding through this fault. Put down what you hold before you "
+    "unfreeze it.",
+    "held_for_button": "The hand keeps holding through this fault. Put down what you hold, then press its button to "
+    "open it.",
+    "slow_opening": "The signal to open rose too slowly to be a muscle, so the hand stays closed. To open it, relax "
+    "and then contract briskly. If your arm is relaxed, dry the skin and seat that electrode.",
     "supply_off": "The servos have no power. Switch it on, and they will start one at a time. If it is on, check the "
     "fuse and the monitor's wires; `emghand resume` carries on regardless.",
     "battery_low": "The battery is low. Charge or change it soon.",

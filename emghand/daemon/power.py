@@ -1,56 +1,52 @@
-"""Joins what the current monitor shows to the daemon: the grasp, the battery and the supply's switch.
+"""What the daemon makes of the current monitor: the limit on power, a stall, the battery and the supply's switch.
 
-It is imported only for a hand that has a monitor. Whatever the monitor says, it raises no fault and ends no grip.
+It is imported only for a hand that has a monitor. Whatever the monitor says, it raises no fault and opens no finger.
 """
 
 import math
-from collections.abc import Mapping
 
-from emghand.config.settings import Settings
+from emghand.config.service_settings import PowerSettings
 from emghand.daemon.faults import Fault, fault
 from emghand.hand.chip import Bus
-from emghand.hand.limiter import Limiter
-from emghand.hand.output import Output
 from emghand.power.battery import Battery
-from emghand.power.grasp import ARRIVE_S, Grasp
 from emghand.power.meter import Meter, Reading
 
-CLOSING_S = 0.1  # a few decisions: for this long after one that closes, the wearer is still closing
 LOST_S = 1.0  # with no reading: shorter trouble is only retried
 OFF_S, ON_S = 0.1, 0.3  # how long the supply must be gone, and back. A switch bounces, and a converter starts slowly
-RETURN_GAP_S = 0.15  # between servos as the supply returns: each may have far to go, at its own full speed
-# A further squeeze is a level, over the last 0.2 s, that is half as high again as over the last 2 s.
-SQUEEZE, QUICK_S, SLOW_S = 1.5, 0.2, 2.0
+ARRIVE_S = 0.3  # for slow servos to catch up with a command that has stopped
+STALL_WATTS = 4.0  # a small servo's stall. The total cannot show how a load is shared, so one servo may have it all
+OVERLOADED_S = 1.0  # an empty, still hand that is over the limit for this long has something wrong with it
 
 
 class Power:
-    def __init__(self, settings: Settings, bus: Bus, limiter: Limiter, output: Output, now: float) -> None:
-        self.meter, self.grasp = Meter(bus, settings.power), Grasp(settings)
-        output.passenger = self.meter
+    def __init__(self, settings: PowerSettings, bus: Bus, now: float) -> None:
+        self.meter = Meter(bus, settings)
         self.battery: Battery | None = None
         self.supply_off = False
-        self._limiter, self._output, self._settings = limiter, output, settings.power
+        self._settings = settings
         self._seen: Reading | None = None
         self._now = self._heard_at = now
         self._differs_since = math.inf  # when the readings began to contradict `supply_off`
+        self._overloaded_since = math.inf
         self._overruled = False  # the wearer has said that the supply is on
         self._clipped = False  # at the last look at a closed, still hand
-        self._squeeze = _Squeeze()
-        self._closing_at = -math.inf
+        self._idle_watts = 0.0  # the least that the empty hand has drawn with its supply on
         self.configure(settings)
 
-    def configure(self, settings: Settings) -> None:
-        old, new = self._settings, settings.power
-        if not self.battery or (old.battery, old.cells) != (new.battery, new.cells):
-            self.battery = Battery(new.battery, new.cells) if new.battery and new.cells else None
-        self._settings = new
-        self.grasp.configure(settings)
-        if not new.grasp:
-            self.grasp.forget()
+    def configure(self, settings: PowerSettings) -> None:
+        old, self._settings = self._settings, settings
+        if not self.battery or (old.battery, old.cells) != (settings.battery, settings.cells):
+            self.battery = Battery(settings.battery, settings.cells) if settings.battery and settings.cells else None
 
     @property
     def reading(self) -> Reading | None:
         return self._seen if self._now - self._heard_at < LOST_S else None
+
+    @property
+    def at_limit(self) -> bool:
+        """Whether the fingers must stop closing. A current past the monitor's range may be past the limit too."""
+        reading, limit = self.meter.reading, self._settings.max_watts
+        return bool(self._settings.grasp and limit and reading and (reading.watts > limit or reading.clipped))
 
     @property
     def battery_warning(self) -> str | None:
@@ -65,9 +61,10 @@ class Power:
 
     @property
     def effort(self) -> float | None:
-        """How near the servos are to a stall, from 0 to 1. None if the monitor cannot say."""
-        reading = self.reading
-        return None if reading is None or reading.clipped or self.grasp.senseless else self.grasp.effort(reading)
+        """How near a servo may be to a stall, from 0 to 1. None if the monitor cannot say."""
+        if (reading := self.reading) is None or reading.clipped:
+            return None
+        return min(max((reading.watts - self._idle_watts) / STALL_WATTS, 0.0), 1.0)
 
     @property
     def status(self) -> dict[str, object] | None:
@@ -78,19 +75,19 @@ class Power:
             "volts": round(reading.volts, 2),
             "amps": round(reading.amps, 2),
             "battery": charge and round(charge, 2),
-            "pressing": list(self.grasp.held),
+            "pressing": [],  # one current for all the servos cannot name any
         }
 
     @property
     def warnings(self) -> list[Fault]:
         battery, settings = self.battery, self._settings
-        if self.reading is None:
+        if (reading := self.reading) is None:
             lost = self._now - self._heard_at >= LOST_S
             return [fault("monitor_lost", error=self.meter.error or "no reading has come")] * lost
         if self.supply_off:
             return [fault("supply_off")]
         found = [fault("monitor_range", amps=self.meter.range_amps)] * self._clipped
-        found += [fault("monitor_lost", error="its readings do not follow the fingers")] * self.grasp.senseless
+        found += [fault("over_power", watts=reading.watts)] * (self._now - self._overloaded_since >= OVERLOADED_S)
         if battery and not battery.fits:
             found.append(fault("battery_unknown", volts=battery.resting_volts, cells=settings.cells))
         elif code := self.battery_warning:
@@ -101,69 +98,28 @@ class Power:
         """`resume` takes the supply to be on, so that a monitor which is wired wrongly cannot keep the hand still."""
         self._overruled, self.supply_off = self._overruled or self.supply_off, False
 
-    def hear(self, level: float, step_s: float, now: float, *, closing: bool) -> None:
-        """Take one decision's muscle level, and whether it asks for the hand to close."""
-        self._closing_at = now if closing else self._closing_at
-        if self._squeeze.begins(level, step_s, closing=closing, settled=bool(self.grasp.held)):
-            self.grasp.tighten()
-
-    def steer(self, pose: Mapping[str, float], now: float, *, following: bool, holding: bool) -> Mapping[str, float]:
-        """The pose to aim for in place of the grip's. `following` is whether the servos are to go there."""
-        self._now, reading, grasp = now, self.meter.reading, self.grasp
-        if news := reading if reading is not self._seen else None:
-            self._note(news)
-        if not self._settings.grasp:
-            return pose
-        grasp.follow(pose, now, closing=now - self._closing_at < CLOSING_S)
-        if not self._limiter.powered:
-            grasp.forget()
-        if grasp.searching and not (following and holding and reading):
-            grasp.interrupt()
-        if news and not news.dead:
-            self._feel(news, now, following=following, holding=holding)
-        self.meter.hurry = grasp.searching
-        return grasp.pose
-
-    def _feel(self, reading: Reading, now: float, *, following: bool, holding: bool) -> None:
-        still_since = self._output.wrote_at if self._limiter.arrived and self._output.settled else None
-        at_rest = still_since is not None and reading.at - still_since >= ARRIVE_S
-        if at_rest and holding:
-            self._clipped = reading.clipped
-        if at_rest and not holding:
-            self.grasp.rest(self._limiter.angles, reading)
-        elif at_rest and reading.clipped:  # easing a finger would show no change, however far it went
-            self.grasp.interrupt()
-        elif holding and following and not reading.clipped:
-            self.grasp.feel(reading, self._limiter.angles, still_since, now)
-
-    def _note(self, reading: Reading) -> None:
+    def note(self, now: float, *, closed: bool, moved_at: float) -> None:
+        """Take the meter's newest reading. Fingers that are `closed` may be pressing on something."""
+        self._now, reading = now, self.meter.reading
+        if reading is None or reading is self._seen:
+            return
         self._seen, self._heard_at = reading, reading.at
+        self._watch_the_switch(reading)
+        if self.battery:
+            self.battery.forget() if reading.dead else self.battery.note(reading)
+        still = reading.at - moved_at >= ARRIVE_S and not reading.dead
+        stuck_open = self.at_limit and still and not closed
+        self._overloaded_since = min(self._overloaded_since, now) if stuck_open else math.inf
+        if still and closed:
+            self._clipped = reading.clipped
+        elif still:
+            self._idle_watts = min(self._idle_watts or reading.watts, reading.watts)
+
+    def _watch_the_switch(self, reading: Reading) -> None:
         self._overruled &= reading.dead
         if self._overruled or reading.dead == self.supply_off:
             self._differs_since = math.inf
         elif reading.at - (since := min(self._differs_since, reading.at)) >= (OFF_S if reading.dead else ON_S):
             self.supply_off, self._differs_since = reading.dead, math.inf
-            self._limiter.lose_power(RETURN_GAP_S)
         else:
             self._differs_since = since
-        if self.battery:
-            self.battery.forget() if reading.dead else self.battery.note(reading)
-
-
-class _Squeeze:
-    """Notices a new contraction, or one that grows suddenly stronger."""
-
-    def __init__(self) -> None:
-        self._quick = self._slow = 0.0
-        self._armed = False
-
-    def begins(self, level: float, step_s: float, *, closing: bool, settled: bool) -> bool:
-        """Until the grasp has `settled`, the contraction is still the one that closed the hand."""
-        if not math.isfinite(level):
-            return False
-        self._quick += (level - self._quick) * min(step_s / QUICK_S, 1.0)
-        self._slow += (level - self._slow) * min(step_s / SLOW_S, 1.0) if settled else self._quick - self._slow
-        self._armed |= self._quick <= 1.1 * self._slow
-        if begun := closing and self._armed and self._quick > SQUEEZE * self._slow:
-            self._armed = False
-        return begun

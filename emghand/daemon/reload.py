@@ -3,14 +3,13 @@
 import math
 
 from emghand.config.loading import SettingsSource
-from emghand.config.settings import Settings
+from emghand.config.settings import Settings, require_poses
 from emghand.control.controller import Controller
 from emghand.control.factory import load_controller
 from emghand.control.pattern import PatternReader
 from emghand.daemon.core import Core
 from emghand.daemon.faults import Fault
 from emghand.daemon.health.stream_match import hello_mismatch
-from emghand.daemon.shapes import require_shapes
 from emghand.errors import EmghandError, InputError
 from emghand.link.events import Hello
 
@@ -19,7 +18,7 @@ def load_checked(settings: Settings, *, may_lack: bool) -> Controller | Fault:
     """The controller, or with `may_lack` the reason that there is none."""
     try:
         controller = load_controller(settings.control)
-        require_shapes(controller, settings)
+        require_poses(controller.style.poses, settings)
     except EmghandError as error:
         if not may_lack:
             raise
@@ -57,9 +56,9 @@ def require_grip_kept(core: Core, settings: Settings, model: Controller | Fault)
 
 
 def _why_it_would_drop(core: Core, settings: Settings, model: Controller | Fault) -> str | None:
-    old = core.settings
-    if isinstance(model, Fault) or core.gesture not in (model.grip.grips or model.gestures):
-        return f"the new model or mode has no gesture {core.gesture!r}"
+    old, grip = core.settings, core.hand.state.grip
+    if isinstance(model, Fault) or grip not in model.style.poses:
+        return f"the new model or mode has no gesture {grip!r}"
     if settings.control.style != old.control.style:
         return "control.style changes"
     signals = [controller.signal for controller in (core.controller, model) if controller]
@@ -67,8 +66,11 @@ def _why_it_would_drop(core: Core, settings: Settings, model: Controller | Fault
         return "the new model or mode reads another signal"
     if _needs_a_lost_sensor(core, model):
         return "the hand is going without a sensor, which the new model or mode needs"
-    if old.control.style == "pose" and old.control.latch_until not in (None, settings.control.latch_until):
+    if not model.style.by_degrees and old.control.latch_until not in (None, settings.control.latch_until):
         return "control.latch_until changes"
+    # A hand that stays closed opens only for a new contraction, whatever another model makes of this one.
+    if core.controller and not model.style.stays and core.controller.reader.identity != model.reader.identity:
+        return "another model or muscle may not see the grip that the arm is making"
     if (settings.safety.max_hold_s or math.inf) < (old.safety.max_hold_s or math.inf):
         return "safety.max_hold_s is shorter"
     for name, servo in settings.servos.items():

@@ -22,6 +22,7 @@ from emghand.control.tflite import interpreter_class
 from emghand.daemon.button import Button, Press, refit_guided
 from emghand.daemon.connection import Connection
 from emghand.daemon.core import TICK_S, Core
+from emghand.daemon.memory import Memory
 from emghand.daemon.reload import load_checked, prepare_reload, require_grip_kept
 from emghand.daemon.safety import State
 from emghand.daemon.status import Live, describe, percentiles
@@ -30,9 +31,9 @@ from emghand.daemon.systemd import Notifier, background_logging, notify
 from emghand.errors import EmghandError, InputError
 from emghand.files import refuse_overwriting
 from emghand.hand.bus import claim_hand, open_shared_bus
+from emghand.hand.driver import STILL_ON, open_driver
 from emghand.hand.gpio import Pins
-from emghand.hand.output import ThreadedOutput
-from emghand.hand.servo_board import STILL_ON, ServoBoard
+from emghand.hand.output import Command, ThreadedOutput
 from emghand.ipc.child_daemon import END_WITH_STDIN
 from emghand.ipc.paths import socket_path
 from emghand.ipc.socket_server import Message, Peer, Server, claim_socket
@@ -69,15 +70,17 @@ def run(
         if decision_log := DecisionLog(decisions, disk) if decisions else None:
             stack.callback(decision_log.close)
         stack.callback((pins := Pins(settings.gpio)).quiet)
-        output = ThreadedOutput(ServoBoard(bus, settings.hand), settings.safety.hang_s)
+        output = ThreadedOutput(open_driver(settings.hand, bus), settings.safety.hang_s)
+        output.stopped = (stop_mark := StopMark(path)).is_set
         stack.callback(_turn_off, output)
-        core = Core(settings, model, output, time.monotonic(), strict=not wait)
+        stack.callback((memory := Memory(path, settings)).close)
+        core = Core(settings, model, output, time.monotonic(), strict=not wait, left=memory.found)
         core.actuator.watch_power(bus, time.monotonic())
         sys.setswitchinterval(0.001)  # so that a thread which is saving or reloading soon gives way
         if priority:
             _go_real_time(priority)
         gc.freeze()
-        asyncio.run(Service(source, core, output, pins, disk, decision_log).run(listener, StopMark(path)))
+        asyncio.run(Service(source, core, output, pins, disk, decision_log, memory).run(listener, stop_mark))
 
 
 def _go_real_time(priority: int) -> None:
@@ -116,10 +119,11 @@ class Service:
         pins: Pins,
         disk: Disk,
         decisions: DecisionLog | None,
+        memory: Memory,
     ) -> None:
         self._source, self._core, self._output, self._pins, self._disk = source, core, output, pins, disk
-        self._server, self._connection = Server(self._answer), Connection(core, self._tick_if_near)
-        core.listener = self._live = Live(core, self._server, disk, decisions)
+        self._server, self._connection = Server(self._answer, self._stop_quietly), Connection(core, self._tick_if_near)
+        core.listener = self._live = Live(core, self._server, disk, decisions, memory)
         self._decisions = decisions
         self._tasks: set[asyncio.Task[None]] = set()
         self._button, self._signals, self._signalling = Button(), _signals_for(core.settings.gpio), False
@@ -141,12 +145,14 @@ class Service:
             loop.add_reader(sys.stdin, self._end)
         await self._server.start(listener)
         self._spawn(self._connection.keep_open())
+        if self._core.safety.state is State.STOPPED and not stop_mark.is_set():  # it was lifted with no daemon running
+            self._core.resume(time.monotonic())
         self._tick(time.monotonic())
         try:
             await self._ended
         finally:
             self._timer.cancel()
-            self._output.submit(dict.fromkeys(self._core.actuator.limiter.ticks(), 0), self._output.resets)
+            self._output.submit(Command({}, self._core.settings.servos, self._output.resets))
             for task in self._tasks:
                 task.cancel()
             self._server.close()
@@ -194,10 +200,7 @@ class Service:
         if self._output.crash:
             raise self._output.crash
         if (self._pins.stop_pressed() or self._stop_marked(now)) and safety.state != State.STOPPED:
-            try:
-                self._stop()
-            except EmghandError as error:
-                log.warning("%s", error)
+            self._stop_quietly()
         if core.settings.gpio.button is not None:
             self._poll_button(now)
         core.paused = any(peer.pausing for peer in self._server.peers)
@@ -238,15 +241,16 @@ class Service:
         led = state is not State.STOPPED and now * BLINK_HZ.get(state, 0) % 1 < 0.5
         sounding = self._signal(now)
         self._signalling, led = sounding is not None, led if sounding is None else sounding
-        self._pins.show(led=led, pulses=core.actuator.limiter.powered, grip=core.gesture != REST, buzzer=bool(sounding))
+        pulses = core.hand.powered
+        self._pins.show(led=led, pulses=pulses, grip=pulses and core.gesture != REST, buzzer=bool(sounding))
 
     def _signal(self, now: float) -> bool | None:
         if self._signals is None:
             return None
         core, power = self._core, self._core.actuator.power
-        grip = core.controller.grip if core.controller else None
-        place = grip.grips.index(grip.selected) + 1 if grip and grip.selected in grip.grips else None
-        trouble = core.safety.state is State.FAULT or (core.actuator.heat.hot and core.holding)
+        hand, grips = core.hand.state, core.selectable
+        place = grips.index(hand.grip) + 1 if grips else None
+        trouble = core.safety.state is State.FAULT or (core.actuator.heat.hot and hand.holding)
         battery = power.battery_warning if power else None
         self._signals.watch(now, grip=place, frozen=core.frozen, fault=trouble, battery=battery)
         return self._signals.level(now)
@@ -274,9 +278,15 @@ class Service:
         self._show_pins(time.monotonic())
         self._stop_mark.set()
 
+    def _stop_quietly(self) -> None:
+        try:
+            self._stop()
+        except EmghandError as error:
+            log.warning("%s", error)
+
     async def _confirm_off(self) -> None:
         for _ in range(100):
-            if self._output.settled:
+            if not self._output.pulsing and self._output.settled:
                 return
             await asyncio.sleep(0.005)
         raise EmghandError(f"The hand is stopped, but: {STILL_ON}")

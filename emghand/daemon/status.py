@@ -10,6 +10,7 @@ import numpy as np
 from emghand.control.controller import Decision
 from emghand.daemon.core import Core, Listener
 from emghand.daemon.faults import Fault
+from emghand.daemon.memory import Memory, Remembered
 from emghand.daemon.storage import DecisionLog, Disk, capture_fault
 from emghand.dsp.signal import Floats
 from emghand.ipc.paths import data_dir
@@ -19,25 +20,26 @@ from emghand.ipc.socket_server import Server
 def describe(core: Core) -> dict[str, Any]:
     safety, intake, actuator = core.safety, core.intake, core.actuator
     reader = core.controller.reader if core.controller else None
-    grip = core.controller.grip if core.controller else None
+    hand, grips = core.hand.state, list(core.selectable)
     hello, measured = intake.hello, intake.watch.rate
     return {
         "state": str(safety.state),
         "gesture": core.gesture,
         "mode": core.settings.control.mode,
         "style": core.settings.control.style,
-        "grips": list(grip.grips) if grip else [],
-        "selected_grip": grip and grip.selected,
-        "closure": round(grip.closure, 3) if grip and grip.closure is not None else float(core.holding),
+        "grips": grips,
+        "selected_grip": hand.grip if grips else None,
+        "closure": round(hand.closure, 3),
         "frozen": core.frozen,
-        "holding": core.holding,
+        "holding": hand.holding,
         "fault": safety.fault and safety.fault.message,
         "fault_code": safety.fault and safety.fault.code,
         "paused": core.paused,
         "advice": "refit advised" if reader and reader.refit_advised else None,
         "warnings": [asdict(warning) for warning in core.warnings],
-        "pulses": actuator.limiter.powered,
-        "angles": {name: round(angle, 1) for name, angle in actuator.limiter.angles.items()},
+        "pulses": actuator.output.pulsing,
+        "angles": {name: round(angle, 1) for name, angle in hand.angles.items()},
+        "angles_are": "commanded",
         "power": actuator.power and actuator.power.status,
         "servo_board": actuator.output.error or "ok",
         "gestures": list(reader.gestures) if reader else [],
@@ -72,8 +74,9 @@ def percentiles(seconds: Iterable[float]) -> dict[str, float | None]:
 
 
 class Live(Listener):
-    def __init__(self, core: Core, server: Server, disk: Disk, decisions: DecisionLog | None) -> None:
+    def __init__(self, core: Core, server: Server, disk: Disk, decisions: DecisionLog | None, memory: Memory) -> None:
         self._core, self._server, self._disk, self._decisions = core, server, disk, decisions
+        self._memory = memory
         self._unsent: list[Floats] = []
         self._position = 0
 
@@ -107,6 +110,9 @@ class Live(Listener):
         if self._core.controller and self._core.monitor:
             signal, history = self._core.controller.signal, self._core.monitor.history
             capture_fault(signal, history, fault.code, data_dir(settings) / "faults", settings.keep_faults, self._disk)
+
+    def on_hand(self, remembered: Remembered) -> None:
+        self._memory.save(remembered, self._core.settings)
 
     def flush(self) -> None:
         if self._unsent and self.watched:

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from emghand.config.loading import SettingsSource
 from emghand.config.settings import Settings, require_poses
+from emghand.control import styles
 from emghand.control.evidence import FULL_EFFORT
 from emghand.errors import InputError
 from emghand.fitting.applying import Applied
@@ -40,6 +41,11 @@ CONTROLS: dict[Control, str] = {
     "one_site": "One muscle does everything.",
     "two_sites": "One muscle closes the hand, and another opens it.",
     "model": "A model learns your fist and your open hand from all the sensors.",
+}
+SWITCHES = {
+    "double_pulse": "give two short twitches of the muscle that opened it",
+    "hold_open": "keep that contraction going",
+    "co_contraction": "tense both muscles together",
 }
 _DIRECT = ("close_channel", "close_threshold", "open_channel", "open_threshold", "sample_rate", "channels", "signal")
 
@@ -103,7 +109,7 @@ def accept(
     sites = proposal.two_sites if control == "two_sites" and proposal.two_sites else proposal.one_site
     changes: dict[tuple[str, ...], Any] = {("control", "direct", key): n for key, n in sites.as_settings().items()}
     changes["control", "style"], advice = style, []
-    if style == "velocity":
+    if styles.STYLES[style].by_degrees:
         changes["control", "latch_until"] = None
         changes["control", "switch"] = _switches(settings, control)
         changes["control", "grips"] = settings.control.grips or _first_grips(settings)
@@ -161,7 +167,7 @@ def _first_grips(settings: Settings) -> list[str]:
 def _switches(settings: Settings, control: Control) -> list[str]:
     """Those that the wearer has chosen stay, but for one that takes two muscles when there are not two."""
     kept: list[str] = [name for name in settings.control.switch if name != "co_contraction" or control == "two_sites"]
-    return kept or ["hold_open"]
+    return kept or ["double_pulse"]
 
 
 def _train(progress: Callable[[float], None], path: Path) -> dict[str, Any]:
@@ -173,13 +179,14 @@ def _train(progress: Callable[[float], None], path: Path) -> dict[str, Any]:
 
 
 def _usage(settings: Settings, control: Control, style: Style) -> list[str]:
-    if style == "pose":
+    if not styles.STYLES[style].by_degrees:
         opening = [] if control == "one_site" else ["Spread your fingers to open it wide."]
         return ["Make a fist to close the hand, and relax to let go.", *opening]
     if control == "one_site":
         lines = ["Contract to close the hand. Relax, and it stays. The next contraction opens it."]
     else:
         lines = ["Make a fist to close the hand. Relax, and it stays. Spread your fingers to open it."]
-    if "hold_open" in settings.control.switch and len(grips := settings.control.grips or []) > 1:
-        lines.append(f"To change grip, open the hand and keep that contraction going. The grips: {', '.join(grips)}.")
+    if settings.control.switch and len(grips := settings.control.grips or []) > 1:
+        how = SWITCHES[settings.control.switch[0]]
+        lines.append(f"To change grip, open the hand, and then {how}. The grips: {', '.join(grips)}.")
     return lines

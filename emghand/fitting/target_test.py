@@ -36,7 +36,7 @@ def target_test(client: Client, settings: Settings, rounds: int, show: Show, see
     It needs the velocity style. Each prompt has `grip`, `closure` and `target`, and `show` may raise to cancel.
     """
     status = client.ask("stream", if_empty=True)  # its prompts would have the wearer let go
-    if status.get("style") != "velocity":
+    if not status["grips"]:
         raise InputError("The target test needs a hand that can stop part of the way. Choose velocity in the setup.")
     chance, trials = random.Random(seed), []
     grips = _grips(status, settings) * rounds

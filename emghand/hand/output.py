@@ -1,4 +1,4 @@
-"""Keeps the servo board in step with the wanted pulses, through bus errors and resets of the chip."""
+"""Keeps a driver in step with the hand, through bus errors and resets, and knows what the driver has really taken."""
 
 import contextlib
 import logging
@@ -8,68 +8,79 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
-from typing import Protocol
+from typing import NamedTuple
 
-from emghand.hand.servo_board import ServoBoard
+from emghand.config.hand import Pose, ServoSettings
+from emghand.hand.driver import Driver
 
 log = logging.getLogger(__name__)
 
 CHECK_EVERY_S = 0.2  # for a reset of the chip or a lost bus, which a still hand would not otherwise show
-HAND_OVER_S = 0.0002  # long enough for a thread to wake
 RETRY_EVERY_S = 0.01  # half a pulse's period
+SETTLING_S, SETTLING_EVERY_S = 0.5, 0.02  # after a move the current changes quickly, so a monitor is read often
+
+Servos = Mapping[str, ServoSettings]
 
 
-class Passenger(Protocol):
-    """Another chip on the bus. It gets its turn after the servos have had theirs, and must not raise."""
-
-    hurry: bool  # it wants a turn every few milliseconds
-
-    def poll(self, now: float, wrote_at: float) -> None: ...
+class Command(NamedTuple):
+    angles: Pose  # of the servos that are to be driven
+    servos: Servos
+    resets_seen: int = 0
+    caused_at: float | None = None  # when the bytes behind it arrived, for the latency figures
 
 
 class Output:
-    """`submit` only leaves a note. `service` does the I2C, and is the only caller of the board.
+    """`submit` only leaves a note. `service` does the I/O, and is the only caller of the driver.
 
     `service` also turns the pulses off once `loop_ran_at` is more than `patience_s` old.
     """
 
-    def __init__(self, board: ServoBoard, patience_s: float = float("inf")) -> None:
+    def __init__(self, driver: Driver, patience_s: float = math.inf) -> None:
         self.patience_s = patience_s
         self.loop_ran_at: float | None = None
         self.on_hang: Callable[[], object] = lambda: None  # for what the hung loop would have done, such as lift OE
+        self.stopped: Callable[[], bool] = lambda: False  # whether a stop has come that the loop may not yet know of
+        # Reads another chip on the same bus, once the servos have had their turn. It is told the time and `wrote_at`.
+        self.poll_monitor: Callable[[float, float], None] | None = None
+        self.pulsing = True  # until the driver has confirmed that it is not
         self.error = "not set up yet"  # the last failure; empty while all is well
-        self.good_at: float | None = None  # when the chip last answered
+        self.good_at: float | None = None  # when the driver last answered
         self.trouble_since: float | None = None  # the start of the transfer under way, or of the first that failed
-        self.resets = 0  # times that the chip has lost its pulses
+        self.resets = 0  # times that the pulses have been lost
         self.reset_cause = ""
         self.errors = 0
-        self.wrote_at = -math.inf  # when new pulses last reached the chip
-        self.passenger: Passenger | None = None
+        self.wrote_at = -math.inf  # when a new command last reached the driver
         self.latencies: deque[float] = deque(maxlen=1000)
-        self._board = board
+        self._driver = driver
         self._ready = False
         self._checked_at = 0.0
-        self._wanted: tuple[Mapping[int, int], float | None, int] = ({}, None, 0)
-        self._done: object = self._wanted
+        self._wanted = self._done = self._left_at = Command({}, {})
+        driver.load()
 
     @property
     def settled(self) -> bool:
-        """Whether the chip has all that was submitted. Motion waits for this, so it cannot run ahead."""
+        """Whether the driver has all that was submitted."""
         return not self.error and self._done is self._wanted
 
-    @property
-    def last_pulses(self) -> Mapping[int, int]:
-        """The last pulse that the chip took for each channel, in ticks, even if it is off now."""
-        return self._board.last_pulses.copy()
+    def written(self, servos: Servos) -> Pose:
+        """The last angle that each servo was driven to, even if it is off now. `servos` say which way angles count."""
+        angles, then = self._left_at[:2]
+        if then is servos:
+            return angles
+        return {name: at if servos[name].reverse == then[name].reverse else 180 - at for name, at in angles.items()}
 
-    def submit(self, ticks: Mapping[int, int], resets_seen: int, caused_at: float | None = None) -> bool:
-        """Returns whether they are new. `caused_at` is when the bytes behind them arrived, for the latency figures."""
-        if is_new := (ticks, resets_seen) != (self._wanted[0], self._wanted[2]):
-            self._wanted = (ticks, caused_at, resets_seen)
+    def assume(self, angles: Pose, servos: Servos) -> None:
+        """Say where the servos were left, before the first `submit`."""
+        self._left_at = Command(angles, servos)
+
+    def submit(self, command: Command) -> bool:
+        """Returns whether it is new."""
+        if is_new := command[:3] != self._wanted[:3]:
+            self._wanted = command
         return is_new
 
     def check_before_writing(self) -> None:
-        """A chip that has been reset takes a write but makes no pulse, which would leave `last_pulses` wrong."""
+        """A chip that has been reset takes a write but makes no pulse, which would leave `written` wrong."""
         self._checked_at = -math.inf
 
     def service(self, now: float) -> None:
@@ -83,12 +94,12 @@ class Output:
             self.errors += 1
         else:
             self.error, self.good_at, self.trouble_since = "", now, None
-        if self.passenger:
-            self.passenger.poll(now, self.wrote_at)
+        if self.poll_monitor:
+            self.poll_monitor(now, self.wrote_at)
 
     def close(self) -> bool:
-        """Turn every pulse off, and say whether the chip took it."""
-        return self._board.close()
+        """Turn every pulse off, and say whether the driver confirmed it."""
+        return self._driver.off()
 
     def _watch_the_loop(self, now: float) -> None:
         ran_at = self.loop_ran_at
@@ -101,45 +112,47 @@ class Output:
     def _check(self, now: float) -> None:
         if self._ready and (self.error or now - self._checked_at >= CHECK_EVERY_S):
             self._checked_at = now
-            if self._board.was_reset():
+            if self._driver.was_reset():
                 self._start_over("servo_reset")
         if not self._ready:
-            self._board.set_up()
-            self._ready = True
+            self._driver.start()
+            self._ready, self.pulsing = True, False
 
     def _start_over(self, cause: str) -> None:
-        """Have the chip set up again, which turns every pulse off."""
+        """Have the driver started again, which turns every pulse off."""
         self._ready, self.reset_cause = False, cause
         self.resets += 1
 
     def _write(self, now: float) -> None:
-        wanted = ticks, caused_at, resets_seen = self._wanted
+        command = self._wanted
+        is_new = command is not self._done
         # Pulses chosen before a reset would start every servo at once.
-        if resets_seen == self.resets:
-            self._board.write(ticks)
-            if caused_at is not None and wanted is not self._done:
-                self.latencies.append(time.monotonic() - caused_at)
-        if wanted is not self._done:
-            self.wrote_at = now
-        self._done = wanted
+        if command.resets_seen == self.resets:
+            angles = command.angles if command.angles and not self.stopped() else {}
+            self.pulsing |= bool(angles)  # a write that fails may have been taken all the same
+            self._driver.write(angles, command.servos)
+            self.pulsing = bool(angles)
+            if angles:
+                self._left_at = Command(self.written(command.servos) | angles, command.servos)
+            if command.caused_at is not None and is_new:
+                self.latencies.append(time.monotonic() - command.caused_at)
+        self.wrote_at, self._done = now if is_new else self.wrote_at, command
 
 
 class ThreadedOutput(Output):
-    """Does its I2C on a thread, because a transfer blocks: for 0.6 ms as a rule, and for seconds on a stuck bus."""
+    """Does its I/O on a thread, because a transfer blocks: for 0.6 ms as a rule, and for seconds on a stuck bus."""
 
-    def __init__(self, board: ServoBoard, patience_s: float = float("inf")) -> None:
-        super().__init__(board, patience_s)
+    def __init__(self, driver: Driver, patience_s: float = math.inf) -> None:
+        super().__init__(driver, patience_s)
         self.crash: Exception | None = None
         self._wake = queue.SimpleQueue[None]()
         self._closing = False
-        self._thread = threading.Thread(target=self._work, name="servo board", daemon=True)
+        self._thread = threading.Thread(target=self._work, name="servos", daemon=True)
         self._thread.start()
 
-    def submit(self, ticks: Mapping[int, int], resets_seen: int, caused_at: float | None = None) -> bool:
-        if is_new := super().submit(ticks, resets_seen, caused_at):
+    def submit(self, command: Command) -> bool:
+        if is_new := super().submit(command):
             self._wake.put(None)
-            if caused_at is not None:  # or the thread would wait for the interpreter until the loop next slept
-                time.sleep(HAND_OVER_S)
         return is_new
 
     def close(self) -> bool:
@@ -151,10 +164,11 @@ class ThreadedOutput(Output):
     def _work(self) -> None:
         try:
             while not self._closing:
-                self.service(time.monotonic())
-                soon = self.error or (self.passenger and self.passenger.hurry)
+                self.service(now := time.monotonic())
+                settling = self.poll_monitor and now - self.wrote_at < SETTLING_S
+                usual_s = SETTLING_EVERY_S if settling else CHECK_EVERY_S
                 with contextlib.suppress(queue.Empty):
-                    self._wake.get(timeout=RETRY_EVERY_S if soon else CHECK_EVERY_S)
+                    self._wake.get(timeout=RETRY_EVERY_S if self.error else usual_s)
         except Exception as error:
             self.crash = error
             super().close()

@@ -6,8 +6,8 @@ import fcntl
 import json
 import os
 import socket
-from collections.abc import Awaitable, Callable, Iterator
-from dataclasses import dataclass
+from collections import deque
+from collections.abc import Awaitable, Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,16 +17,9 @@ SOCKET_VERSION = 1
 MAX_REQUEST = 4096  # bytes; the largest real one, a jog of 16 servos, is a tenth of that
 MAX_CLIENTS = 64  # far under the limit of open files
 MAX_UNREAD = 256 * 1024  # bytes: several seconds of the live stream
+MAX_WAITING = 20_000  # requests of one client: half an hour of asking ten times a second and reading no answer
 
 Message = dict[str, Any]
-
-
-@dataclass(eq=False)
-class Peer:
-    writer: asyncio.StreamWriter
-    streaming: bool = False
-    pausing: bool = False
-    borrowing: bool = False  # the serial port
 
 
 @contextlib.contextmanager
@@ -56,58 +49,136 @@ def encode(message: Message) -> bytes:
     return json.dumps(message, separators=(",", ":")).encode() + b"\n"
 
 
+class Peer(asyncio.Protocol):
+    """One connection. Requests are answered in turn, but a stop is obeyed as soon as its bytes are seen."""
+
+    transport: asyncio.Transport
+
+    def __init__(self, server: "Server") -> None:
+        self.streaming = self.pausing = False
+        self.borrowing = False  # the serial port
+        self._server = server
+        self._partial = b""
+        self._requests: deque[bytes] = deque()
+        self._stops = 0  # among those
+        self._news, self._writable, self._ended = asyncio.Event(), asyncio.Event(), False
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        assert isinstance(transport, asyncio.Transport)
+        self.transport = transport
+        self._writable.set()
+        self._server.admit(self)
+
+    def data_received(self, data: bytes) -> None:
+        *lines, self._partial = (self._partial + data).split(b"\n")
+        if len(self._partial) > MAX_REQUEST:  # it will be refused, so there is no need to wait for the rest
+            lines, self._partial = [*lines, self._partial], b""
+        self._requests += lines
+        if stops := sum(map(_is_stop, lines)):
+            self._stops += stops
+            self._server.on_stop()
+        if len(self._requests) >= MAX_WAITING:
+            self.transport.pause_reading()
+        self._news.set()
+
+    def eof_received(self) -> bool:
+        self.data_received(b"\n" if self._partial else b"")
+        self._ended = True
+        return True  # it may still be waiting for its answers
+
+    def connection_lost(self, error: Exception | None) -> None:
+        """A reply that could not be sent closes the connection, and a stop may have come just before that."""
+        with contextlib.suppress(OSError):
+            self.data_received(os.read(self.transport.get_extra_info("socket").fileno(), MAX_UNREAD))
+        self.eof_received()
+        self._writable.set()
+
+    def pause_writing(self) -> None:
+        self._writable.clear()
+
+    def resume_writing(self) -> None:
+        self._writable.set()
+
+    async def serve(self) -> None:
+        """Until it has sent its last request, or one that is too long."""
+        while self._requests or not self._ended:
+            if not self._requests:
+                self.transport.resume_reading()
+                self._news.clear()
+                await self._news.wait()
+                continue
+            if len(line := self._requests.popleft()) > MAX_REQUEST:
+                self._send({"error": f"A request is limited to {MAX_REQUEST} bytes."})
+                return
+            self._stops -= _is_stop(line)
+            self._send(await self._reply(line))
+            await self._writable.wait()
+            await asyncio.sleep(0.001)  # a flood of requests must leave the loop its time
+
+    async def _reply(self, line: bytes) -> Message:
+        if (request := _parse(line)) is None:
+            return {"error": 'Send one JSON object a line, such as {"command": "status"}.'}
+        if self._stops and request.get("command") == "resume":
+            return {"error": "A stop was sent after this, and has already been obeyed."}
+        try:
+            return await self._server.answer(request, self)
+        except EmghandError as error:
+            return {"error": str(error), "bad_input": isinstance(error, InputError)}
+
+    def _send(self, reply: Message) -> None:
+        if not self.transport.is_closing():
+            self.transport.write(encode({"type": "reply", "version": SOCKET_VERSION, **reply}))
+
+
+def _parse(line: bytes) -> Message | None:
+    try:
+        request = json.loads(line)
+    except (ValueError, RecursionError):
+        return None
+    return request if isinstance(request, dict) else None
+
+
+def _is_stop(line: bytes) -> bool:
+    return b'"stop"' in line and len(line) <= MAX_REQUEST and (_parse(line) or {}).get("command") == "stop"
+
+
 class Server:
-    def __init__(self, answer: Callable[[Message, Peer], Awaitable[Message]]) -> None:
-        self.peers: list[Peer] = []
-        self._answer = answer
+    def __init__(self, answer: Callable[[Message, Peer], Awaitable[Message]], on_stop: Callable[[], None]) -> None:
+        """`on_stop` is called for a stop at once, and `answer` when its turn comes."""
+        self.answer, self.on_stop = answer, on_stop
+        self._serving: dict[Peer, asyncio.Task[None]] = {}
+
+    @property
+    def peers(self) -> Collection[Peer]:
+        return self._serving.keys()
 
     async def start(self, listener: socket.socket) -> None:
-        self._server = await asyncio.start_unix_server(self._serve, sock=listener, limit=MAX_REQUEST)
+        self._server = await asyncio.get_running_loop().create_unix_server(lambda: Peer(self), sock=listener)
 
     def close(self) -> None:
         self._server.close()
         for peer in self.peers:
-            peer.writer.transport.abort()
+            peer.transport.abort()
 
     def broadcast(self, message: Message) -> None:
         """A reader that has fallen behind misses messages. It never holds us up."""
         line = encode(message)
         for peer in self.peers:
-            transport = peer.writer.transport
+            transport = peer.transport
             if peer.streaming and not transport.is_closing() and transport.get_write_buffer_size() < MAX_UNREAD:
                 transport.write(line)
 
-    async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+    def admit(self, peer: Peer) -> None:
         if len(self.peers) >= MAX_CLIENTS:
             # Make room rather than refuse: the newcomer may be bringing a stop.
             oldest = min(self.peers, key=lambda peer: (peer.pausing, peer.streaming))
-            self.peers.remove(oldest)
-            oldest.writer.transport.abort()
-        self.peers.append(peer := Peer(writer))
-        try:
-            while line := await reader.readline():
-                writer.write(encode({"type": "reply", "version": SOCKET_VERSION, **await self._reply(line, peer)}))
-                await writer.drain()
-                await asyncio.sleep(0.001)  # a flood of requests must leave the loop its time
-        except ValueError:
-            writer.write(encode({"type": "reply", "error": f"A request is limited to {MAX_REQUEST} bytes."}))
-        except (OSError, asyncio.CancelledError):
-            pass  # the peer has gone, or we are ending
-        finally:
-            if peer in self.peers:
-                self.peers.remove(peer)
-            writer.close()
-            if writer.transport.get_write_buffer_size():
-                writer.transport.abort()
+            self._serving.pop(oldest).cancel()
+            oldest.transport.abort()
+        self._serving[peer] = asyncio.create_task(self._serve(peer))
 
-    async def _reply(self, line: bytes, peer: Peer) -> Message:
+    async def _serve(self, peer: Peer) -> None:
         try:
-            request = json.loads(line)
-        except (ValueError, RecursionError):
-            request = None
-        if not isinstance(request, dict):
-            return {"error": 'Send one JSON object a line, such as {"command": "status"}.'}
-        try:
-            return await self._answer(request, peer)
-        except EmghandError as error:
-            return {"error": str(error), "bad_input": isinstance(error, InputError)}
+            await peer.serve()
+        finally:
+            self._serving.pop(peer, None)
+            peer.transport.abort() if peer.transport.get_write_buffer_size() else peer.transport.close()

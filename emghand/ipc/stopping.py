@@ -14,8 +14,9 @@ from emghand.config.loading import SettingsSource, settings_from
 from emghand.config.settings import Settings
 from emghand.errors import EmghandError, InputError
 from emghand.hand.bus import hand_is_claimed, open_bus
+from emghand.hand.chip import Bus
+from emghand.hand.driver import STILL_ON, open_driver
 from emghand.hand.gpio import Pins, PinsHeld
-from emghand.hand.servo_board import STILL_ON, turn_off
 from emghand.ipc.client import JOIN_THE_GROUP, NotAllowed, NotRunning, ask
 from emghand.ipc.paths import misses_the_service, socket_path
 
@@ -55,7 +56,7 @@ class StopMark:
                 self._path.touch()
                 with contextlib.suppress(OSError):  # it binds even if it stays empty, as on a full disk
                     self._path.chmod(0o664)
-                    self._path.write_text(_boot())
+                    self._path.write_text(boot_id())
         except OSError as error:
             advice = JOIN_THE_GROUP if isinstance(error, PermissionError) else "Check its folder, and daemon.socket."
             raise EmghandError(
@@ -70,14 +71,14 @@ class StopMark:
 
     def _is_there(self) -> bool:
         try:
-            return self._path.exists() and self._path.read_text() in ("", _boot())
+            return self._path.exists() and self._path.read_text() in ("", boot_id())
         except FileNotFoundError:  # it has just been lifted
             return False
         except ValueError:
             return True
 
 
-def _boot() -> str:
+def boot_id() -> str:
     return BOOT_ID.read_text() if BOOT_ID.exists() else ""
 
 
@@ -132,7 +133,7 @@ def _stop(settings: Settings, *, releasing: bool) -> _Answer:
     if answer is _Answer.CONFIRMED and not releasing:
         return answer
     try:
-        _turn_off(settings, daemon_has_pins=answer is _Answer.CONFIRMED)
+        _turn_off(settings, answer)
     except EmghandError as error:
         if answer is _Answer.NO_DAEMON and not releasing:
             doubts.append("No daemon is running. One that starts will stay stopped until `emghand resume`.")
@@ -179,17 +180,31 @@ def _tell_to_stop(socket: Path, *, bind_next: bool) -> _Answer:
     return _Answer.CONFIRMED
 
 
-def _turn_off(settings: Settings, *, daemon_has_pins: bool = False) -> None:
+def _turn_off(settings: Settings, answer: _Answer) -> None:
     """The pins are tried whatever becomes of the bus."""
     try:
-        if not turn_off(open_bus(settings.hand), settings.hand.address):
+        _refuse_a_monitor(bus := open_bus(settings.hand), settings.hand.address)
+        # A daemon that did not answer may be frozen in the middle of a write, which it would finish when it woke.
+        if not open_driver(settings.hand, bus).off(lock=answer is _Answer.UNCONFIRMED):
             raise EmghandError(STILL_ON)
     finally:
         try:
             Pins(settings.gpio)
         except EmghandError as error:
-            if not (daemon_has_pins and isinstance(error, PinsHeld)):  # then it has lifted OE itself
+            if not (answer is _Answer.CONFIRMED and isinstance(error, PinsHeld)):  # then it has lifted OE itself
                 log.warning("%s", error)
+
+
+def _refuse_a_monitor(bus: Bus, address: int) -> None:
+    """It would take the write, and the pulses would be called off."""
+    from emghand.hand import ina  # the daemon imports this file too, and most have no monitor
+
+    with contextlib.suppress(OSError):
+        if found := ina.identify(bus, address):
+            raise EmghandError(
+                f"The chip at {address:#x} is an {found.upper()} and not the servo board, so the pulses may still be "
+                "on. Cut the servo power, and correct hand.address."
+            )
 
 
 def _scan(path: Path | None) -> list[str]:
@@ -202,8 +217,23 @@ def _scan(path: Path | None) -> list[str]:
         text = path.read_bytes()[: 2**18].decode(errors="replace") if path.is_file() else ""
     text, found = re.sub(r"(?m)(^|\s)#.*", "", text), []
     for name in NEEDED:
-        if match := re.search(rf"""\b{name.split(".")[1]}["']?:[ \t]*["']?([^,}}"'\n]+)""", text):
+        section, key = name.split(".")
+        # A key that has slipped out of its section is still itself, unless another section has one of that name.
+        within = _lines_of(section, text) if _sections_with(key) > 1 else text
+        if match := re.search(rf"""\b{key}["']?:[ \t]*["']?([^,}}"'\n]+)""", within):
             value = match[1].strip()
             is_path = name in ("hand.log", "daemon.socket") and value not in ("null", "~")
             found.append(f"{name}={path.absolute().parent / value if is_path else value}")
     return found
+
+
+def _sections_with(key: str) -> int:
+    return sum(key in getattr(field.annotation, "model_fields", ()) for field in Settings.model_fields.values())
+
+
+def _lines_of(section: str, text: str) -> str:
+    """From each heading of that name to the next section, or to a heading that is misspelt."""
+    any_heading = rf"""(?<![\w./-])(?:{"|".join(Settings.model_fields)})["']?[:.]|^\w+[ \t]*(?::[ \t]*(?:\{{|$)|$)"""
+    own_heading = rf"""(?<![\w./-]){section}(?:["']?[:.]|[ \t]*$)"""
+    after = re.split(own_heading, text, flags=re.MULTILINE)[1:]
+    return "\n".join(re.split(any_heading, part, maxsplit=1, flags=re.MULTILINE)[0] for part in after)

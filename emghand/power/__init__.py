@@ -1,1 +1,1 @@
-"""What a current monitor makes possible: grasping without a stall, and knowing the battery."""
+"""The current monitor's readings, and the battery's charge."""

@@ -6,9 +6,9 @@ from typing import NamedTuple
 from emghand.config.service_settings import PowerSettings
 from emghand.hand.chip import Bus
 from emghand.hand.ina import Ina, range_amps
+from emghand.hand.output import SETTLING_S
 
 MOVING_EVERY_S = 0.018  # every tick
-PROBING_EVERY_S = 0.01  # while a grasp waits on each reading
 STILL_EVERY_S = 0.15  # so at each of the servo chip's own checks
 CHECK_EVERY_S = 1.0  # that the chip is still set up
 LAST_WRITE_S = 0.1  # a servo still draws for this long after its pulse last changed
@@ -34,12 +34,11 @@ class Reading(NamedTuple):
 
 
 class Meter:
-    """`poll` runs on the servo board's thread, and never raises. The control loop reads the attributes."""
+    """`poll` runs on the servos' thread, and never raises. The control loop reads the attributes."""
 
     def __init__(self, bus: Bus, settings: PowerSettings) -> None:
         self.reading: Reading | None = None
         self.error = ""  # why there is no reading
-        self.hurry = False  # set by the loop, for a reading at every chance
         self.range_amps = range_amps(settings)
         self._chip = Ina(bus, settings)
         self._polled_at = self._checked_at = -math.inf
@@ -48,7 +47,7 @@ class Meter:
     def poll(self, now: float, wrote_at: float) -> None:
         """`wrote_at` is when a pulse last changed."""
         moving = now - wrote_at < LAST_WRITE_S
-        every_s = PROBING_EVERY_S if self.hurry else MOVING_EVERY_S if moving else STILL_EVERY_S
+        every_s = MOVING_EVERY_S if now - wrote_at < SETTLING_S else STILL_EVERY_S
         if now - self._polled_at < 0.9 * (STILL_EVERY_S if self.error and not moving else every_s):
             return
         self._polled_at = now

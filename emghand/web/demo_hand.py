@@ -17,6 +17,7 @@ from emghand.text import IGNORE, REST
 
 CLOSING, OPENING = "fist", "paper"  # they work the wearer's channels 1 and 2
 GENTLY = "gently "  # before a gesture's name
+PULSE_S = 0.3  # of each half of a double pulse, and of the pause between them
 THRESHOLD = 180  # above the 160 that either muscle can spill into the other's channel
 GENTLE_EFFORT = 0.42  # just over that threshold, at the wearer's weakest
 
@@ -47,7 +48,7 @@ class DemoWearer:
         if prompt.gesture in self._wearer.grips:  # a trained grip is chosen by making it
             closing = prompt.gesture
         elif prompt.grip != prompt.gesture:
-            return OPENING  # held, this selects the next grip
+            return OPENING if prompt.seconds_left % (2 * PULSE_S) < PULSE_S else REST  # two select the next grip
         else:
             closing = CLOSING
         if prompt.closure < low:

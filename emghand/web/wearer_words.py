@@ -28,11 +28,13 @@ _FAULTS: dict[str, tuple[str, Button | None]] = {
     "servo_reset": ("The motors' board lost power for a moment. Check its cable, and the battery.", None),
     "servo_noise": ("The motors disturb the sensors, so a new grip comes a little later.", None),
     "supply_off": ("The motors have no power. Switch it on, or check their fuse.", None),
-    "monitor_lost": ("The hand cannot feel its grip or its battery, so it grips at full force. Take care.", None),
-    "monitor_range": ("The hand cannot measure a grip this strong, so it does not ease it. Keep it short.", None),
+    "monitor_lost": ("The hand cannot watch its motors or its battery, so it grips at full force. Take care.", None),
+    "monitor_range": ("The hand cannot measure a grip this strong, so it closes no further. Keep it short.", None),
+    "over_power": ("The motors draw too much power, so the hand will not close. Check that no finger is jammed.", None),
     "battery_unknown": ("The battery is not the kind that the hand was set up for, so its charge is unknown.", None),
     "held_too_long": ("That grip lasted too long for the motors. Relax your arm to carry on.", None),
 }
+_OUTLOOKS = ("letting_go", "held_frozen", "held_for_button")  # each says what a fault will do to the grip
 _BUTTON_FOR_CODE: dict[str, Button] = dict.fromkeys(("rest_high", "rest_drift", "rest_step"), "resume")
 _BUTTON_FOR_COMMAND: dict[str, Button] = {
     "resume": "resume",
@@ -83,19 +85,26 @@ def for_fault(code: str, message: str) -> Words:
     return Words(text, _BUTTON_FOR_CODE.get(code, words.button), words.detail)
 
 
+def _after_a_stop(status: dict[str, Any]) -> Words:
+    if status["pulses"]:
+        return Words("The motors may still be on. Switch their power off.", "resume", status["servo_board"])
+    return Words("The motors are off until you resume." + " That will open the hand." * status["holding"], "resume")
+
+
 def condition(status: dict[str, Any] | None, trouble: str | None = None) -> Condition:
     """`status` is the daemon's, and `trouble` is why none could be started."""
     if status is None:
         return Condition("Not running", "bad", (Words(LOST_DAEMON, None, trouble or ""),))
     if status["state"] == "stopped":
-        return Condition("Stopped", "bad", (Words("The motors are off until you resume.", "resume"),))
+        return Condition("Stopped", "bad", (_after_a_stop(status),))
     if status["paused"]:
         return Condition("Being fitted", "warn", (Words("The hand is busy, and does not follow your muscles now."),))
     if status["fault_code"] == "no_model":
         return Condition("Not set up", "warn", (for_fault("no_model", status["fault"]),))
     if status["fault"]:
         words = for_fault(status["fault_code"], status["fault"])
-        return Condition("Not working", "bad", (Words(words.text, words.button or "resume", words.detail),))
+        outlook = [Words(warning["message"]) for warning in status["warnings"] if warning["code"] in _OUTLOOKS]
+        return Condition("Not working", "bad", (*outlook, Words(words.text, words.button or "resume", words.detail)))
     if status["state"] != "running":
         return Condition("Starting", "warn", (Words("Relax your arm to start."),))
     notices = [for_fault(warning["code"], warning["message"]) for warning in status["warnings"]]

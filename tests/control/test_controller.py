@@ -29,16 +29,6 @@ def test_chunking_never_changes_a_decision(model, raw_model, raw, cuts):
     assert taken(pieces) == ["rest", "fist", "rest"]
 
 
-@pytest.mark.parametrize("raw", [False, True])
-def test_warming_up_never_changes_a_decision(model, raw_model, raw):
-    chosen, samples = raw_model if raw else model, Wearer("raw" if raw else "envelope").perform(SCRIPT).samples
-    controller, decisions = controller_for(chosen), []
-    for chunk in np.array_split(samples, 100):
-        controller.warm_up()
-        decisions += controller.push(chunk)
-    assert decisions == controller_for(chosen).push(samples)
-
-
 def test_a_grip_lasts_as_long_as_it_is_held(model):
     decisions = controller_for(model).push(Wearer(seed=3).perform([("rest", 1), ("okay", 60)]).samples)
     assert taken(decisions) == ["rest", "okay"]

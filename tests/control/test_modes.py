@@ -10,6 +10,7 @@ from emghand.config.control import ControlSettings
 from emghand.config.loading import load_settings
 from emghand.control.factory import controller_for, load_controller
 from emghand.errors import InputError
+from emghand.hand.intent import STAY, Order
 
 LATCH = ControlSettings(latch_until="paper")
 
@@ -21,6 +22,13 @@ def taken(decisions):
 def made(*gestures, kind="envelope"):
     """The synthetic wearer's fist is strong on channel 1, and its paper on channel 2."""
     return Wearer(kind, seed=4).perform([(gesture, 1.5) for gesture in gestures]).samples
+
+
+def intents(controller, samples):
+    """What `push` asks of the hand at each window, with its decision."""
+    for evidence in controller.read(np.asarray(samples, float)):
+        controller.hand.step(intent := controller.intent(evidence), Order.FOLLOW, controller.samples_seen / 1000)
+        yield intent, controller.decision(evidence)
 
 
 def direct(*overrides):
@@ -44,7 +52,7 @@ def test_a_gap_keeps_a_latch_and_letting_go_clears_it(model):
     controller.push(made("rest", "fist", "rest"))
     controller.skip(100)
     assert taken(controller.push(made("rest"))) == ["fist"]
-    controller.grip.let_go()
+    controller.hand.step(STAY, Order.EASE, 0)
     assert taken(controller.push(made("rest"))) == ["rest"]
 
 
@@ -55,12 +63,11 @@ def test_a_latch_that_could_never_open_is_refused(model):
 
 def test_effort_sets_the_speed_but_letting_go_is_never_slowed(model):
     def speeds(gain, proportional=True):
-        decisions = controller_for(model, ControlSettings(proportional=proportional)).push(
-            gain * made("rest", "fist", "rest")
-        )
-        assert taken(decisions) == ["rest", "fist", "rest"]
-        assert {d.speed for d in decisions if d.gesture == "rest"} == {1}
-        return np.median([d.speed for d in decisions if d.gesture == "fist"])
+        controller = controller_for(model, ControlSettings(proportional=proportional))
+        asked = list(intents(controller, gain * made("rest", "fist", "rest")))
+        assert taken(decision for _, decision in asked) == ["rest", "fist", "rest"]
+        assert {intent.effort for intent, d in asked if d.gesture == "rest"} == {1}
+        return np.median([intent.effort for intent, d in asked if d.gesture == "fist"])
 
     assert 0.2 < speeds(0.5) < speeds(0.75) < speeds(1.4) == speeds(0.5, proportional=False) == 1
 
@@ -76,7 +83,7 @@ def test_two_sites_close_and_open_with_no_model(kind, threshold):
 
 def test_a_site_has_hysteresis_and_a_co_contraction_moves_nothing():
     assert taken(direct().push(steady((120, 0), (0, 900)))) == ["rest"]
-    assert taken(direct().push(steady((160, 0), (120, 0)))) == ["rest", "fist"]
+    assert taken(direct().push(steady((0, 0), (160, 0), *[(120, 0)] * 12))) == ["rest", "fist"]
     both = direct("direct.open_channel=2").push(steady((400, 390), (400, 410)))
     assert taken(both) == ["rest"]
     assert "rest" not in {decision.guess for decision in both}
@@ -89,7 +96,8 @@ def test_one_latched_site_closes_and_opens_by_turns():
 
 
 def test_direct_speed_is_full_at_three_thresholds():
-    speeds = [direct("proportional=true").push(steady((level, 0)))[-1].speed for level in (150, 300, 450, 900)]
+    asked = [list(intents(direct("proportional=true"), steady((level, 0)))) for level in (150, 300, 450, 900)]
+    speeds = [windows[-1][0].effort for windows in asked]
     assert speeds == pytest.approx([0.2, 0.6, 1, 1])
 
 
@@ -98,8 +106,8 @@ def test_direct_speed_is_full_at_three_thresholds():
 def test_speed_stays_in_range_and_only_a_relaxed_arm_is_guessed_to_rest(levels, latch):
     controller = direct("proportional=true", "direct.open_channel=2", *["latch_until=paper"] * latch)
     samples = steady(*levels)
-    for decision in controller.push(samples):
-        assert 0.2 <= decision.speed <= 1
+    for intent, decision in intents(controller, samples):
+        assert 0.2 <= intent.effort <= 1
         relaxed = (samples[decision.sample - 99 : decision.sample + 1].mean(axis=0) < 150).all()
         assert decision.guess != "rest" or relaxed
 

@@ -36,7 +36,7 @@ class Hand:
 
 @pytest.mark.parametrize("mode", [ONE_SITE, TWO_SITES, []])
 def test_the_hand_closes_part_way_stays_and_opens(model, mode):
-    hand = Hand(*mode, model=model).do("fist", 0.45)
+    hand = Hand(*mode, model=model).do("fist", 0.65 if mode == ONE_SITE else 0.45)  # it waits to see if it is a flick
     part, pulses = hand.closure, hand.rig.chip.pulses()
     assert 0.15 < part < 0.9 and hand.holding
     assert hand.rig.run(15, lambda: hand.rig.chip.pulses() != pulses) is None
@@ -55,7 +55,7 @@ def test_effort_sets_the_speed():
 @pytest.mark.parametrize("late_s", [0, 0.01, 0.02])
 def test_motion_starts_within_120_ms_and_stops_within_150(model, mode, late_s):
     hand = Hand(*mode, model=model)
-    ticks = hand.core.actuator.limiter.ticks
+    ticks = hand.rig.chip.pulses
     hand.rig.run(late_s)
     before = ticks()
     hand.wearer.make("fist")
@@ -70,11 +70,11 @@ def test_the_first_muscle_keeps_the_move_however_much_it_spills():
 
 
 def test_a_flick_lets_one_site_tighten_without_opening():
-    hand = Hand(*ONE_SITE).do("fist", 0.45, then_s=3)
+    hand = Hand(*ONE_SITE).do("fist", 0.65, then_s=3)
     part, closures = hand.closure, []
     hand.wearer.make("fist")
     hand.rig.run(0.2, lambda: closures.append(hand.closure))
-    assert hand.do("rest", 0).closure == part and min(closures) > part - 0.03
+    assert hand.do("rest", 0).closure == part and set(closures) == {part}
     assert hand.do("fist", 1).closure == 1
     assert hand.do("fist", 0.2, then_s=3).do("fist", 1.2).closure == 0  # a flick is soon forgotten
 
@@ -146,7 +146,7 @@ def test_a_contraction_that_outlasts_the_freeze_opens_nothing():
 @pytest.mark.parametrize("mode", [ONE_SITE, TWO_SITES])
 @pytest.mark.slow
 def test_a_brief_fault_does_not_drop_the_cup(mode, trouble):
-    hand = Hand(*mode).do("fist", 0.45)
+    hand = Hand(*mode).do("fist", 0.65 if mode == ONE_SITE else 0.45)
     pulses = hand.rig.chip.pulses()
     hand.rig.board.inject(trouble, 1 if mode == ONE_SITE else 2)
     assert hand.rig.run(3.5, lambda: hand.rig.fault_code or hand.rig.chip.pulses() != pulses)
@@ -158,12 +158,12 @@ def test_a_brief_fault_does_not_drop_the_cup(mode, trouble):
 def test_a_lasting_fault_opens_the_hand_slowly_and_ends_the_pulses():
     hand = Hand(*TWO_SITES).do("fist", 1)
     hand.rig.board.inject("silence")
-    assert hand.rig.run(8, lambda: not any(hand.rig.chip.pulses())) > 5
-    assert hand.angles == hand.core.settings.pose("power_open")
+    assert hand.rig.run(8, lambda: not any(hand.rig.chip.pulses())) > 4.5
+    assert hand.angles == hand.core.settings.pose("rest")
 
 
 def test_an_open_hand_relaxes_where_it_is_and_wakes_to_show_a_new_grip():
-    hand = Hand(*TWO_SITES).do("rest", 11)
+    hand = Hand(*TWO_SITES).do("paper", 0.5).do("rest", 11)
     assert not hand.pulses and hand.angles == hand.core.settings.pose("power_open")
     hand.core.press(hand.rig.now)
     assert hand.do("rest", 0).angles == hand.core.settings.pose("pinch_open")

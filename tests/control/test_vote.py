@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from emghand.config.control import VoteSettings
-from emghand.control.grip import Vote
+from emghand.control.vote import Vote
 
 RULES = VoteSettings(length=30, min_confidence=0.5, take=3, release=4, swap=10, settle=20)
 
@@ -50,25 +50,3 @@ def test_only_a_confirmed_grip_gives_way_to_a_fairly_sure_one(held_for, swaps):
     for _ in range(held_for):
         vote.cast("fist", 1.0)
     assert (votes_until(vote, "paper", 0.9) is not None) == swaps
-
-
-WINDOWS = st.tuples(st.sampled_from(["rest", "fist", "paper"]), st.floats(0, 1) | st.just(1.0), st.floats(0, 1))
-
-
-@given(st.lists(st.tuples(WINDOWS, st.integers(1, 6))), st.sampled_from([RULES, VoteSettings(), VoteSettings(swap=1)]))
-def test_no_vote_is_won_sooner_than_was_foreseen(runs, rules):
-    vote, not_before = Vote(rules), 0
-    for count, window in enumerate(window for window, times in runs for _ in range(times)):
-        before, not_before = vote.meant, max(not_before, count + vote.soonest_win - 1)
-        if vote.cast(*window) != before:
-            assert count >= not_before
-
-
-def test_the_soonest_win_counts_down_with_plain_votes():
-    vote = Vote(RULES)
-    assert [(vote.soonest_win, vote.cast("fist", 1.0)) for _ in range(4)] == [
-        (3, "rest"),
-        (2, "rest"),
-        (1, "fist"),
-        (4, "fist"),
-    ]

@@ -109,10 +109,12 @@ def test_naps_never_delay_a_change_of_grip(model, monkeypatch, caution):
     assert max(clockwork.delays) < 0.0001
 
 
-@pytest.mark.parametrize(("backlog_ms", "usual_s"), [(250, 0.06), (80, 0.02)])
-def test_a_resting_arm_is_read_as_seldom_as_the_links_patience_allows(model, monkeypatch, backlog_ms, usual_s):
+@pytest.mark.parametrize(("backlog_ms", "longest_s", "wakes"), [(250, 0.028, 2), (60, 0.017, 3)])
+def test_the_port_is_read_a_few_times_a_window_and_within_the_links_patience(
+    model, monkeypatch, backlog_ms, longest_s, wakes
+):
     _, clockwork = worn(model, monkeypatch, f"safety.backlog_ms={backlog_ms}")
     clockwork.run(5)
-    naps = [later - earlier for earlier, later in pairwise(clockwork.wakes[-30:])]
-    assert naps == pytest.approx([usual_s] * 29, abs=0.003)
-    assert clockwork.rig.core.safety.state == "running"
+    lately = [at for at in clockwork.wakes if at > clockwork.now - 3]
+    assert max(later - earlier for earlier, later in pairwise(lately)) < longest_s
+    assert len(lately) <= wakes * 100 + 1 and clockwork.rig.core.safety.state == "running"

@@ -128,9 +128,9 @@ def test_jogging_is_slow_limited_and_ends_when_it_is_not_renewed(model):
     rig.core.paused = True
     rig.core.jog({"index": 180}, rig.now)
     rig.run(0.4)
-    assert 40 < rig.core.actuator.limiter.angles["index"] < 50
+    assert 40 < rig.core.hand.state.angles["index"] < 50
     rig.run(0.5)
-    assert rig.core.actuator.limiter.angles["index"] == 60
+    assert rig.core.hand.state.angles["index"] == 60
     rig.run(0.2)
     assert not any(rig.chip.pulses())
 

@@ -4,10 +4,11 @@ from itertools import groupby
 
 import pytest
 
-from emghand.bench.daemon_rig import Rig, borrowed_poses
+from emghand.bench.daemon_rig import Rig
 from emghand.bench.mock_arduino import MockArduino
 from emghand.bench.sketch import FramedSketch, TextSketch, sketch_for
 from emghand.bench.wearer import Playback, Wearer
+from emghand.config.hand import borrowed_poses
 from emghand.control.model import save_model
 from emghand.recordings.reading import read_recording
 from emghand.recordings.writing import write_recording

@@ -1,21 +1,29 @@
-"""The eight rules of docs/safety.md, on seeded random runs. tools/soak.py does the same for hours."""
+"""The ten rules of docs/safety.md, on seeded random runs. tools/soak.py does the same for hours."""
 
 import pytest
 
 from emghand.bench import random_trials
-from emghand.bench.random_trials import MODES, BrokenRule, Trials
-from emghand.control.grip import Grip, Vote
+from emghand.bench.random_trials import BUTTON, MODES, MONITOR, Trials
+from emghand.bench.referee import BrokenRule
+from emghand.control.controller import Controller
+from emghand.control.vote import Vote
+from emghand.daemon import status
 from emghand.daemon.core import Core
 from emghand.daemon.health import impossible
 from emghand.daemon.safety import Safety
-from emghand.hand.limiter import Limiter
+from emghand.hand.hand import Hand
+from emghand.hand.intent import STAY, Order
+from emghand.hand.output import Output
 
 
-@pytest.mark.parametrize(("kind", "protocol"), [("envelope", "framed"), ("raw", "framed"), ("envelope", "text")])
+@pytest.mark.parametrize(
+    ("kind", "protocol", "parts"),
+    [("envelope", "framed", MONITOR), ("raw", "framed", ()), ("envelope", "text", BUTTON)],
+)
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.slow
-def test_no_mix_of_troubles_breaks_a_rule_or_leaves_a_lasting_fault(model, raw_model, mode, kind, protocol):
-    trials = Trials(raw_model if kind == "raw" else model, mode, len(mode + kind + protocol), protocol)
+def test_no_mix_of_troubles_breaks_a_rule_or_leaves_a_lasting_fault(model, raw_model, mode, kind, protocol, parts):
+    trials = Trials(raw_model if kind == "raw" else model, mode, len(mode + kind + protocol), protocol, parts)
     while trials.rig.now < 60 or not (trials.rig.core.faults and trials.tried.total()):
         assert trials.rig.now < 600
         trials.play()
@@ -24,17 +32,17 @@ def test_no_mix_of_troubles_breaks_a_rule_or_leaves_a_lasting_fault(model, raw_m
 
 
 def never_lets_go(patch):
-    lacking = Vote._lacking
-    patch.setattr(Vote, "_lacking", lambda vote, guess: 9 if guess == "rest" else lacking(vote, guess))
+    is_won = Vote._is_won
+    patch.setattr(Vote, "_is_won", lambda vote, guess: guess != "rest" and is_won(vote, guess))
 
 
 def trusts_anything(patch):
-    weigh = Grip.weigh
-    patch.setattr(Grip, "weigh", lambda grip, evidence, *checks: weigh(grip, evidence._replace(likeness=1)))
+    intent = Controller.intent
+    patch.setattr(Controller, "intent", lambda one, evidence, **checks: intent(one, evidence._replace(likeness=1)))
 
 
 def drops_the_grip_in_any_fault(patch):
-    patch.setattr(Safety, "keeps_grip", property(lambda safety: not safety.fault or "sensor" in safety.fault.code))
+    patch.setattr(Safety, "_hold_s", lambda safety: 5 * ("sensor" in safety.fault.code))
 
 
 def holds_for_ever(patch):
@@ -42,11 +50,12 @@ def holds_for_ever(patch):
 
 
 def ignores_new_limits(patch):
-    patch.setattr(Limiter, "set_limits", lambda *arguments: None)
+    patch.setattr(Hand, "configure", lambda hand, *new: setattr(hand, "_ease", STAY))
 
 
 def forgets_a_stop(patch):
     patch.setattr(Safety, "stop", Safety.stand_down)
+    patch.setattr(Output, "stopped", property(lambda output: bool, lambda output, check: None), raising=False)
 
 
 def takes_clipping_for_a_stuck_sensor(patch):
@@ -55,35 +64,70 @@ def takes_clipping_for_a_stuck_sensor(patch):
 
 def lets_a_task_pause_a_full_hand(patch):
     patch.setattr(Core, "require_empty", lambda core: None)
+    patch.setattr(Core, "paused", property(lambda core: False, lambda core, on: on and core.safety.ease(1e9)), False)
 
 
+def saves_up_what_it_could_not_do(patch):
+    step = Hand.step
+
+    def saving(hand, intent, order, *arguments, **options):
+        owed = hand.__dict__.setdefault("owed", [])
+        if order is not Order.FOLLOW:
+            owed += [intent] * (intent.way is not STAY.way)
+        elif owed:
+            intent = owed.pop(0)
+        return step(hand, intent, order, *arguments, **options)
+
+    patch.setattr(Hand, "step", saving)
+    patch.setattr(Safety, "listens", property(lambda safety: True))
+
+
+def starts_again_from_rest(patch):
+    patch.setattr(Core, "remembered", property(lambda core: None))
+    patch.setattr(random_trials.SimulatedRig, "_check_pulses", lambda rig: None)  # it is too fast a move as well
+
+
+def calls_a_stopped_hand_open(patch):
+    def describe(core):
+        return status.describe(core) | ({"holding": False} if core.safety.state == "stopped" else {})
+
+    patch.setattr("emghand.bench.referee.describe", describe)
+
+
+def says_off_without_the_drivers_word(patch):
+    patch.setattr("emghand.bench.referee.describe", lambda core: status.describe(core) | {"pulses": core.hand.powered})
+
+
+# Each with its rule, and the troubles and the kind of trial that soonest show it.
 BREAKS = [
-    never_lets_go,
-    trusts_anything,
-    drops_the_grip_in_any_fault,
-    holds_for_ever,
-    ignores_new_limits,
-    forgets_a_stop,
-    takes_clipping_for_a_stuck_sensor,
-    lets_a_task_pause_a_full_hand,
+    (1, never_lets_go, (), "wild"),
+    (2, trusts_anything, ("railed",), "steady"),
+    (3, drops_the_grip_in_any_fault, (), "steady"),
+    (4, holds_for_ever, ("silence",), "wild"),
+    (5, ignores_new_limits, ("narrow",), "wild"),
+    (6, forgets_a_stop, ("stop",), "wild"),
+    (7, takes_clipping_for_a_stuck_sensor, (), "healthy"),
+    (8, lets_a_task_pause_a_full_hand, ("pause",), "command"),
+    (9, saves_up_what_it_could_not_do, (), "unheard"),
+    (9, starts_again_from_rest, ("restart",), "wild"),
+    (10, calls_a_stopped_hand_open, ("stop",), "wild"),
+    (10, says_off_without_the_drivers_word, ("stop", "bus"), "wild"),
 ]
+CASES = [("pattern", *one) for one in BREAKS] + [("direct, velocity", *one) for one in BREAKS if one[0] >= 9]
 
 
-@pytest.mark.parametrize(("rule", "spoil"), list(enumerate(BREAKS, 1)))
+@pytest.mark.parametrize(("mode", "rule", "spoil", "troubles", "kind"), CASES)
 @pytest.mark.slow
-def test_each_rule_can_fail(model, monkeypatch, rule, spoil):
+def test_each_rule_can_fail(model, monkeypatch, mode, rule, spoil, troubles, kind):
     spoil(monkeypatch)
-    if focus := {2: "railed", 5: "narrow", 6: "stop"}.get(rule):  # only so that the test is quick
-        monkeypatch.setattr(random_trials, "SURVIVED" if rule == 2 else "ANYTHING", (focus,) * 3)
-    if rule == 7:
-        monkeypatch.setattr(random_trials, "EFFORTS", (3,))
-    elif rule < 7:
-        monkeypatch.setattr(Trials, "_healthy_trial", Trials._wild_trial)
+    monkeypatch.setattr(random_trials, "EFFORTS", (3,))
+    for name in ("SURVIVED", "ANYTHING", "COMMANDS") if troubles else ():
+        monkeypatch.setattr(random_trials, name, troubles * 3)
     for seed in range(30):
-        trials = Trials(model, "pattern", seed)
+        trials = Trials(model, mode, seed)
         try:
-            for _ in range(30):
-                trials.play()
+            for _ in range(10):
+                trials.play(getattr(trials, f"_{kind}_trial"))
         except BrokenRule as broken:
             if broken.rule == rule:
                 return

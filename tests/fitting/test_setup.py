@@ -78,7 +78,7 @@ def test_sites_that_cannot_be_told_apart_get_a_model_that_works(propose):
     assert source.load().control.mode == "pattern"
     assert clean(source, mixed(matrix, seed=3)) == 100
     setup.accept(source, proposal, "velocity", "one_site")
-    assert load_controller(source.load().control).grip.grips == ["power", "pinch", "tripod"]
+    assert load_controller(source.load().control).style.grips == ["power", "pinch", "tripod"]
 
 
 @pytest.mark.slow

@@ -20,7 +20,7 @@ class Stream(Listener):
     """The real core's live stream, on the simulated clock."""
 
     def __init__(self, *control):
-        self.settings = load_settings(None, [f"control.{one}" for one in (*TWO_SITES, *control)])
+        self.settings = load_settings(None, [f"control.{one}" for one in (*TWO_SITES, "switch=hold_open", *control)])
         self.wearer = Wearer(rate=200, channels=2, grips=("fist", "paper"))
         self.rig, self._events = SimulatedRig(self.settings, None, self.wearer), deque()
         self.rig.run(3)

@@ -7,11 +7,11 @@ import os
 import pytest
 from smbus2 import smbus2
 
-from emghand.config.hand import HandSettings
+from emghand.config.hand import HandSettings, ServoSettings
 from emghand.errors import EmghandError
 from emghand.hand.bus import KernelBus, open_bus
 from emghand.hand.emulator import EmulatedChip
-from emghand.hand.servo_board import ServoBoard
+from emghand.hand.pca9685 import Pca9685
 
 I2C_RDWR, I2C_M_RD = 0x0707, 1  # from linux/i2c-dev.h and linux/i2c.h
 
@@ -30,9 +30,9 @@ def test_servokit_reaches_the_registers_through_whole_transfers(monkeypatch):
                 chip.writeto(message.addr, bytes(message))
 
     monkeypatch.setattr(smbus2, "ioctl", ioctl)
-    board = ServoBoard(bus := KernelBus(os.devnull), HandSettings())
-    board.set_up()
-    board.write({3: 307})
+    board = Pca9685(bus := KernelBus(os.devnull), HandSettings())
+    board.start()
+    board.write({"a": 90}, {"a": ServoSettings(channel=3)})
     assert chip.pulses()[3] == pytest.approx(1498.16)
     assert not board.was_reset()
     assert transfers[-2:] == [[0], [0, I2C_M_RD]]

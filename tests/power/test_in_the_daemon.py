@@ -1,4 +1,4 @@
-"""The monitor with real control in front of it: both styles, the eight rules, and the scenarios' own worth."""
+"""The monitor with real control in front of it: both styles, the ten rules, and the scenarios' own worth."""
 
 import subprocess
 import sys
@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from emghand.bench.monitor_trials import MONITOR, MonitorTrials
-from emghand.bench.random_trials import MODES
+from emghand.bench.monitor_trials import MonitorTrials
+from emghand.bench.random_trials import MODES, MONITOR
 from emghand.bench.scenario import SHIPPED, load_scenario
 from emghand.bench.scenario_runner import Hardware, run_scenarios
 from emghand.bench.simulated_rig import SimulatedRig
@@ -19,9 +19,9 @@ from emghand.ipc.client import Client, ask
 THRESHOLDS = ("control.direct.close_threshold=300", "control.direct.open_threshold=300")
 
 
-def running(model, mode):
+def running(model, mode, *more):
     wearer = Wearer(seed=2)
-    rig = SimulatedRig(load_settings(None, [*MONITOR, *MODES[mode], *THRESHOLDS]), model, wearer, body=1)
+    rig = SimulatedRig(load_settings(None, [*MONITOR, *MODES[mode], *THRESHOLDS, *more]), model, wearer, body=1)
     rig.run(2)
     rig.bus.body.panel.object = True
     return rig, wearer, rig.bus.body.panel
@@ -35,37 +35,13 @@ def contract(rig, wearer, gesture, seconds, then_s=0):
         rig.run(then_s)
 
 
-def test_in_the_pose_style_a_harder_squeeze_tightens_and_a_steady_one_does_not(model):
-    rig, wearer, panel = running(model, "pattern")
-    wearer.effort = 0.6
-    contract(rig, wearer, "fist", 7)
-    eased = panel.effort
-    rig.run(10)
-    assert panel.effort == pytest.approx(eased, abs=0.01) and eased < 1 / 3
-    wearer.effort = 1.3
-    rig.run(2)
-    assert rig.gesture == "fist" and panel.effort > eased + 0.07
-
-
 @pytest.mark.parametrize(("mode", "opener"), [("pattern, velocity", "paper"), ("one site, velocity", "fist")])
-def test_in_the_velocity_style_a_finger_opens_at_once_though_the_closure_ran_ahead(model, mode, opener):
-    rig, wearer, panel = running(model, mode)
-    contract(rig, wearer, "fist", 2.5, then_s=8)
-    grip, limiter = rig.core.controller.grip, rig.core.actuator.limiter
-    assert grip.closure == 1 and panel.gripping and panel.effort < 1 / 3
-    held = limiter.angles["middle"]
+def test_fingers_that_the_limit_has_stopped_open_from_where_they_are(model, mode, opener):
+    rig, wearer, _ = running(model, mode, "power.max_watts=14")
+    contract(rig, wearer, "fist", 4, then_s=2)
+    held = rig.chip.pulses()[2]
     wearer.make(opener)
-    assert rig.run(1, lambda: grip.closure < 0.95)
-    rig.run(0.06)
-    assert limiter.angles["middle"] < held - 5 and held < 140
-
-
-def test_in_the_velocity_style_another_close_signal_tightens(model):
-    rig, wearer, panel = running(model, "pattern, velocity")
-    contract(rig, wearer, "fist", 2.5, then_s=8)
-    eased = panel.effort
-    contract(rig, wearer, "fist", 0.7, then_s=2)
-    assert panel.effort > eased + 0.07
+    assert held < 2400 and rig.run(0.8, lambda: rig.chip.pulses()[2] < held - 50)
 
 
 @pytest.mark.parametrize(
@@ -78,18 +54,19 @@ def test_a_flat_battery_lets_the_hand_open_and_takes_no_new_grip(model, mode, op
     panel.object = False
     contract(rig, wearer, "fist", 2, then_s=1)
     panel.used = 1
-    assert rig.run(20, lambda: rig.core.actuator.power.flat) and rig.core.holding
+    # Friction keeps a closed hand drawing current, and a reading under load counts for little.
+    assert rig.run(90, lambda: rig.core.actuator.power.flat) and rig.core.hand.state.holding
     contract(rig, wearer, opener, 2.5, then_s=2)
-    assert not rig.core.holding
+    assert not rig.core.hand.state.holding
     wearer.make("fist")
-    assert rig.run(2, lambda: rig.core.holding) is None
+    assert rig.run(2, lambda: rig.core.hand.state.holding) is None
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("mode", ["pattern", "direct, latched", "one site, velocity"])
-def test_the_eight_rules_hold_with_a_monitor_that_lies_sticks_or_vanishes(model, mode):
+def test_the_ten_rules_hold_with_a_monitor_that_lies_sticks_or_vanishes(model, mode):
     trials = MonitorTrials(model, mode, len(mode))
-    while trials.rig.now < 60 or len(set(trials.troubles)) < 8 or not trials.tried.total():
+    while trials.rig.now < 60 or len(set(trials.lies)) < 8 or not trials.tried.total():
         assert trials.rig.now < 600
         trials.play()
 

@@ -14,7 +14,7 @@ from emghand.fitting.doctor.power_checks import check_bus, check_power
 from emghand.hand import ina
 from emghand.hand.emulator import EmulatedChip
 from emghand.hand.ina_emulator import EmulatedMonitor, SharedBus
-from emghand.hand.servo_board import BOARD_LAYER, ServoBoard
+from emghand.hand.pca9685 import BOARD_LAYER, Pca9685
 from emghand.power.meter import Meter
 
 
@@ -108,7 +108,7 @@ def test_a_monitor_that_resets_is_set_up_again_and_one_that_sticks_is_not_believ
 
 
 def codes(bus, *overrides):
-    ServoBoard(bus, (settings := settings_for(*overrides)).hand).set_up()
+    Pca9685(bus, (settings := settings_for(*overrides)).hand).start()
     return [finding.code or "ok" for finding in check_bus(bus, settings)]
 
 

@@ -35,6 +35,11 @@ def test_version_1_settings_scenario_recipe_and_recording():
     assert recording.gesture_counts() == {"rest": 1200, "fist": 600, "paper": 600}
 
 
+def test_settings_that_name_contact_watts_open_and_keep_their_switch():
+    settings = load_settings(V1 / "emghand-with-power.yaml", ["power.contact_watts=4"])
+    assert (settings.power.max_watts, settings.power.max_effort, settings.control.switch) == (30, 0.6, ["hold_open"])
+
+
 def test_a_version_1_model_runs_and_refits():
     model = load_model(V1 / "default.model")
     assert taken(model) == taken(refit(model, [read_recording(V1 / "synthetic.csv.gz")])) == ["fist", "paper"] * 2

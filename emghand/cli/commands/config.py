@@ -37,14 +37,14 @@ def init(path: Path | None, named: Path | None) -> None:
 def check(path: Path | None, source: "SettingsSource") -> None:
     """Check the settings and, if their model exists, that each of its gestures has a pose."""
     from emghand.config.loading import load_settings
+    from emghand.config.settings import require_poses
     from emghand.control.factory import load_controller
-    from emghand.daemon.shapes import require_shapes
 
     path = path or source.path
     settings = load_settings(path, source.overrides)
     has_model = settings.control.model.exists() or not settings.control.needs_model
     if has_model:
-        require_shapes(load_controller(settings.control), settings)
+        require_poses(load_controller(settings.control).style.poses, settings)
     valid = f"{path} is valid" if path else "There is no settings file, and the defaults are valid"
     click.echo(printable(f"{valid}: {len(settings.servos)} servos, {len(settings.poses)} poses."))
     if not has_model:

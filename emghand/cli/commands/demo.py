@@ -27,6 +27,7 @@ def command(seconds: float | None, path: Path | None, style: str, reading: "Read
     """Run the whole chain with no hardware."""
     from emghand.bench.demo import demo_material, play, velocity_show
     from emghand.cli.demo_view import show
+    from emghand.control.styles import STYLES
     from emghand.training.default_model import fit_model
 
     earlier, later = demo_material(open_recording(path, reading) if path else None)
@@ -34,7 +35,7 @@ def command(seconds: float | None, path: Path | None, style: str, reading: "Read
         click.echo(printable(f"Training on the earlier repetitions of {path}, then playing the later ones."))
     else:
         click.echo("The wearer is synthetic: this shows the software at work, not its accuracy on a real arm.")
-        if style == "velocity":
+        if STYLES[style].by_degrees:
             later = velocity_show()
             click.echo("A grip closes the hand, `paper` opens it, and at rest it stays where it is.")
         else:

@@ -35,13 +35,11 @@ def command(
     """Run the controller over a recording, and list what the hand would do."""
     from emghand.control.controller import DECISIONS_HEADER, decision_rows
     from emghand.control.factory import load_controller
-    from emghand.daemon.shapes import tell_travel
     from emghand.training.evaluation import replay
 
     settings = source.load()
     controller, recording = load_controller(settings.control), open_recording(path, reading)
-    if controller.grip.grips and {settings.control.opener, *controller.grip.grips} <= settings.poses.keys():
-        tell_travel(controller, settings)
+    controller.hand = controller.hand_like(settings)
     notes: list[tuple[float, str]] = []
     if checks:
         from emghand.bench.checked_replay import checked_csv, findings, replay_checked

@@ -14,7 +14,10 @@ if TYPE_CHECKING:
 @click.command()
 @settings_options
 def command(source: "SettingsSource") -> None:
-    """Lift a stop or a fault. The hand starts once the signal is healthy and the arm is at rest."""
+    """Lift a stop or a fault. After a stop, the hand opens slowly.
+
+    It starts once the signal is healthy and the arm is at rest.
+    """
     from emghand.ipc.stopping import resume
 
     status = resume(source)
@@ -22,5 +25,9 @@ def command(source: "SettingsSource") -> None:
         click.echo("The stop is lifted, but no daemon is running.")
     elif status["fault"]:
         click.echo(printable(f"It will resume once this has cleared and the arm is at rest: {status['fault']}"))
+    elif status["holding"] and status["state"] == "starting":
+        click.echo("Resumed. The hand is opening slowly. Relax the arm to start.")
+    elif status["state"] == "running":
+        click.echo("The hand is running.")
     else:
         click.echo("Resumed. Relax the arm to start.")

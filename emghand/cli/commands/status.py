@@ -29,7 +29,7 @@ def command(as_json: bool, source: "SettingsSource") -> None:
         "fault": status["fault"],
         "advice": status["advice"],
         "warning": " ".join(warning["message"] for warning in status.get("warnings", ())),
-        "gesture": f"{status['gesture']}, pulses {'on' if status['pulses'] else 'off'}",
+        "gesture": f"{status['gesture']}, pulses {_pulses(status)}" + ", may be holding something" * status["holding"],
         "grip": status.get("selected_grip") and "{selected_grip}, {closure:.0%} closed".format(**status),
         "frozen": status.get("frozen") and "the muscles are ignored until `emghand unfreeze`",
         "power": _power(status.get("power")),
@@ -39,6 +39,12 @@ def command(as_json: bool, source: "SettingsSource") -> None:
         "latency": ", ".join(f"{name} {figure(ms, 2)}" for name, ms in status["latency_ms"].items()) + " ms",
     }
     print_table([row for row in rows.items() if row[1]], left=2)
+
+
+def _pulses(status: dict[str, Any]) -> str:
+    if not status["pulses"]:
+        return "off"
+    return "on" if status["servo_board"] == "ok" else "may be on, since the servo board does not answer"
 
 
 def _power(power: dict[str, Any] | None) -> str | None:

@@ -168,7 +168,15 @@ def _snaps_to_rail(look: Look, n: int, rail: float) -> bool:
 
 
 def hum(look: Look) -> Iterator[Sign]:
-    seconds, share = HUM_FAST if look.rate >= HUM_FAST_RATE else HUM_SLOW
+    return _hum_over(look, *(HUM_FAST if look.rate >= HUM_FAST_RATE else HUM_SLOW))
+
+
+def may_be_hum(look: Look) -> bool:
+    """A slow signal takes longer to prove hum than a vote takes to win. This is sooner, and only a doubt."""
+    return look.rate < HUM_FAST_RATE and any(_hum_over(look, *HUM_FAST))
+
+
+def _hum_over(look: Look, seconds: float, share: float) -> Iterator[Sign]:
     loud, size = HUM_SIZE[look.scale.signal.kind] * look.scale.span, look.count(seconds)
     if look.history.filled >= size and any(look.highs[n] - look.lows[n] > loud for n in look.scale.in_use):
         window = look.history.newest(size)

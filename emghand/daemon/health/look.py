@@ -21,7 +21,8 @@ class Scale:
         signal = self.signal = reader.signal
         self.in_use, self.least = list(reader.channels_in_use), reader.least_jolt
         self.heeded = self.in_use  # all but a lost one, which is still checked, and sways nothing
-        self.rest, self.raised = zip(*map(reader.rest_and_raised, range(signal.channels)), strict=True)
+        self._reader = reader
+        self.read_rest()
         self._stated, self._signed = adc_max, signed  # a signed board's lower rail mirrors its upper one
         self.range: float = old.range if old and old._stated == adc_max else 0.0
         in_volts = not signed and signal.high is not None and signal.high <= HIGH_SUPPLY * VOLT_SCALES[-1] < adc_max
@@ -42,6 +43,10 @@ class Scale:
     def span(self) -> float:
         """Of the training signal, or else of the converter."""
         return (self.range if self.signal.high is None else self.signal.high) - (self.signal.low or 0) or self.range
+
+    def read_rest(self) -> None:
+        """With no model, the reader measures it as it goes."""
+        self.rest, self.raised = zip(*map(self._reader.rest_and_raised, range(self.signal.channels)), strict=True)
 
     def widen_for(self, look: "Look") -> None:
         if max(look.highs) > HIGH_SUPPLY * self.range:

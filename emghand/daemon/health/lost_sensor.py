@@ -1,7 +1,7 @@
 """Decides when to carry on without a sensor that has failed, and when to take it back.
 
-A failure is first a fault, as any other is. The hand goes without the sensor only once that fault's hold has ended,
-so there is no grip left to drop, and safety then waits for a relaxed arm, so none is taken unasked.
+A failure is first a fault, as any other is. The hand goes without the sensor only once that fault's usual hold has
+ended. By then it has let go, or it is holding with no help from the muscles, so the change of networks drops nothing.
 """
 
 import logging
@@ -10,6 +10,7 @@ import math
 from emghand.config.settings import Settings
 from emghand.control.evidence import WindowReader
 from emghand.control.pattern import PatternReader
+from emghand.control.styles import style_for
 from emghand.daemon.faults import Fault
 from emghand.daemon.health.look import Look
 from emghand.daemon.health.sensors import Sensors
@@ -39,7 +40,7 @@ class LostSensor:
         safety, control = settings.safety, settings.control
         self._reader = reader if isinstance(reader, PatternReader) else None
         self._wait_s = safety.hold_s + safety.resume_s + REFILL_S + PAST_HOLD_S
-        self._opener = control.opener if control.style == "velocity" else control.latch_until
+        self._opener = style_for(control).opener(control)
         kept = sensors is not None and self.channel is not None and self._can_spare(self.channel)
         self._go_without(self.channel if kept else None, sensors)
 

@@ -1,4 +1,4 @@
-"""Watches one stream's samples. It tells the grip what to trust, and safety what is wrong."""
+"""Watches one stream's samples. It tells the style what to trust, and safety what is wrong."""
 
 from emghand.config.settings import Settings
 from emghand.control.evidence import Evidence, WindowReader
@@ -151,6 +151,7 @@ class Monitor:
         """Judge the samples that have come since the last look."""
         signal, new, self._unseen = self._reader.signal, min(self._unseen, self.history.filled), 0
         if self.sensors and self._scale and new:
+            self._scale.read_rest()
             self._scale.widen_for(look := Look(self.history, self._scale, new, self._count / signal.rate))
             self.sensors.look(look, self._holding)
             self._lost.look(look, self.sensors, relaxed=self.calm and not self._holding)

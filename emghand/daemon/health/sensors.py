@@ -47,6 +47,7 @@ class Sensors:
         self.problem: Fault | None = None
         self.trusted_from = 0.0  # when the windows will be free of impossible signs
         self._troubles: dict[int, Trouble] = {}
+        self._look: Look | None = None  # the newest
         self._now = self._watched_at = self._corrected_s = 0.0
         self._doubts_s: dict[tuple[str, int], float] = {}  # by warning and channel: for how many seconds of grips
         self.configure(scale, window_s)
@@ -60,8 +61,9 @@ class Sensors:
 
     @property
     def doubtful(self) -> bool:
-        """Whether the newest window may hold the servos' noise."""
-        return self._now - self.servo_noise.heard_at < self._sways_s
+        """Whether the newest window may hold the servos' noise, or the start of a hum."""
+        noisy = self._now - self.servo_noise.heard_at < self._sways_s
+        return noisy or (self._look is not None and impossible.may_be_hum(self._look))
 
     @property
     def verdicts(self) -> dict[int, str]:
@@ -94,7 +96,7 @@ class Sensors:
 
     def look(self, look: Look, holding: bool) -> None:
         """`holding` is whether the arm is keeping a grip going."""
-        self._now = look.now
+        self._now, self._look = look.now, look
         self.servo_noise.look(look)
         signs = [sign for check in self._checks for sign in check(look)]
         if signs or self._troubles:

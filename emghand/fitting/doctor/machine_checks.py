@@ -11,7 +11,7 @@ from emghand.daemon.faults import fault
 from emghand.errors import EmghandError
 from emghand.fitting.doctor.findings import Finding, fail, ok, warn
 from emghand.hand.bus import open_bus
-from emghand.hand.servo_board import read_mode
+from emghand.hand.pca9685 import read_mode
 from emghand.ipc.paths import SERVICE_ADVICE, SERVICE_UNIT, data_dir
 
 LEAST_FREE_BYTES = 50 * 2**20  # room for a few recordings and the fault captures

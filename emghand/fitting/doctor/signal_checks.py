@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from emghand.control.direct import LET_GO
 from emghand.control.evidence import WindowReader
 from emghand.daemon.faults import REST_STEP_REMEDY, fault, too_slow
 from emghand.dsp.muscle import guess_kind
@@ -72,9 +73,10 @@ def check_rest_levels(resting: Floats, reader: WindowReader) -> Iterator[Finding
         if then is not None and now - then >= reader.least_jolt:
             found = f"It rests at {now:.3g}, and rested at {then:.3g} in training."
             yield warn(f"channel {channel + 1}", "rest_step", f"{found} {REST_STEP_REMEDY}, or refit.")
-        elif (limit := reader.sustained_from(channel)) and now >= limit:
-            found = f"It rests at {now:.3g}, and keeps a grip going from {limit:.3g}."
-            yield warn(f"channel {channel + 1}", "rest_step", f"{found} {REST_STEP_REMEDY}, or raise its threshold.")
+        elif (threshold := reader.threshold_of(channel)) and now >= LET_GO * threshold:
+            found = f"It rests at {now:.3g}, which leaves little room under its threshold of {threshold:.3g}."
+            remedy = "If it has always rested there, turn its gain up and set its threshold again"
+            yield warn(f"channel {channel + 1}", "rest_step", f"{found} {remedy}. If not: {REST_STEP_REMEDY}.")
 
 
 def _broken(part: str, quiet: Floats, active: Floats | None, shape: Shape, channel: int) -> Finding | None:

@@ -36,7 +36,7 @@ function showDemo() {
   $("demo").hidden = !overview.demo;
   once("demo-buttons", Object.entries(overview.demo ?? {}), (choices) =>
     choices.map(([name, words]) => make("button", { onclick: () => call("demo-gesture", { name }) }, words)));
-  const other = overview.style === "pose" ? "velocity" : "pose";
+  const other = [...$("style").options].map(({ value }) => value).find((name) => name !== overview.style);
   setText("demo-style", `Show the ${other} style`);
   $("demo-style").onclick = () => call("demo-style", { style: other }).then(() => refresh());
 }

@@ -36,14 +36,14 @@ function showBattery(status) {
 }
 
 function showGrip(status) {
-  const velocity = status?.style === "velocity";
+  const byDegrees = Boolean(status?.grips.length);
   const closed = Math.round(100 * (status?.closure ?? 0));
-  setText("grip", !status || status.fault_code === "no_model" ? "" : spoken(velocity ? status.selected_grip ?? "" : status.gesture));
-  $("closure").hidden = !velocity;
+  setText("grip", !status || status.fault_code === "no_model" ? "" : spoken(byDegrees ? status.selected_grip ?? "" : status.gesture));
+  $("closure").hidden = !byDegrees;
   $("closure-level").value = status?.closure ?? 0;
   setText("closure-text", closed ? `${closed} % closed` : "Open");
   // With a model of several grips, the gesture that is made chooses the grip.
-  const grips = velocity && status.gestures.length <= REST_CLOSE_OPEN && status.grips.length > 1 ? status.grips : [];
+  const grips = byDegrees && status.gestures.length <= REST_CLOSE_OPEN && status.grips.length > 1 ? status.grips : [];
   once("choose", grips, () => grips.map((name) => make("button", { value: name, onclick: () => call("select", { name }) }, spoken(name))));
   for (const button of $("choose").children) button.ariaPressed = String(button.value === status.selected_grip);
 }

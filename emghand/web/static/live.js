@@ -18,8 +18,7 @@ export function showCondition({ headline, tone, notices }, status, busy) {
 export function showStatus(status) {
   $("hand").classList.toggle("off", !status?.pulses);
   if (!status) return;
-  const velocity = status.style === "velocity";
-  setText("gesture", velocity ? `${spoken(status.selected_grip ?? "")}, ${Math.round(100 * status.closure)} % closed` : status.gesture);
+  setText("gesture", status.selected_grip ? `${spoken(status.selected_grip)}, ${Math.round(100 * status.closure)} % closed` : status.gesture);
   setText("pulses", status.pulses ? "Pulses on" : "Pulses off");
   drawHand($("hand"), status.angles);
 }
