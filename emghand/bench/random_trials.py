@@ -209,6 +209,7 @@ class Trials:
                 endings.callback(rig.chip.set_failing, False)
             case "brown_out":
                 rig.chip.brown_out()
+                self.referee.reset_at = rig.now
             case "reset":
                 rig.board.sketch.reset()
             case "unplug":

@@ -29,7 +29,7 @@ TRAVEL_S = 3.0  # for the slowest servo of the trials to finish a move that was 
 LATELY_S = 0.3  # a finger that is on its way has moved within this time, whatever the stagger
 ROUNDING = 1.0  # degrees: two of the chip's steps
 CREEP = 9.0  # degrees that a hand may close before a check has seen the trouble: a twentieth of its travel
-SHUT = 100.0  # degrees of the thumb, past which no hand is open
+SHUT = 50.0  # degrees of the thumb, past which no hand is open
 LIKE_A_MUSCLE = {"noise", "clipping", "twin", "drift"}  # no check can tell these from what the wearer does
 SHORTEST_HUM_S = 0.15  # a few cycles of mains are not yet hum to any check
 
@@ -65,12 +65,13 @@ class Referee:
         """A hand that `stays` keeps its grip on a relaxed arm, and one that moves `by_degrees` stops there too."""
         self._rig, self._wearer, self._stays, self._by_degrees = rig, wearer, stays, by_degrees
         self.troubles: Collection[str] = ()
-        self.troubled_at = -math.inf  # when the newest of those began
+        self.troubled_at = self.reset_at = -math.inf  # when the newest of those began, and the chip was last reset
         self.frozen = self.stopped = False
         self.keeping: tuple[int, Pose] | None = None  # a rule, and the angles that it says must stay
         self.shadow: Shadow | None = None
         self.angles = self._rest = rig.core.settings.pose(REST)  # each servo's last pulse, in degrees
         self.moved_at = rig.now
+        self._pulsed: Pose = {}  # the same, for those that have a pulse now
         self._trail: deque[Pose] = deque([self.angles], maxlen=round(LATELY_S / TICK_S))
         self._status = describe(rig.core)
         self._since: dict[str, float] = {}  # by condition: when it began to hold
@@ -94,6 +95,7 @@ class Referee:
         rig = self._rig
         pulsed = {name: at for name, at in servo_angles(rig.core.settings, rig.chip).items() if at is not None}
         before, self.angles = self.angles, self.angles | pulsed
+        driven, self._pulsed = self._pulsed, pulsed
         self._trail.append(self.angles)
         self._note_the_arm()
         if moved := [name for name in pulsed if abs(pulsed[name] - before[name]) > 0.01]:
@@ -108,7 +110,7 @@ class Referee:
         self._ends_its_pulses(bool(pulsed))
         self._does_as_replay_does()
         for name in moved:
-            self._was_asked_for(name, before[name])
+            self._was_asked_for(name, before[name], returning=name not in driven)
         if "thumb" in moved:
             self._unlatched = self.angles["thumb"] < max(before["thumb"], self._rest["thumb"] + ROUNDING)
         self._tells_the_truth(pulsed)
@@ -189,7 +191,7 @@ class Referee:
         empty = kept["thumb"] < self._rest["thumb"] + ROUNDING
         for name, angle in self.angles.items():
             least, highest = kept[name] - (CREEP if empty else ROUNDING), kept[name] + most
-            if empty and self._by_degrees:  # it has no grip to keep, so a fault may ease it to rest
+            if empty and self._stays:  # it has no grip to keep, so a fault may ease it to rest
                 least, highest = min(least, self._rest[name] - ROUNDING), max(highest, self._rest[name] + ROUNDING)
             if not least <= angle <= highest and (name != "middle" or "narrow" not in self.troubles):
                 raise self.broken(rule, f"{name} went from {kept[name]:.0f} to {angle:.0f} degrees")
@@ -233,12 +235,15 @@ class Referee:
         if not taken:
             raise self.broken(7, f"replay holds {meant}, and the fingers do not")
 
-    def _was_asked_for(self, name: str, before: float) -> None:
-        """Rule 9. A servo whose pulses return to another angle has moved too."""
+    def _was_asked_for(self, name: str, before: float, *, returning: bool) -> None:
+        """Rule 9."""
         now, angle, servo = self._rig.now, self.angles[name], self._rig.core.settings.servos[name]
         forced_in = not servo.min_angle - ROUNDING < before < servo.max_angle + ROUNDING
         if forced_in or now - self._jogged_at < 1 + LATELY_S or abs(angle - before) < ROUNDING / 4:
             return
+        # A chip that has been reset takes writes and makes no pulse of them, until that is noticed.
+        if returning and abs(angle - before) > CREEP + ROUNDING and now - self.reset_at > LET_GO_S:
+            raise self.broken(9, f"{name}'s pulses ended at {before:.0f} degrees, and returned at {angle:.0f}")
         to_rest = min(before, self._rest[name]) - ROUNDING < angle < max(before, self._rest[name]) + ROUNDING
         if self._frozen_s > LATELY_S and self._status["holding"]:
             raise self.broken(9, f"a frozen hand's {name} went from {before:.0f} to {angle:.0f} degrees")

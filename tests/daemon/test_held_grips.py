@@ -45,7 +45,7 @@ def test_a_reload_that_would_end_a_grip_waits_for_an_empty_hand(model, changes, 
     with pytest.raises(InputError, match=f"Put the object down.*{cause}"):
         reload(rig, model, *changes)
     wearer.make("paper")
-    assert rig.run(2, lambda: rig.chip.pulses()[1] < 600)
+    assert rig.run(2, lambda: max(rig.chip.pulses()[:5]) < 510)
     reload(rig, model, *changes)
     reload(running(model, LATCH)[0], model, *changes)
 

@@ -119,7 +119,8 @@ def test_a_drifting_sensor_does_not_open_a_closed_hand_and_is_warned_of(model, s
     for level in np.linspace(0, 260, 150):
         hand.added = level * pattern
         hand.rig.run(0.1)
-    assert (hand.do("rest", 2).widths, hand.warned) == ({180}, ["slow_opening"])
+    hand.rig.run(10, lambda: hand.warned)  # a model takes some time to see an open hand in it
+    assert (hand.widths, hand.warned) == ({180}, ["slow_opening"])
     assert hand.do(hand.opener, 1.5, 0).index < 35
 
 

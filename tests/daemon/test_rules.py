@@ -64,7 +64,7 @@ def takes_clipping_for_a_stuck_sensor(patch):
 
 def lets_a_task_pause_a_full_hand(patch):
     patch.setattr(Core, "require_empty", lambda core: None)
-    patch.setattr(Core, "paused", property(lambda core: False, lambda core, on: on and core.safety.ease(1e9)), False)
+    patch.setattr(Core, "paused", property(lambda core: False, lambda core, on: on and core.safety.stand_down()), False)
 
 
 def saves_up_what_it_could_not_do(patch):

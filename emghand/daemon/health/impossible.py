@@ -168,7 +168,9 @@ def _snaps_to_rail(look: Look, n: int, rail: float) -> bool:
 
 
 def hum(look: Look) -> Iterator[Sign]:
-    return _hum_over(look, *(HUM_FAST if look.rate >= HUM_FAST_RATE else HUM_SLOW))
+    seconds, share = HUM_FAST if look.rate >= HUM_FAST_RATE else HUM_SLOW
+    # An envelope rests near zero, which cuts off half of each wave, and part of the hum is then no longer at mains.
+    return _hum_over(look, seconds, share if look.is_raw else HUM_FAST[1])
 
 
 def may_be_hum(look: Look) -> bool:
