@@ -10,7 +10,8 @@ from emghand.bench.simulated_rig import SimulatedRig
 from emghand.bench.troubles import knock
 from emghand.bench.wearer import Wearer
 from emghand.config.loading import load_settings
-from emghand.control.factory import controller_for
+from emghand.control.factory import controller_for, load_controller
+from emghand.daemon.health.monitor import Monitor
 from emghand.daemon.status import describe
 from emghand.dsp.knocks import KnockRemover
 from tests.daemon.rigs import running
@@ -63,6 +64,21 @@ def test_a_knock_changes_nothing(hand, held):
         hand.board.inject("knock", channel, height)
         hand.do(meant, 2.2)
     assert hand.changes == before == ["fist"] * (held != "rest")
+
+
+@pytest.mark.parametrize("edge_s", [0.005, 0.008])
+@pytest.mark.parametrize("rate", [200, 500, 1000])
+def test_the_knocks_of_a_walk_are_no_fault_however_they_fall_between_two_looks(rate, edge_s):
+    settings = load_settings(None, ["control.mode=direct", f"control.direct={{sample_rate: {rate}, channels: 1}}"])
+    for late_s in np.arange(0.048, 0.1, 0.008):
+        monitor, times = (
+            Monitor(load_controller(settings.control).reader, settings),
+            np.arange(3 * rate) / rate - late_s,
+        )
+        knocks = 400 * np.minimum(1, times % 0.5 / edge_s) * np.exp(-(times % 0.5) / 0.1) * (times > 1)
+        for block in np.rint(10 + knocks + np.random.default_rng(0).normal(0, 1.5, len(times))).reshape(30, -1, 1):
+            monitor.add(block)
+            assert monitor.sensors.problem is None
 
 
 def test_a_knock_takes_no_grip_in_a_replay_either_even_with_no_second_network(model, monkeypatch):

@@ -20,6 +20,7 @@ AFTER_S, BEFORE_S = 0.02, 0.1  # of signal round a jump, to judge it by
 # A squared or unsmoothed output leaps all the time, so a jump must be this many times the usual change between samples.
 OVER_AFTER, OVER_BEFORE = 8, 12
 STAYS, RESTING_WOBBLE = 0.03, 0.005  # a level stays while it keeps within this share of the jump, or of the range
+MEAN_OVER_MEDIAN = 1.18  # of the size of normal noise
 PLUNGE = 0.004  # a live envelope sinks to zero a count at a time
 STEADY = 4  # the level before a plunge, over the usual change between its samples
 PLUNGE_IF_GATED = 0.1  # some sketches print 0 for any small level, so one that rests at 0 must fall from this
@@ -73,11 +74,13 @@ class Jumps:
 
     def _weigh(self, look: Look, n: int, before: Floats, since: Floats, lag: int, after: int) -> None:
         level, rough, steps = float(since[:after].mean()), _roughness(since[:after]), np.diff(since[:after])
-        noise = float(np.abs(steps - steps.mean()).mean())  # without the steady fall that follows a motor unit's spike
+        # Without the steady fall that follows a motor unit's spike, or the last steps of a knock's rise.
+        noise = MEAN_OVER_MEDIAN * float(np.median(np.abs(steps - np.median(steps))))
         height = level - before[-1]
         least = max(LONE * (level - before[-1 - 2 * lag]), OVER_AFTER * rough, OVER_BEFORE * _roughness(before))
         band = max(STAYS * height, RESTING_WOBBLE * look.scale.range) + 4 * noise / after**0.5
-        if height >= least and abs(since[: after // 2].mean() - level) <= band / 2:
+        first_half, last_quarter = since[: after // 2].mean(), since[after - max(2, after // 4) : after].mean()
+        if height >= least and abs(first_half - level) <= band / 2 and abs(last_quarter - level) <= band:
             self._lying[n] = (look.now - len(since) / look.rate, level, band)
 
 
