@@ -10,6 +10,7 @@ import sys
 import click
 
 from emghand.cli import commands
+from emghand.cli.idle_flags import refuse_empty_values
 from emghand.errors import EmghandError
 from emghand.text import printable
 
@@ -23,6 +24,13 @@ class Commands(click.Group):
             return None
         command: click.Command = importlib.import_module(f"{commands.__name__}.{cmd_name.replace('-', '_')}").command
         return command
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        if args[0] not in ("stop", "release"):  # nothing may stand in the way of those
+            refuse_empty_values(args)
+        return super().resolve_command(ctx, args)
 
 
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -11,10 +11,8 @@ if TYPE_CHECKING:
     from emghand.control.manifest import Manifest
 
 
-def print_model(manifest: "Manifest", path: Path, backup: Path | None) -> None:
+def print_model(manifest: "Manifest", path: Path) -> None:
     signal = manifest.signal
     click.echo(printable(f"Wrote {path}: {', '.join(manifest.gestures)}"))
     click.echo(f"{signal.channels} {signal.kind} channels at {signal.rate:g} Hz")
     click.echo(f"Rest threshold {manifest.rest_threshold:.3g}")
-    if backup:
-        click.echo(printable(f"The old model is kept as {backup}"))

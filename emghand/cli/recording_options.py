@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from emghand.cli.idle_flags import refuse
 from emghand.errors import InputError
 
 if TYPE_CHECKING:
@@ -51,6 +52,12 @@ _OPTIONS = (
     ),
     click.option("--labels", type=RECORDING, metavar="FILE", help="A legend, or prompts as start, end and gesture."),
 )
+
+
+def refuse_reading(why: str, *but: str) -> None:
+    from emghand.recordings.options import ReadOptions
+
+    refuse(why, *(field.name for field in dataclasses.fields(ReadOptions) if field.name not in but))
 
 
 def recording_options(function: Callable[..., None]) -> Callable[..., None]:

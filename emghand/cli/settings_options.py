@@ -1,16 +1,25 @@
 """The options of every command that reads settings."""
 
+import contextlib
 import functools
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
+
+from emghand.cli.idle_flags import BOARD, given, refuse
+from emghand.errors import InputError
+
+if TYPE_CHECKING:
+    from emghand.config.loading import SettingsSource
 
 FILE = click.Path(dir_okay=False, path_type=Path)
 
 model_option = click.option("--model", type=FILE, help="The model file, in place of control.model.")
+# For a command that works on the file itself, whether or not the hand is using a model.
+model_file_option = click.option("--model", "model_file", type=FILE, help="The model file, in place of control.model.")
 
 
 def settings_options(function: Callable[..., None]) -> Callable[..., None]:
@@ -29,8 +38,41 @@ def settings_options(function: Callable[..., None]) -> Callable[..., None]:
         for key in ("port", "baud"):
             if (value := arguments.pop(f"serial_{key}")) is not None:
                 overrides += (f"serial.{key}={value}",)
-        if model := arguments.pop("model", None):
+        if model := arguments.pop("model", None) or arguments.pop("model_file", None):
             overrides += (f"control.model={model.absolute()}",)
-        function(source=SettingsSource(config or find_config(), overrides), **arguments)
+        source = SettingsSource(config or find_config(), overrides)
+        if given("model"):
+            require_model_used(source)
+        function(source=source, **arguments)
 
     return wrapper
+
+
+def offline_settings_options(function: Callable[..., None]) -> Callable[..., None]:
+    """The same, for a command that never opens the board's port."""
+
+    @functools.wraps(function)
+    def wrapper(**arguments: Any) -> None:
+        refuse("this command does not read the board", *BOARD)
+        function(**arguments)
+
+    return settings_options(wrapper)
+
+
+def running_hand_options(function: Callable[..., None]) -> Callable[..., None]:
+    """The same, for a command that works through the running hand, whose settings it cannot override."""
+
+    @functools.wraps(function)
+    def wrapper(source: "SettingsSource", **arguments: Any) -> None:
+        from emghand.ipc.running import require_in_effect
+
+        require_in_effect(source)
+        function(source=source, **arguments)
+
+    return settings_options(wrapper)
+
+
+def require_model_used(source: "SettingsSource") -> None:
+    with contextlib.suppress(InputError):  # the command itself reports settings that do not load
+        if not source.load().control.needs_model:
+            raise click.UsageError("Direct control has no model. Leave out --model, or add --set control.mode=pattern.")

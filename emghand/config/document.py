@@ -8,7 +8,7 @@ import re
 import unicodedata
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import yaml
 
@@ -44,10 +44,11 @@ class Document:
         return self.origins.get(key, self.name)
 
 
-def read_text(path: Path) -> str:
-    """The text of a YAML file, in whichever encoding an editor left it."""
+def read_text(source: Path | BinaryIO, name: Path | None = None) -> str:
+    """The text of a YAML file, in whichever encoding an editor left it. Errors call it `name`, if one is given."""
+    path = name or source
     try:
-        with path.open("rb") as file:
+        with source.open("rb") if isinstance(source, Path) else source as file:
             data = file.read(MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check its name and permissions.") from error

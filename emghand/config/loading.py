@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from emghand.config.control import ControlSettings
-from emghand.config.document import Document, Key, parse_document, read_document
+from emghand.config.document import Document, Key, parse_document, read_document, read_text
 from emghand.config.hand import DAILY_GRIPS, REFERENCE_POSES, REFERENCE_SERVOS
 from emghand.config.section import NOTHING
 from emghand.config.settings import CONFIG_VERSION, Settings
@@ -29,8 +29,18 @@ class SettingsSource:
     path: Path | None = None
     overrides: tuple[str, ...] = ()
 
-    def load(self) -> Settings:
-        return load_settings(self.path, self.overrides)
+    def load(self, instead: Path | BinaryIO | None = None) -> Settings:
+        """With `instead`, the settings as they would be if the file held that."""
+        if self.path is None:
+            return settings_from(Document("the defaults"), self.overrides)
+        if not (text := read_text(instead or self.path, self.path)).strip("\0 \t\n"):
+            raise InputError(
+                f"{self.path} is empty, as a power cut or a full disk can leave a file. Run `emghand models --back` "
+                "for the last settings that worked, or remove it and run `emghand config init`."
+            )
+        document = parse_document(text, str(self.path))
+        _anchor_paths(document.data, self.path.absolute().parent)
+        return settings_from(document, self.overrides)
 
 
 def find_config() -> Path | None:
@@ -46,10 +56,11 @@ def template() -> str:
 
 def load_settings(path: Path | str | None = None, overrides: Sequence[str] = ()) -> Settings:
     """Settings from a file (the defaults if None), then each `section.key=value` in `overrides`."""
-    document = Document("the defaults") if path is None else read_document(Path(path))
-    if path is not None:
-        _anchor_paths(document.data, Path(path).absolute().parent)
-    return settings_from(document, overrides)
+    return SettingsSource(None if path is None else Path(path), tuple(overrides)).load()
+
+
+def has_section(path: Path, name: str) -> bool:
+    return bool(read_document(path).data.get(name))
 
 
 def settings_from(document: Document, overrides: Sequence[str] = ()) -> Settings:

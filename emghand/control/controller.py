@@ -16,7 +16,7 @@ from emghand.config.control import ControlSettings
 from emghand.config.hand import borrowed_poses
 from emghand.config.loading import load_settings
 from emghand.config.settings import Settings
-from emghand.control.evidence import UNREADABLE, Evidence, WindowReader
+from emghand.control.evidence import UNREADABLE, Evidence, WindowReader, channel_levels
 from emghand.control.styles import style_for
 from emghand.control.styles.style import Moment, Signal
 from emghand.dsp.knocks import SLOWEST_RATE, KnockRemover, raw_knock_ends
@@ -56,6 +56,11 @@ class Controller:
     @property
     def gesture(self) -> str:
         return self.hand.state.gesture
+
+    @property
+    def levels(self) -> list[float]:
+        """Of each channel, in the newest window."""
+        return list(channel_levels(self._window).tolist())
 
     @property
     def samples_seen(self) -> int:

@@ -1,5 +1,6 @@
 """The model file: a zip of a JSON manifest, a classifier and any data kept for later. Never a pickle."""
 
+import io
 import json
 import re
 import zipfile
@@ -13,7 +14,7 @@ from pydantic import ValidationError
 
 from emghand.control.manifest import MODEL_VERSION, Manifest
 from emghand.errors import InputError
-from emghand.files import atomic_write, keep_backup
+from emghand.files import keep_backup, write_bytes
 
 MANIFEST = "manifest.json"
 MAX_BYTES = 64 * 2**20  # room for a large forest, and little enough for a Pi to unpack
@@ -32,6 +33,10 @@ class Model:
 
 
 def save_model(model: Model, path: Path | str) -> None:
+    write_bytes(Path(path), pack_model(model))
+
+
+def pack_model(model: Model) -> bytes:
     members = {
         MANIFEST: model.manifest.model_dump_json(indent=1, exclude=_unused_fields(model.manifest)).encode(),
         _classifier_name(model.manifest): model.classifier,
@@ -39,10 +44,11 @@ def save_model(model: Model, path: Path | str) -> None:
     }
     if problem := _find_problem([(name, len(data)) for name, data in members.items()]):
         raise InputError(f"This model could not be loaded again: {problem}. Train a smaller one.")
-    with atomic_write(Path(path)) as file, zipfile.ZipFile(file, "w") as archive:
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
         for name, data in members.items():
             # A ZipInfo carries a fixed date, so the same training gives the same bytes.
             archive.writestr(zipfile.ZipInfo(name), data, zipfile.ZIP_DEFLATED)
+    return packed.getvalue()
 
 
 def replace_model(model: Model, path: Path) -> Path | None:
@@ -52,8 +58,9 @@ def replace_model(model: Model, path: Path) -> Path | None:
     return kept
 
 
-def load_model(path: Path | str) -> Model:
-    members = _unpack(Path(path))
+def load_model(path: Path | str, content: bytes | None = None) -> Model:
+    """With `content`, the file is not read, and `path` only names it."""
+    members = _unpack(Path(path), content)
     if MANIFEST not in members:
         raise unusable(path, f"it has no {MANIFEST}")
     manifest = _parse_manifest(members.pop(MANIFEST), Path(path))
@@ -81,13 +88,13 @@ def _classifier_name(manifest: Manifest) -> str:
     return f"model.{manifest.classifier}"
 
 
-def _unpack(path: Path) -> dict[str, bytes]:
+def _unpack(path: Path, content: bytes | None) -> dict[str, bytes]:
     try:
-        if path.stat().st_size > MAX_BYTES:
+        if (path.stat().st_size if content is None else len(content)) > MAX_BYTES:
             raise unusable(path, f"it is over the limit of {MAX_BYTES >> 20} MiB")
-        if not path.is_file():
+        if content is None and not path.is_file():
             raise unusable(path, "it is a folder, device or pipe")
-        with zipfile.ZipFile(path) as archive:
+        with zipfile.ZipFile(path if content is None else io.BytesIO(content)) as archive:
             _check_members(archive.infolist(), path)
             # Reading by the stated size stops a member that lies about it.
             return {info.filename: archive.open(info).read(info.file_size + 1) for info in archive.infolist()}

@@ -37,7 +37,7 @@ class Pace:
         """Take each channel's newest level, and what counts as a rise on it."""
         last, share = self._lately[-1] if self._lately else levels, min(1.0, self._step_s / SMOOTH_S)
         self._lately.append([old + share * (new - old) for old, new in zip(last, levels, strict=True)])
-        if not self.risen:
+        if not (self.risen or self.lasted_s):  # one low reading does not end a contraction
             self._from = list(map(min, zip(*self._lately, strict=True)))
         self.risen = any(map(Rise.reached, rises, self._from, levels))
         change_s = self._step_s if self.risen and working else -FORGETS * self._step_s

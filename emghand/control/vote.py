@@ -38,6 +38,7 @@ class Vote:
         self.guarded: str | None = None  # the gesture that would open a latch: even from rest, it is a swap
         self._support = 0.0  # the weight that it has gathered since it won
         self._settling = self._quiet = 0
+        self._spared: str | None = None
 
     def cast(
         self, guess: str, confidence: float, firmness: float = 1.0, quiet: bool = False, confirm: Confirm = confirmed
@@ -56,13 +57,17 @@ class Vote:
             self._adopt(guess)
         return self.meant
 
+    def spare(self, gesture: str) -> None:
+        """While the arm settles, this gesture still wins as easily as from a settled arm."""
+        self._spared = gesture
+
     def forget(self) -> None:
         """The next change must be won from nothing."""
         self._votes.clear()
 
     def restart(self, meant: str) -> None:
         self.meant = meant
-        self._support, self._settling, self._quiet = 0.0, 0, 0
+        self._support, self._settling, self._quiet, self._spared = 0.0, 0, 0, None
         self.forget()
 
     def _adopt(self, gesture: str) -> None:
@@ -87,7 +92,7 @@ class Vote:
         rules = self._settings
         if guess == REST:
             return rules.release, rules.min_confidence
-        if self.meant == REST and not self._settling:
+        if self.meant == REST and (not self._settling or guess == self._spared):
             opening = (max(rules.swap, rules.take), max(CHANGE, rules.min_confidence))
             return opening if guess == self.guarded else (rules.take, rules.min_confidence)
         is_confirmed = self.meant != REST and self._support >= CONFIRMED * rules.swap

@@ -45,9 +45,9 @@ class Listener:
 
     def on_decision(self, decision: Decision) -> None: ...
 
-    def on_fault(self, fault: Fault) -> None: ...
+    def on_fault(self, fault: Fault, now: float) -> None: ...
 
-    def on_hand(self, remembered: Remembered) -> None: ...
+    def on_step(self, now: float) -> None: ...
 
 
 class Core:
@@ -74,9 +74,9 @@ class Core:
         self.monitor: Monitor | None = None  # there is one whenever there is a controller
         self.last_grip = LastGrip()
         self.paused = False
-        self.faults = self.grips = 0
+        self.faults = self.grips = self.selections = 0
+        self.notices: list[Fault] = []  # the service's own warnings
         self.settings, self._strict = settings, strict
-        self._told: Remembered | None = None
         self._intent, self._intent_until = STAY, now
         self._gripped_at = self._asked_at = self._judged_at = now
         self._logged: set[str] = set()
@@ -109,14 +109,19 @@ class Core:
     def warnings(self) -> list[Fault]:
         ignored = self.controller is not None and self.controller.style.ignores_an_opening
         codes = filter(None, [self.safety.outlook(self._judged_at), "slow_opening" if ignored else None])
-        return [*map(fault, codes), *(self.monitor.warnings if self.monitor else ()), *self.actuator.warnings]
+        return [
+            *map(fault, codes),
+            *(self.monitor.warnings if self.monitor else ()),
+            *self.actuator.warnings,
+            *self.notices,
+        ]
 
     def configure(self, settings: Settings, model: Controller | Fault, now: float) -> None:
         """Take new settings and a new controller between two samples."""
         turned = any(servo.reverse != self.settings.servos[name].reverse for name, servo in settings.servos.items())
         if turned or not self._jogging(now):  # its angles or its grip may now mean something else
             self._intent = STAY
-        self.settings, self._told = settings, None
+        self.settings = settings
         self._no_model = model if isinstance(model, Fault) else None
         if not isinstance(model, Fault):
             self._adopt(model)
@@ -188,6 +193,7 @@ class Core:
             raise InputError(f"There is no grip {name!r} to select. Choose one of: {', '.join(grips)}.")
         if self._jogging(now):
             raise InputError("A fitting task is moving the hand. Select a grip when it has ended.")
+        self.selections += 1
         self._want(Intent(Way.SHOW, name or grip_after(self.hand.state.grip, grips)), now, lasts_s=0)
 
     def freeze(self, now: float, *, frozen: bool = True) -> None:
@@ -328,7 +334,7 @@ class Core:
             supply_off=actuator.supply_off,
         )
         self.safety.update(now, seen)
-        self._report()
+        self._report(now)
 
     def _drive(self, now: float, caused_at: float | None = None) -> None:
         before, moved_at = self.hand.state, self.actuator.moved_at
@@ -339,22 +345,20 @@ class Core:
             self.grips += state.holding and state.gesture == state.grip
         if self.monitor and self.actuator.moved_at != moved_at:
             self.monitor.pulses_changed()
-        if (remembered := self.remembered) != self._told:
-            self._told = remembered
-            self.listener.on_hand(remembered)
+        self.listener.on_step(now)
 
     def _trip(self, cause: Fault, now: float) -> None:
         self._intent = STAY
         self.safety.trip(now, cause)
-        self._report()
+        self._report(now)
 
-    def _report(self) -> None:
+    def _report(self, now: float) -> None:
         state, cause = self.safety.state, self.safety.fault
         if cause and cause.code not in self._logged:
             log.error("Fault: %s", cause.message, extra={"EMGHAND_FAULT": cause.code, "EMGHAND_STATE": str(state)})
             if not self._logged:
                 self.faults += 1
-                self.listener.on_fault(cause)
+                self.listener.on_fault(cause, now)
             self._logged.add(cause.code)
         if state is not self._reported and state is not State.FAULT:
             log.info("The hand is %s.", state, extra={"EMGHAND_STATE": str(state)})

@@ -68,6 +68,8 @@ MESSAGES = {
     "battery_flat": "The battery is nearly flat, so the hand will open but takes no new grip. Charge or change it now.",
     "battery_unknown": "The monitor reads {volts:.1f} V, which does not fit this battery of {cells} cells. Check "
     "power.battery and power.cells, and that the monitor sits before the servos' converter.",
+    "fitting_kept": "The hand is running on its last fitting that worked, because its files cannot be used. "
+    "`emghand models --back` puts that fitting back in them. The cause: {cause}",
     "loop_hung": "The control loop hung, so the pulses were turned off. Look for what is overloading the Pi.",
 }
 

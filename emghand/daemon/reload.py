@@ -1,49 +1,72 @@
-"""Loads and checks what a reload would put in place. It changes nothing."""
+"""What a running hand must refuse in new settings or a new model. It changes nothing."""
 
 import math
 
-from emghand.config.loading import SettingsSource
-from emghand.config.settings import Settings, require_poses
+import numpy as np
+
+from emghand.config.control import DirectSettings
+from emghand.config.settings import Settings
 from emghand.control.controller import Controller
-from emghand.control.factory import load_controller
+from emghand.control.direct import WINDOW_S
 from emghand.control.pattern import PatternReader
 from emghand.daemon.core import Core
 from emghand.daemon.faults import Fault
 from emghand.daemon.health.stream_match import hello_mismatch
-from emghand.errors import EmghandError, InputError
-from emghand.link.events import Hello
+from emghand.dsp.filters import default_filters
+from emghand.dsp.signal import Floats
+from emghand.dsp.windows import all_windows
+from emghand.errors import InputError
+
+REST_S = 5.0  # of the newest signal, whose quietest tenth is taken for rest
+OVER_REST = 1.15  # a threshold any nearer to rest is crossed by the noise of a relaxed arm
 
 
-def load_checked(settings: Settings, *, may_lack: bool) -> Controller | Fault:
-    """The controller, or with `may_lack` the reason that there is none."""
-    try:
-        controller = load_controller(settings.control)
-        require_poses(controller.style.poses, settings)
-    except EmghandError as error:
-        if not may_lack:
-            raise
-        return Fault("no_model", str(error))
-    return controller
-
-
-def prepare_reload(
-    source: SettingsSource, old: Settings, hello: Hello | None, has_model: bool, *, lent: bool = False
-) -> tuple[Settings, Controller | Fault]:
-    """Slow, so it runs off the loop. While the port is `lent`, it is closed, and so its settings may change."""
-    settings = source.load()
-    before, after = _wiring(old.model_copy(update={"serial": settings.serial}) if lent else old), _wiring(settings)
+def needs_restart(old: Settings, new: Settings, *, lent: bool = False) -> str | None:
+    """Why these cannot be taken between two samples. While the port is `lent`, it is closed, and so may change."""
+    before, after = _wiring(old.model_copy(update={"serial": new.serial}) if lent else old), _wiring(new)
     if changed := sorted(key for key in before.keys() | after.keys() if before.get(key) != after.get(key)):
-        raise InputError(f"{', '.join(changed)} cannot change while the hand runs. Restart the daemon.")
-    for name, servo in settings.servos.items():
+        return f"{', '.join(changed)} cannot change while the hand runs. Restart the daemon."
+    for name, servo in new.servos.items():
         moved = not all(map(math.isclose, servo.pulse_limits, old.servos[name].pulse_limits))
         if moved and servo.reverse != old.servos[name].reverse:
-            raise InputError(f"servos.{name}.reverse would move its limits. Reverse it in `emghand calibrate`.")
-    model = load_checked(settings, may_lack=not has_model)
-    if hello and not isinstance(model, Fault):
-        mismatch = hello_mismatch(hello, model.signal, settings.serial.sample_rate)
-        if mismatch:
-            raise InputError(mismatch)
-    return settings, model
+            return f"servos.{name}.reverse would move its limits. Reverse it in `emghand calibrate`."
+    return None
+
+
+def require_fit_for_the_signal(core: Core, settings: Settings, model: Controller | Fault) -> None:
+    """Refuse what cannot work on the signal that is arriving."""
+    if (
+        isinstance(model, Fault)
+        or not (hello := core.intake.hello)
+        or settings.serial.channels != core.settings.serial.channels
+    ):
+        return
+    if mismatch := hello_mismatch(hello, model.signal, settings.serial.sample_rate):
+        raise InputError(mismatch)
+    if settings.control.needs_model or not (monitor := core.monitor):
+        return
+    had = {} if core.settings.control.needs_model else _thresholds(core.settings.control.direct)
+    for (key, channel), threshold in _thresholds(settings.control.direct).items() - had.items():
+        if threshold > (top := hello.adc_max or settings.serial.adc_max):
+            raise InputError(f"control.direct.{key} is {threshold:g}, and the signal ends at {top:g}. Lower it.")
+        if monitor.suits(model.reader) and monitor.fresh and monitor.history.filled >= model.signal.rate / 2:
+            newest = monitor.history.newest(min(monitor.history.filled, round(REST_S * model.signal.rate)))
+            if threshold <= OVER_REST * (rest := _resting_level(newest[channel - 1], model)):
+                raise InputError(
+                    f"control.direct.{key} is {threshold:g}, and channel {channel} rests at {rest:.3g}, so a relaxed "
+                    "arm would drive the hand. Choose a higher one. If the arm was not relaxed, relax it and try again."
+                )
+
+
+def _thresholds(direct: DirectSettings) -> dict[tuple[str, int], float]:
+    opening = {("open_threshold", direct.open_channel): direct.open_threshold} if direct.open_channel else {}
+    return {("close_threshold", direct.close_channel): direct.close_threshold, **opening}
+
+
+def _resting_level(samples: Floats, model: Controller) -> float:
+    signal, size = model.signal, max(1, round(WINDOW_S * model.signal.rate))
+    windows, _ = all_windows(samples[:, None], size, size, default_filters(signal.kind, signal.rate))
+    return float(np.percentile(np.abs(windows).mean(axis=2), 10))
 
 
 def require_grip_kept(core: Core, settings: Settings, model: Controller | Fault) -> None:

@@ -2,43 +2,37 @@
 
 import asyncio
 import contextlib
-import gc
 import logging
 import math
 import os
 import signal
 import socket
 import sys
-import threading
 import time
 from collections import deque
-from collections.abc import Coroutine
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from collections.abc import Coroutine, Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from emghand.config.loading import SettingsSource
 from emghand.config.service_settings import GpioSettings
-from emghand.control.tflite import interpreter_class
 from emghand.daemon.button import Button, Press, refit_guided
 from emghand.daemon.connection import Connection
 from emghand.daemon.core import TICK_S, Core
-from emghand.daemon.memory import Memory
-from emghand.daemon.reload import load_checked, prepare_reload, require_grip_kept
+from emghand.daemon.loading import Loaded
+from emghand.daemon.records import Records
+from emghand.daemon.reloader import Asked, Reloader
 from emghand.daemon.safety import State
 from emghand.daemon.status import Live, describe, percentiles
-from emghand.daemon.storage import DecisionLog, Disk
-from emghand.daemon.systemd import Notifier, background_logging, notify
+from emghand.daemon.systemd import Notifier, notify
 from emghand.errors import EmghandError, InputError
-from emghand.files import refuse_overwriting
-from emghand.hand.bus import claim_hand, open_shared_bus
-from emghand.hand.driver import STILL_ON, open_driver
+from emghand.hand.driver import STILL_ON
 from emghand.hand.gpio import Pins
 from emghand.hand.output import Command, ThreadedOutput
+from emghand.history.events import HOW_LETTERS
 from emghand.ipc.child_daemon import END_WITH_STDIN
-from emghand.ipc.paths import socket_path
-from emghand.ipc.socket_server import Message, Peer, Server, claim_socket
+from emghand.ipc.socket_server import Message, Peer, Server
 from emghand.ipc.stopping import ANSWER_S, StopMark
-from emghand.text import REST
+from emghand.text import REST, printable
 
 if TYPE_CHECKING:
     from emghand.hand.signals import Signals
@@ -49,55 +43,15 @@ STILL_TICK_S = 0.1  # at most, while no servo is moving: so a tick rides on ever
 BUTTON_TICK_S = 0.04  # the same with a button, whose press takes two ticks to count: on every decision
 BLINK_HZ = {State.STARTING: 1, State.FAULT: 4}  # far enough apart to tell at a glance
 WRITE_EVERY_S = 0.3  # for the decisions' file, since each write wakes the disk's thread
+REPLY_S = 0.02  # for the reply to a reload to leave, before the service starts afresh
 REPORT_EVERY_S = 0.08  # as often as a page needs the status
 
 
-def run(
-    source: SettingsSource, decisions: Path | None = None, *, wait: bool = False, priority: int | None = None
-) -> None:
-    """Run until SIGTERM or SIGINT. With `wait`, a missing or unfit model is a fault and not a refusal."""
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until the loop is up to take it
-    settings = source.load()
-    if decisions:
-        refuse_overwriting(decisions, settings.control.model, *filter(None, [source.path]))
-    model, bus, path = load_checked(settings, may_lack=wait), open_shared_bus(settings), socket_path(settings.daemon)
-    with contextlib.ExitStack() as stack:
-        # Both claims come before the first write to the chip, so a second daemon cannot disturb the first.
-        listener = stack.enter_context(claim_socket(path))
-        stack.enter_context(claim_hand(settings.hand))
-        stack.enter_context(background_logging())
-        stack.callback((disk := Disk()).close)
-        if decision_log := DecisionLog(decisions, disk) if decisions else None:
-            stack.callback(decision_log.close)
-        stack.callback((pins := Pins(settings.gpio)).quiet)
-        output = ThreadedOutput(open_driver(settings.hand, bus), settings.safety.hang_s)
-        output.stopped = (stop_mark := StopMark(path)).is_set
-        stack.callback(_turn_off, output)
-        stack.callback((memory := Memory(path, settings)).close)
-        core = Core(settings, model, output, time.monotonic(), strict=not wait, left=memory.found)
-        core.actuator.watch_power(bus, time.monotonic())
-        sys.setswitchinterval(0.001)  # so that a thread which is saving or reloading soon gives way
-        if priority:
-            _go_real_time(priority)
-        gc.freeze()
-        asyncio.run(Service(source, core, output, pins, disk, decision_log, memory).run(listener, stop_mark))
+class Runs(NamedTuple):
+    """A change of wiring starts the service afresh, in the same process."""
 
-
-def _go_real_time(priority: int) -> None:
-    """Every thread gets it: one left behind could be pre-empted while it holds the interpreter's lock."""
-    with contextlib.suppress(EmghandError):
-        interpreter_class()  # with no model yet, the first reload would otherwise import it at this priority
-    try:
-        for thread in threading.enumerate():
-            os.sched_setscheduler(thread.native_id or 0, os.SCHED_RR, os.sched_param(priority))
-    except PermissionError:
-        log.warning("Running at ordinary priority. For %d, raise LimitRTPRIO in the unit, or `ulimit -r`.", priority)
-
-
-def _turn_off(output: ThreadedOutput) -> None:
-    if not output.close() and output.good_at is not None:
-        raise EmghandError(STILL_ON)
-    log.info("The pulses are off.")
+    restarts: int = 0
+    refusal: str | None = None  # why the last one went back to the settings that it had
 
 
 def _signals_for(pins: GpioSettings) -> "Signals | None":
@@ -114,28 +68,36 @@ class Service:
     def __init__(
         self,
         source: SettingsSource,
+        loaded: Loaded,
+        runs: Runs,
         core: Core,
         output: ThreadedOutput,
         pins: Pins,
-        disk: Disk,
-        decisions: DecisionLog | None,
-        memory: Memory,
+        records: Records,
+        listener: socket.socket,
+        stop_mark: StopMark,
     ) -> None:
-        self._source, self._core, self._output, self._pins, self._disk = source, core, output, pins, disk
+        self._source, self._runs, self._core, self._output, self._pins = source, runs, core, output, pins
+        self._records, self._listener, self._stop_mark = records, listener, stop_mark
         self._server, self._connection = Server(self._answer, self._stop_quietly), Connection(core, self._tick_if_near)
-        core.listener = self._live = Live(core, self._server, disk, decisions, memory)
-        self._decisions = decisions
+        core.listener = self._live = Live(core, self._server, records)
+        self._reloader = Reloader(source, loaded, core, self._connection, records, self._restart)
+        self._following: Loaded | None = None
         self._tasks: set[asyncio.Task[None]] = set()
         self._button, self._signals, self._signalling = Button(), _signals_for(core.settings.gpio), False
-        self._reloading = asyncio.Lock()
         self._lateness: deque[float] = deque(maxlen=1000)
         self._notifier, self._has_pins = Notifier(), bool(core.settings.gpio.pins)
         self._mark_read_at = self._reported_at = self._written_at = -math.inf
         output.on_hang = pins.quiet
 
-    async def run(self, listener: socket.socket, stop_mark: StopMark) -> None:
+    @property
+    def loaded(self) -> Loaded:
+        return self._reloader.loaded
+
+    async def run(self) -> Loaded | None:
+        """Returns what to start afresh with, unless the daemon is to end."""
         loop = asyncio.get_running_loop()
-        self._loop, self._ended, self._stop_mark = loop, loop.create_future(), stop_mark
+        self._loop, self._ended = loop, loop.create_future()
         loop.set_exception_handler(lambda _, context: self._end(context.get("exception") or RuntimeError(context)))
         loop.add_signal_handler(signal.SIGTERM, self._end)
         loop.add_signal_handler(signal.SIGINT, self._end)
@@ -143,20 +105,32 @@ class Service:
         loop.add_signal_handler(signal.SIGHUP, lambda: self._spawn(self._reload_quietly()))
         if os.environ.get(END_WITH_STDIN):
             loop.add_reader(sys.stdin, self._end)
-        await self._server.start(listener)
+        await self._server.start(self._listener)
         self._spawn(self._connection.keep_open())
-        if self._core.safety.state is State.STOPPED and not stop_mark.is_set():  # it was lifted with no daemon running
+        self._spawn(self._reloader.follow_changes())
+        if not self._runs.restarts:
+            self._records.note("started", "holding" * self._core.hand.state.holding)
+        if (
+            self._core.safety.state is State.STOPPED and not self._stop_mark.is_set()
+        ):  # it was lifted with no daemon running
             self._core.resume(time.monotonic())
         self._tick(time.monotonic())
         try:
-            await self._ended
+            following: Loaded | None = await self._ended
         finally:
             self._timer.cancel()
             self._output.submit(Command({}, self._core.settings.servos, self._output.resets))
             for task in self._tasks:
                 task.cancel()
             self._server.close()
-            notify("STOPPING=1")
+            if not self._following:
+                notify("STOPPING=1")
+        return following
+
+    def _restart(self, loaded: Loaded) -> None:
+        """The hand is paused from now, so that it takes no grip which the restart would let slip."""
+        self._following, self._core.paused = loaded, True
+        self._loop.call_later(REPLY_S, lambda: None if self._ended.done() else self._ended.set_result(loaded))
 
     def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
         self._tasks.add(task := asyncio.create_task(work))
@@ -199,11 +173,16 @@ class Service:
         core, safety = self._core, self._core.safety
         if self._output.crash:
             raise self._output.crash
-        if (self._pins.stop_pressed() or self._stop_marked(now)) and safety.state != State.STOPPED:
+        if self._pins.stop_pressed() and safety.state != State.STOPPED:
+            with self._by_button():
+                self._stop_quietly()
+        if self._stop_marked(now) and safety.state != State.STOPPED:
             self._stop_quietly()
         if core.settings.gpio.button is not None:
             self._poll_button(now)
-        core.paused = any(peer.pausing for peer in self._server.peers)
+        if core.paused and sum(peer.end_if_silent(now) for peer in self._server.peers):
+            log.warning("A task has stopped answering, so its pause has ended.")
+        core.paused = self._following is not None or any(peer.pausing for peer in self._server.peers)
         self._connection.lend(any(peer.borrowing for peer in self._server.peers))
         core.tick(now)
         self._connection.speak(now)
@@ -218,11 +197,20 @@ class Service:
         period_s = TICK_S if core.actuator.busy or self._signalling else still_s
         self._timer = self._loop.call_at(now + period_s, self._tick_when_due)
 
+    @contextlib.contextmanager
+    def _by_button(self) -> Iterator[None]:
+        self._records.watch.asked_by = "button"
+        try:
+            yield
+        finally:
+            self._records.watch.asked_by = "command"
+
     def _poll_button(self, now: float) -> None:
         press = self._button.poll(self._pins.button_down(), now)
         try:
             if press is Press.SHORT:
-                self._core.press(now)
+                with self._by_button():
+                    self._core.press(now)
             elif press is Press.LONG and not self._core.paused:
                 self._core.require_empty()
                 self._spawn(refit_guided(self._source))
@@ -256,15 +244,16 @@ class Service:
         return self._signals.level(now)
 
     def _report(self, now: float) -> None:
-        if self._decisions and now - self._written_at >= WRITE_EVERY_S:
+        if self._records.decisions and now - self._written_at >= WRITE_EVERY_S:
             self._written_at = now
-            self._decisions.flush()
+            self._records.decisions.flush()
         if self._live.watched:
             self._server.broadcast({"type": "status", **self._status()})
 
     def _status(self) -> Message:
         status = describe(self._core)
-        status["counters"]["disk_errors"] = self._disk.errors
+        status["counters"] |= {"disk_errors": self._records.disk.errors, "restarts": self._runs.restarts}
+        status["restart_error"] = self._runs.refusal
         port = self._connection.port
         status["settings"] = {
             "file": self._source.path and str(self._source.path.absolute()),
@@ -316,8 +305,11 @@ class Service:
                     raise InputError("`name` must be done or failed.")
                 if self._signals:
                     self._signals.play(name)
+            case "check":
+                await self._reloader.check(_asked(request))
             case "reload":
-                await self._reload()
+                restarting = await self._reloader.reload(_asked(request))
+                return self._status() | {"restarting": restarting}
             case "stream":
                 if request.get("if_empty") is True:
                     self._core.require_empty()
@@ -328,26 +320,28 @@ class Service:
                 correct = self._core.monitor.corrected if self._core.monitor else None
                 return self._status() | {"last_grip": self._core.last_grip.report(correct)}
             case "pause":
-                self._pause(peer)
+                self._pause(peer, request)
             case "lend_port":
-                self._pause(peer)
+                self._pause(peer, request)
                 peer.borrowing = True
             case "jog":
                 angles = self._angles(request.get("angles"))
                 self._core.require_empty()
                 self._core.jog(angles, time.monotonic(), fast=request.get("fast") is True)
-                self._pause(peer)
+                self._pause(peer, request)
             case _:
                 raise InputError(
-                    "The commands are status, stop, resume, select, freeze, unfreeze, signal, reload, stream, "
+                    "The commands are status, stop, resume, select, freeze, unfreeze, signal, check, reload, stream, "
                     "last_grip, pause, lend_port and jog."
                 )
         return self._status()
 
-    def _pause(self, peer: Peer) -> None:
+    def _pause(self, peer: Peer, request: Message) -> None:
         """It binds at once: a grip taken between this and the next tick would be dropped by it."""
+        if not isinstance(lease_s := request.get("lease_s", peer.lease_s), int | float) or not lease_s > 0:
+            raise InputError("`lease_s` must be a number of seconds, above 0.")
         self._core.require_empty()
-        peer.pausing = True
+        peer.pausing, peer.lease_s = True, lease_s
         if not self._core.paused:
             self._core.paused = True
             self._core.tick(time.monotonic())
@@ -360,20 +354,11 @@ class Service:
             return angles
         raise InputError(f"`angles` must give 0 to 180 degrees for any of: {', '.join(servos)}.")
 
-    async def _reload(self) -> None:
-        core = self._core
-        async with self._reloading:
-            try:
-                arguments = (self._source, core.settings, core.intake.hello, core.controller is not None)
-                settings, model = await asyncio.to_thread(prepare_reload, *arguments, lent=self._connection.lent)
-                require_grip_kept(core, settings, model)  # only now: a grip may have been taken while it loaded
-            except Exception as error:  # whatever is wrong with the new files, the old ones still work
-                log.error("The reload was refused, and the old settings stay. %s", error)
-                raise InputError(str(error)) from error
-            core.configure(settings, model, time.monotonic())
-            self._output.patience_s = settings.safety.hang_s
-            log.info("Reloaded the settings and the model.")
-
     async def _reload_quietly(self) -> None:
         with contextlib.suppress(InputError):
-            await self._reload()
+            await self._reloader.reload(Asked())
+
+
+def _asked(request: Message) -> Asked:
+    how = printable(str(request.get("how") or ""))[:HOW_LETTERS]
+    return Asked(request.get("confirm") is True, request.get("restart") is True, how)

@@ -10,10 +10,8 @@ import numpy as np
 from emghand.control.controller import Decision
 from emghand.daemon.core import Core, Listener
 from emghand.daemon.faults import Fault
-from emghand.daemon.memory import Memory, Remembered
-from emghand.daemon.storage import DecisionLog, Disk, capture_fault
+from emghand.daemon.records import Records
 from emghand.dsp.signal import Floats
-from emghand.ipc.paths import data_dir
 from emghand.ipc.socket_server import Server
 
 
@@ -28,6 +26,7 @@ def describe(core: Core) -> dict[str, Any]:
         "mode": core.settings.control.mode,
         "style": core.settings.control.style,
         "grips": grips,
+        "switchable": list(core.controller.style.switchable) if core.controller else [],
         "selected_grip": hand.grip if grips else None,
         "closure": round(hand.closure, 3),
         "frozen": core.frozen,
@@ -74,9 +73,8 @@ def percentiles(seconds: Iterable[float]) -> dict[str, float | None]:
 
 
 class Live(Listener):
-    def __init__(self, core: Core, server: Server, disk: Disk, decisions: DecisionLog | None, memory: Memory) -> None:
-        self._core, self._server, self._disk, self._decisions = core, server, disk, decisions
-        self._memory = memory
+    def __init__(self, core: Core, server: Server, records: Records) -> None:
+        self._core, self._server, self._records = core, server, records
         self._unsent: list[Floats] = []
         self._position = 0
 
@@ -98,21 +96,17 @@ class Live(Listener):
         if (controller := self._core.controller) is None:
             return
         time_s = decision.sample / controller.signal.rate
-        if self._decisions:
-            self._decisions.add(time_s, decision)
+        self._records.on_decision(time_s, decision)
         if self.watched:
             scores = dict(zip(controller.gestures, map(float, decision.scores), strict=False))
             told = {"gesture": decision.gesture, "guess": decision.guess, "level": decision.level}
             self._server.broadcast({"type": "decision", "time_s": time_s, **told, "scores": scores})
 
-    def on_fault(self, fault: Fault) -> None:
-        settings = self._core.settings.daemon
-        if self._core.controller and self._core.monitor:
-            signal, history = self._core.controller.signal, self._core.monitor.history
-            capture_fault(signal, history, fault.code, data_dir(settings) / "faults", settings.keep_faults, self._disk)
+    def on_fault(self, fault: Fault, now: float) -> None:
+        self._records.on_fault(fault, now)
 
-    def on_hand(self, remembered: Remembered) -> None:
-        self._memory.save(remembered, self._core.settings)
+    def on_step(self, now: float) -> None:
+        self._records.on_step(now)
 
     def flush(self) -> None:
         if self._unsent and self.watched:

@@ -1,4 +1,4 @@
-"""What the daemon keeps on disk: its decisions, and the signal before each fault. A thread does the writing."""
+"""The thread that does the daemon's writing, and the file of its decisions."""
 
 import logging
 import queue
@@ -7,12 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from emghand.control.controller import DECISIONS_HEADER, Decision, decision_rows
-from emghand.control.manifest import SignalSpec
-from emghand.dsp.ring import RingBuffer
 from emghand.errors import InputError
-from emghand.files import make_folder, newest_first, next_name
-from emghand.recordings.recording import Recording
-from emghand.recordings.writing import write_recording
 
 MAX_WAITING = 2000  # jobs: over three minutes of decisions
 
@@ -73,17 +68,3 @@ class DecisionLog:
     def close(self) -> None:
         self.flush()
         self._disk.do(self._file.close)
-
-
-def capture_fault(signal: SignalSpec, history: RingBuffer, code: str, folder: Path, keep: int, disk: Disk) -> None:
-    if keep and history.filled >= signal.rate:
-        recording = Recording(code, history.newest(history.capacity).T.copy(), signal.rate, stated_kind=signal.kind)
-        disk.do(lambda: _save(recording, folder, keep))
-
-
-def _save(recording: Recording, folder: Path, keep: int) -> None:
-    make_folder(folder)
-    write_recording(recording, path := next_name(folder, f"{recording.name}.csv.gz", prefix="fault-"))
-    log.info("The signal before the fault is in %s", path)
-    for old in newest_first(folder.glob("fault-*.csv.gz"))[keep:]:
-        old.unlink()

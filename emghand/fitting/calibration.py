@@ -1,9 +1,9 @@
 """Finding each servo's limits and shaping poses, by jogging."""
 
-from emghand.config.loading import SettingsSource
 from emghand.config.settings import Settings
-from emghand.errors import InputError
-from emghand.fitting.settings_editor import save_changes
+from emghand.errors import EmghandError, InputError
+from emghand.fitting.door import Door
+from emghand.fitting.settings_editor import Changes
 from emghand.text import REST
 
 LEAST_TRAVEL = 5  # degrees: about ten of the chip's steps
@@ -14,10 +14,10 @@ class Calibration:
 
     poses: dict[str, dict[str, float]]
 
-    def __init__(self, source: SettingsSource) -> None:
-        self._source, self.file = source, source.path
+    def __init__(self, door: Door) -> None:
+        self._door, self.file = door, door.source.path
         self.directed: set[str] = set()  # the servos whose direction has been settled
-        self._adopt(source.load())
+        self._adopt(door.source.load())
         self.servo, self.pose = next(iter(self.limits)), REST
         self.angles = self.settings.pose(REST)
 
@@ -62,8 +62,8 @@ class Calibration:
         self.limits[name] = (180 - high, 180 - low)
         flip = {("servos", name, "reverse"): not self.settings.servos[name].reverse}
         try:
-            self._adopt(save_changes(self._source, self._changes() | flip))
-        except InputError:
+            self._save(self._changes() | flip)
+        except EmghandError:
             self._adopt(self.settings)
             raise
         self.angles[name] = 180 - self.angles[name]
@@ -79,7 +79,11 @@ class Calibration:
 
     def save(self) -> None:
         if changes := self._changes():
-            self._adopt(save_changes(self._source, changes))
+            self._save(changes)
+
+    def _save(self, changes: Changes) -> None:
+        self._door.change("calibrated", settings=changes)
+        self._adopt(self._door.settings)
 
     def _adopt(self, settings: Settings) -> None:
         self.settings = settings

@@ -3,12 +3,10 @@
 import contextlib
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
-from emghand.config.control import DirectSettings
 from emghand.config.loading import SettingsSource
 from emghand.config.service_settings import SerialSettings
 from emghand.config.settings import Settings
@@ -17,10 +15,11 @@ from emghand.dsp.muscle import LEAST_RAW_RATE, Behaviour, behaviours, distinct_s
 from emghand.dsp.quality import HIGH_SUPPLY, USUAL_SCALES, VOLT_SCALES, full_scale, sustained_peak
 from emghand.dsp.signal import Floats, SignalKind
 from emghand.errors import EmghandError
+from emghand.fitting.detected import Detected, board_changes, require_same_sensors
 from emghand.fitting.doctor.signal_checks import LEAST_RATE
+from emghand.fitting.door import open_door
 from emghand.fitting.live_samples import Block, Clock, PortFeed, SignalLost, join, measured_rate, tidy_rate
 from emghand.fitting.prompt import Prompt, Show
-from emghand.fitting.settings_editor import Changes, save_changes
 from emghand.ipc.client import Client, NotRunning
 from emghand.ipc.paths import socket_path
 from emghand.link import spikershield
@@ -44,6 +43,7 @@ PROMPTS = (
 SLOWISH_RATE = 100.0  # under this, knocks cannot be seen and the vote waits for samples
 RAW_RATE = 400.0  # raw EMG is strongest up to about 200 Hz
 THRESHOLD = 1 / 3  # of the way from rest to a firm contraction, as the manual advises for direct control
+NOISIER = 1.3  # a working muscle's envelope wavers at least this many times as much as a resting one
 RAW_LEVEL = 0.8  # the mean absolute value of noise, over its deviation
 # By a part of the board's name. The STM32G4 is left to its signal, since its sketch is said to send 10 bits or 12.
 CHORDS_BITS = {
@@ -52,54 +52,52 @@ CHORDS_BITS = {
 SQUARED_RANGE = 65_535  # all that an Uno's `int` can hold. A squared signal has no rail, so the range must be wide
 CHANGE_S, RATE_S = 0.7, 2.0  # for a SpikerShield to change its number of channels, and to measure its rate then
 SQUARED = "This sketch prints its signal squared. That has no upper rail, so a clipping sensor cannot be seen."
+INVERTED = (
+    "{port}: the reading in column {columns} falls when the muscle works, so a relaxed arm would hold the hand shut. "
+    "Swap that sensor's supply and ground if it is a force sensor, or have the sketch print its top value minus the "
+    "reading. If you relaxed when asked to grip, try again."
+)
 NO_GUARDS = (
     "This sketch has no checksum, so a value that is changed on the wire cannot always be seen. It has no dead-man "
     "either: if the Pi freezes, the servos keep pulling. The emghand firmware has both."
 )
 
 
-@dataclass(frozen=True)
-class Detected:
-    port: str
-    baud: int
-    protocol: str
-    sample_rate: float  # as sent
-    columns: int
-    channels: list[int]  # those that carry a muscle, from 1
-    signal: SignalKind
-    adc_max: float
-    working_rate: float  # as the controller gets it
-    names: list[str]  # of the channels, where the sketch prints them
-    threshold: float  # for direct control on the first channel
-    notes: list[str]
-    thresholds: list[float] = field(default_factory=list)  # the same, for each of the channels
-
-
 def detect(source: SettingsSource, show: Show, *, save: bool = False, clock: Clock = time.monotonic) -> Detected:
-    settings = source.load()
-    with _port_to_ourselves(settings):
-        ports = find_ports(settings.serial.port)
-        found = _first_board(settings, ports, show, clock)
-        if save:
-            named = settings.serial.port != "auto" and found.port == settings.serial.port
-            save_changes(source, _changes(found, settings, with_port=named or len(ports) > 1))
+    with contextlib.ExitStack() as stack:
+        door = stack.enter_context(open_door(source, "finding the board")) if save else None
+        settings = (door.source if door else source).load()
+        found = find_board(settings, stack.enter_context(port_to_ourselves(settings, show)), clock)
+        if door:
+            require_same_sensors(found, settings)
+            door.change("found the board", settings=board_changes(found, settings))
     return found
 
 
+def find_board(settings: Settings, show: Show, clock: Clock = time.monotonic) -> Detected:
+    ports = find_ports(settings.serial.port)
+    return replace(_first_board(settings, ports, show, clock), among_others=len(ports) > 1)
+
+
 @contextlib.contextmanager
-def _port_to_ourselves(settings: Settings) -> Iterator[None]:
-    """A running daemon lends it, and keeps the pulses off meanwhile."""
+def port_to_ourselves(settings: Settings, show: Show) -> Iterator[Show]:
+    """A running daemon lends it, and keeps the pulses off for as long as the prompts that this yields keep coming."""
+
+    def renewing(prompt: Prompt) -> object:
+        client.renew()
+        return show(prompt)
+
     try:
         client = Client(socket_path(settings.daemon))
     except NotRunning:
-        yield
+        yield show
         return
     with client:
-        client.ask("lend_port")
+        client.pause("lend_port")
         deadline = time.monotonic() + SEARCH_S
         while client.ask("status")["port"] and time.monotonic() < deadline:
             time.sleep(0.05)
-        yield
+        yield renewing
 
 
 def _first_board(settings: Settings, ports: list[str], show: Show, clock: Clock) -> Detected:
@@ -195,6 +193,8 @@ def _examine(feed: PortFeed, port: Port, blocks: list[Block]) -> Detected:
     kept, repeats = distinct_sensors(found, rate)
     _refuse_the_unusable(f"{port.path} sends {stream.protocol} at {stream.baud} baud", samples, found, kept, rate)
     kind = hello.kind or found[kept[0]].kind or "envelope"
+    if falling := [str(n + 1) for n in kept if kind != "raw" and _falls_with_effort(found[n], blocks, n)]:
+        raise SignalLost("inverted", INVERTED.format(port=port.path, columns=", ".join(falling)))
     thresholds = [_threshold(found[n], kind, squared[n]) for n in kept]
     if any(squared[n] for n in kept):
         adc_max = full_scale(SQUARED_RANGE, samples[:, kept].max())
@@ -215,6 +215,24 @@ def _examine(feed: PortFeed, port: Port, blocks: list[Block]) -> Detected:
         threshold=thresholds[0],
         notes=list(_notes(stream.protocol, found, kept, repeats, rate)) + [SQUARED] * any(squared[n] for n in kept),
         thresholds=thresholds,
+    )
+
+
+def _falls_with_effort(column: Behaviour, blocks: list[Block], number: int) -> bool:
+    """It drops in a grip and rises in none. A wearer who is out of step gives that too, but is noisier when high."""
+    times, ends = np.array([block.arrived - blocks[0].arrived for block in blocks]), np.cumsum([p[2] for p in PROMPTS])
+    means = np.array([block.values[:, number].mean() for block in blocks])
+    settled = [
+        means[(end - seconds / 2 <= times) & (times < end)] for end, (_, _, seconds) in zip(ends, PROMPTS, strict=True)
+    ]
+    if not all(map(len, settled)):
+        return False
+    levels, (low, high) = np.array([np.median(one) for one in settled]), np.percentile(column.level, [10, 90])
+    changes, middle = levels[1::2] - np.median(levels[::2]), (low + high) / 2
+    if changes.min() >= -(high - low) / 2 or changes.max() > (high - low) / 4 or high <= low:
+        return False
+    return bool(
+        np.median(column.swing[column.level > middle]) <= NOISIER * np.median(column.swing[column.level < middle])
     )
 
 
@@ -275,28 +293,3 @@ def _notes(
         yield f"{rate:g} Hz works, but is slow. Shorten the `delay` in the sketch's loop(), and use 115200 baud."
     if protocol != "framed":
         yield NO_GUARDS
-
-
-def _changes(found: Detected, settings: Settings, *, with_port: bool) -> Changes:
-    """Direct control has no model to describe the stream, so it is told too. The sites that were chosen stay."""
-    serial: dict[str, Any] = {"port": found.port} if with_port else {}
-    serial |= {"baud": found.baud, "protocol": found.protocol, "channels": found.channels, "adc_max": found.adc_max}
-    serial["sample_rate"] = None if found.protocol in ("framed", "cyton") else found.working_rate
-    old, count = settings.control.direct, len(found.channels)
-    direct: dict[str, Any] = {"sample_rate": found.working_rate, "channels": count, "signal": found.signal}
-    sites = {"close": old.close_channel, "open": old.open_channel}
-    if max(old.close_channel, old.open_channel or 1) > count:
-        sites = {"close": 1, "open": None}
-        direct |= {"close_channel": 1, "open_channel": None}
-    # One that was tuned stays, unless it was tuned for another kind of signal, or on another scale.
-    stale = settings.serial.channels is not None and (old.signal, settings.serial.adc_max) != (
-        found.signal,
-        found.adc_max,
-    )
-    spare = 2 if sites["close"] == 1 else 1  # so that naming it in open_channel is all that a second sensor needs
-    for site, channel in sites.items():
-        key, thresholds = f"{site}_threshold", found.thresholds or [found.threshold]
-        if (stale or getattr(old, key) == getattr(DirectSettings(), key)) and (channel or spare) <= len(thresholds):
-            direct[key] = thresholds[(channel or spare) - 1]
-    changes: dict[tuple[str, ...], Any] = {("serial", key): value for key, value in serial.items()}
-    return changes | {("control", "direct", key): value for key, value in direct.items()}

@@ -3,8 +3,6 @@
 The first round is learnt from and the second is the test, which the old model takes too.
 """
 
-import fcntl
-import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -23,18 +21,16 @@ from emghand.control.model import Model, load_model
 from emghand.dsp.signal import Floats
 from emghand.errors import EmghandError, InputError
 from emghand.fitting.background_training import Progress, apart
-from emghand.fitting.data_folder import Library
+from emghand.fitting.door import Door, open_door, require_writable
 from emghand.fitting.following import FAINTEST, Following, Leader, NotFollowed
 from emghand.fitting.jogging import RENEW_S, STANDSTILL_S, some_daemon
 from emghand.fitting.live_samples import DaemonFeed, Shape
-from emghand.fitting.model_history import how_for_grip, use_new
 from emghand.fitting.prompt import Prompt, Show
-from emghand.fitting.settings_editor import require_savable, require_writable, save_changes, source_in_use
+from emghand.fitting.saved_models import how_for_grip, use_model
 from emghand.fitting.sites import Muscles, Sites
 from emghand.ipc.client import Client
-from emghand.ipc.paths import socket_path
+from emghand.ipc.running import source_in_use
 from emghand.recordings.recording import Recording
-from emghand.recordings.writing import write_recording
 from emghand.text import REST
 from emghand.training import stored_examples
 from emghand.training.evaluation import evaluate
@@ -74,14 +70,10 @@ def guided_refit(source: SettingsSource, show: Show = lambda prompt: None) -> Re
     """Run the refit, put its result to use, and have the hand signal how it ended.
 
     If it raises, nothing has changed: the wearer did not follow, the result was worse, the hand holds something or
-    was stopped, another refit is under way, or `show` raised to cancel it. Training runs in a process of its own.
+    was stopped, another task is under way, or `show` raised to cancel it. Training runs in a process of its own.
     """
-    source = source_in_use(source)
-    settings = source.load()
-    with one_at_a_time(socket_path(settings.daemon)), some_daemon(source) as socket, _signalling(socket):
-        if settings.control.needs_model:
-            return _refit_model(source, settings, socket, show)
-        return _refit_thresholds(source, settings, socket, show)
+    with open_door(source, "a refit") as door, some_daemon(door.source) as socket, _signalling(socket):
+        return (_refit_model if door.source.load().control.needs_model else _refit_thresholds)(door, socket, show)
 
 
 def teach_grip(source: SettingsSource, grip: str, show: Show = lambda prompt: None) -> Taught:
@@ -96,31 +88,14 @@ def teach_grip(source: SettingsSource, grip: str, show: Show = lambda prompt: No
     if grip == REST:
         raise InputError("Rest is no grip. A refit learns it afresh.")
     require_poses([grip], settings)
-    with one_at_a_time(socket_path(settings.daemon)), some_daemon(source) as socket, _signalling(socket):
+    with open_door(source, "a refit") as door, some_daemon(source) as socket, _signalling(socket):
         _require_refittable(model := load_model(settings.control.model), settings.control.model)
-        with _hand_kept_still(socket, show) as learning:
-            recording = follow_the_hand(settings, socket, [grip], show, GRIP_ROUNDS)
+        with _hand_kept_still(socket, show) as (following, learning):
+            recording = follow_the_hand(door.settings, socket, [grip], following, GRIP_ROUNDS)
             learnt = apart(learning, _learn_grip, model, recording, grip)
             learning(1)
-            use_new(source, learnt["model"], how_for_grip(model, grip))
+            use_model(door, learnt["model"], how_for_grip(model, grip))
     return Taught(f"The hand has learnt {grip}, and uses it now.", learnt["right"])
-
-
-@contextmanager
-def one_at_a_time(socket: Path) -> Iterator[None]:
-    """The kernel ends the lock with its process, so one that is killed blocks no other."""
-    try:
-        lock = os.open(f"{socket}.refit", os.O_RDONLY | os.O_CREAT, 0o664)  # another user may have made it
-    except OSError as error:
-        raise InputError(f"Cannot reach the hand in {socket.parent}: {error.strerror}. Is it running?") from error
-    try:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError("A refit is already under way. Follow the hand until it ends, or stop the hand.") from None
-        yield
-    finally:
-        os.close(lock)
 
 
 @contextmanager
@@ -130,7 +105,7 @@ def _signalling(socket: Path) -> Iterator[None]:
         yield
         name = "done"
     finally:
-        with suppress(EmghandError), Client(socket) as client:  # a daemon from before an upgrade has no signals
+        with suppress(EmghandError), Client(socket) as client:
             client.ask("signal", name=name)
 
 
@@ -203,8 +178,12 @@ def follow_the_hand(settings: Settings, socket: Path, gestures: Sequence[str], s
 
 
 @contextmanager
-def _hand_kept_still(socket: Path, show: Show) -> Iterator[Progress]:
-    """So that the old model takes no grip before the new one is in use. Yields what to tell of the learning."""
+def _hand_kept_still(socket: Path, show: Show) -> Iterator[tuple[Show, Progress]]:
+    """So that the old model takes no grip before the new one is in use. Yields what to tell of each part."""
+
+    def following(prompt: Prompt) -> object:
+        client.renew()
+        return show(prompt)
 
     def learning(done: float) -> None:
         show(Prompt(REST, "Relax. The hand is learning.", 0, FOLLOWING + (1 - FOLLOWING) * done))
@@ -212,8 +191,8 @@ def _hand_kept_still(socket: Path, show: Show) -> Iterator[Progress]:
 
     with Client(socket) as client:
         _require_fit_to_learn(client)
-        client.ask("pause")
-        yield learning
+        client.pause()
+        yield following, learning
 
 
 def _require_refittable(model: Model, path: Path) -> None:
@@ -230,16 +209,17 @@ def _require_fit_to_learn(client: Client) -> None:
         raise EmghandError(f"A refit now would learn a broken sensor. {lost['message']}")
 
 
-def _refit_model(source: SettingsSource, settings: Settings, socket: Path, show: Show) -> Refitted:
+def _refit_model(door: Door, socket: Path, show: Show) -> Refitted:
+    settings = door.settings
     _require_refittable(model := load_model(settings.control.model), settings.control.model)
     grips = [gesture for gesture in model.manifest.gestures if gesture != REST]
-    with _hand_kept_still(socket, show) as learning:
-        recording = follow_the_hand(settings, socket, grips, show, ROUNDS)
+    with _hand_kept_still(socket, show) as (following, learning):
+        recording = follow_the_hand(settings, socket, grips, following, ROUNDS)
         learnt = apart(learning, learn_and_test, model, recording)
         learning(1)
-        use_new(source, learnt["model"], "guided refit")
+        use_model(door, learnt["model"], "guided refit")
     with suppress(InputError):  # a full disk is no reason to call a refit that is in use a failure
-        write_recording(recording, Library(settings).recordings.fresh("guided", ".csv.gz"))
+        door.keep_recording(recording, "guided")
     return Refitted("The hand now uses the refitted model.", learnt["before"], learnt["after"], learnt["advice"])
 
 
@@ -260,14 +240,14 @@ def _learn_grip(progress: Callable[[float], None], model: Model, recording: Reco
     return dict(zip(("model", "right"), with_grip(model, [recording], grip, progress), strict=True))
 
 
-def _refit_thresholds(source: SettingsSource, settings: Settings, socket: Path, show: Show) -> Refitted:
-    direct = settings.control.direct
-    require_savable(source, [("control", "direct", key) for key in _sites_of(direct).as_settings()])
+def _refit_thresholds(door: Door, socket: Path, show: Show) -> Refitted:
+    direct = (settings := door.settings).control.direct
+    door.require_savable([("control", "direct", key) for key in _sites_of(direct).as_settings()])
     gestures = [direct.close_gesture, direct.open_gesture] if direct.open_channel else [direct.close_gesture]
-    with _hand_kept_still(socket, show) as learning:
-        sites, before, after = pick_and_test(direct, follow_the_hand(settings, socket, gestures, show, ROUNDS))
+    with _hand_kept_still(socket, show) as (following, learning):
+        sites, before, after = pick_and_test(direct, follow_the_hand(settings, socket, gestures, following, ROUNDS))
         learning(1)
-        save_changes(source, {("control", "direct", key): value for key, value in sites.as_settings().items()})
+        door.change("guided refit", settings={("control", "direct", key): n for key, n in sites.as_settings().items()})
     text = f"The hand now {sites.described()}. Before, it {_sites_of(direct).described('closed', 'opened')}."
     return Refitted(text, before, after, [])
 

@@ -4,16 +4,16 @@ import tempfile
 import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from emghand.config.loading import SettingsSource
 from emghand.config.settings import require_poses
 from emghand.errors import EmghandError, InputError
-from emghand.fitting.settings_editor import source_in_use
 from emghand.ipc.child_daemon import DaemonProcess
-from emghand.ipc.client import Client, NotRunning, ask
+from emghand.ipc.client import LEASE_S, Client, NotRunning, ask
 from emghand.ipc.paths import socket_path
+from emghand.ipc.running import source_in_use
 from emghand.text import REST
 
 RENEW_S = 0.2  # the daemon ends a jog after a second without one
@@ -38,6 +38,26 @@ def some_daemon(source: SettingsSource, *, needs_model: bool = False) -> Iterato
             daemon.stop()
 
 
+@contextmanager
+def kept_paused(socket: Path) -> Iterator[None]:
+    """For a task that waits on a person, and so has no loop in which to renew its pause."""
+
+    def renew() -> None:
+        with suppress(EmghandError):
+            while not ended.wait(RENEW_S):
+                client.renew()
+
+    with Client(socket) as client:
+        client.pause()
+        ended = threading.Event()
+        (thread := threading.Thread(target=renew, daemon=True)).start()
+        try:
+            yield
+        finally:
+            ended.set()
+            thread.join()
+
+
 def is_running(path: Path) -> bool:
     try:
         ask(path, "status")
@@ -60,7 +80,7 @@ class Jogger:
         with self._lock:
             client = self._client or Client(self._path)
             try:
-                client.ask("jog", angles=angles)
+                client.ask("jog", angles=angles, lease_s=LEASE_S)
             except EmghandError:
                 if client is not self._client:  # kept open, it would renew the angles of some earlier jog
                     client.close()
@@ -115,7 +135,7 @@ def play(source: SettingsSource, timed: Sequence[tuple[float, str]]) -> None:
 
 def _jog(client: Client, angles: Mapping[str, float], *, fast: bool) -> dict[str, float]:
     """Returns the angles that the servos have been commanded to so far."""
-    return dict(client.ask("jog", angles=angles, fast=fast)["angles"])
+    return dict(client.ask("jog", angles=angles, fast=fast, lease_s=LEASE_S)["angles"])
 
 
 def _await_arrival(client: Client, angles: Mapping[str, float], *, fast: bool = False) -> None:

@@ -161,7 +161,7 @@ class DaemonFeed(Feed):
         super().__init__(settings)
         self._client = client
         self._next: int | None = None
-        client.ask("pause")
+        client.pause()
         self.status = client.ask("stream")
         self._counted_before = self.status["counters"]
         self._take_status()

@@ -1,8 +1,7 @@
 """Changes values in the settings file, and leaves its comments and order as the user wrote them."""
 
 import io
-import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,79 +9,23 @@ from ruamel.yaml import YAML
 from ruamel.yaml.comments import CommentedMap, CommentedSeq
 from ruamel.yaml.error import YAMLError
 
-from emghand.config.document import parse_document, read_text
-from emghand.config.loading import USUAL_PLACES, SettingsSource, settings_from, template
-from emghand.config.settings import Settings
-from emghand.errors import EmghandError, InputError
+from emghand.config.document import parse_document
+from emghand.config.loading import PATH_KEYS, USUAL_PLACES, SettingsSource, settings_from, template
+from emghand.errors import InputError
 from emghand.files import write_text
-from emghand.ipc.client import NotRunning, ask
-from emghand.ipc.paths import socket_path
+from emghand.ipc.running import daemons_source
 
 Changes = Mapping[tuple[str, ...], float | str | bool | list[int] | list[str] | None]
 
 NO_FILE = "The daemon has no settings file. Run `emghand config init`, and start the daemon again."
 
 
-def source_in_use(source: SettingsSource) -> SettingsSource:
-    """The settings of the daemon that `source` leads to, if one is running: an edit to any others would do nothing."""
-    try:
-        socket = socket_path(source.load().daemon).absolute()
-        used = ask(socket, "status", patience_s=2).get("settings")
-    except EmghandError:
-        return source
-    if not used:  # a daemon from before an upgrade
-        return source
-    return SettingsSource(
-        used["file"] and Path(used["file"]), (*used["overrides"], *source.overrides, f"daemon.socket={socket}")
-    )
-
-
 def with_a_file(source: SettingsSource) -> SettingsSource:
     """There must be a file to save into, so write the defaults if there is none."""
-    if source.path or source_in_use(source) is not source:
+    if source.path or daemons_source(source):
         return source
     write_text(USUAL_PLACES[0], template(), overwrite=False)
     return SettingsSource(USUAL_PLACES[0].absolute(), source.overrides)
-
-
-def save_changes(source: SettingsSource, changes: Changes) -> Settings:
-    """Save, and have a running daemon reload. If either refuses, the file stays as it was."""
-    if source.path is None:
-        raise InputError(NO_FILE)
-    before = read_text(source.path)
-    write_text(source.path, edited(before, changes, source.path))
-    try:
-        settings = source.load()
-        reload_daemon(settings)
-    except InputError:
-        write_text(source.path, before)
-        raise
-    return settings
-
-
-def require_savable(source: SettingsSource, keys: Iterable[tuple[str, ...]]) -> None:
-    """For a task to call before it asks the wearer for any effort: saving these must be possible, and must count."""
-    if source.path is None:
-        raise InputError(NO_FILE)
-    require_writable(source.path)
-    given = {tuple(override.partition("=")[0].strip().split(".")) for override in source.overrides}
-    if fixed := [".".join(key) for key in keys if any(key[: len(other)] == other for other in given)]:
-        raise InputError(
-            f"--set fixes {', '.join(fixed)}, so saving would change nothing. Start the hand and this without it."
-        )
-
-
-def require_writable(path: Path) -> None:
-    """A file is replaced by renaming a new one, so it is its folder that counts."""
-    if not os.access(folder := path.resolve().parent, os.W_OK):
-        raise InputError(f"Nothing can be saved in {folder}. Check that it exists, and that this user may write there.")
-
-
-def reload_daemon(settings: Settings) -> None:
-    try:
-        ask(socket_path(settings.daemon), "reload")
-    except NotRunning:
-        return
 
 
 def edited(text: str, changes: Changes, path: Path) -> str:
@@ -100,7 +43,7 @@ def edited(text: str, changes: Changes, path: Path) -> str:
             tree[section] = {name: _one_line(values) for name, values in expected[section].items()}
     for key, value in changes.items():
         _put(tree, key, value)
-        _put(expected, key, value)
+        _put(expected, key, Path(value) if key in PATH_KEYS and isinstance(value, str) else value)
     yaml.dump(tree, result := io.StringIO())
     new_text = (text.rstrip("\n") + "\n" if loaded is None else "") + result.getvalue()
     got = settings_from(parse_document(new_text, str(path))).model_dump()

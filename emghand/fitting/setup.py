@@ -1,6 +1,7 @@
 """From a plugged-in board to a hand that moves, in two steps: `propose` measures, and `accept` saves a choice."""
 
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -10,20 +11,18 @@ from emghand.config.settings import Settings, require_poses
 from emghand.control import styles
 from emghand.control.evidence import FULL_EFFORT
 from emghand.errors import InputError
-from emghand.fitting.applying import Applied
 from emghand.fitting.background_training import Progress, apart
 from emghand.fitting.data_folder import Library
-from emghand.fitting.detect_board import Detected, detect
+from emghand.fitting.detect_board import find_board, port_to_ourselves
+from emghand.fitting.detected import Detected, stream_changes
+from emghand.fitting.door import Applied, open_door
 from emghand.fitting.following import FAINTEST, Following, Leader
-from emghand.fitting.jogging import is_running
-from emghand.fitting.live_samples import open_feed
-from emghand.fitting.model_history import MODE, use_new
+from emghand.fitting.live_samples import PortFeed
 from emghand.fitting.prompt import Prompt, Show
-from emghand.fitting.settings_editor import require_savable, save_changes, source_in_use
+from emghand.fitting.saved_models import MODE, made_by
 from emghand.fitting.sites import WORKS, Muscles, Sites
-from emghand.ipc.paths import socket_path
+from emghand.link.port import Port
 from emghand.recordings.recording import Recording
-from emghand.recordings.writing import write_recording
 from emghand.text import REST
 
 Control = Literal["one_site", "two_sites", "model"]
@@ -73,22 +72,21 @@ class SetUp:
 def propose(source: SettingsSource, show: Show) -> Proposal:
     """Find the board, ask for rest and for each muscle, and pick channels and thresholds. It moves nothing.
 
-    It saves how the board talks, as `detect --save` does, and leaves the rest to `accept`. There must be a settings
-    file. `show` may raise to cancel.
+    It changes no setting, and leaves that to `accept`. There must be a settings file. `show` may raise to cancel.
     """
-    source = source_in_use(source)
-    require_savable(source, [MODE, ("control", "style"), *(("control", "direct", key) for key in _DIRECT)])
-    board = detect(source, lambda prompt: show(replace(prompt, done=FINDING * prompt.done)), save=True)
-    settings = source.load()
-    recording = _measure(settings, board, lambda p: show(replace(p, done=FINDING + (1 - FINDING) * p.done)))
-    write_recording(recording, path := Library(settings).recordings.fresh("setup", ".csv.gz"))
+    with open_door(source, "setup") as door:
+        door.require_savable([MODE, ("control", "style"), *(("control", "direct", key) for key in _DIRECT)])
+        with port_to_ourselves(settings := door.source.load(), show) as tell:
+            board = find_board(settings, lambda prompt: tell(replace(prompt, done=FINDING * prompt.done)))
+            recording = _measure(settings, board, lambda p: tell(replace(p, done=FINDING + (1 - FINDING) * p.done)))
+        name = door.keep_recording(recording, "setup")
     muscles = Muscles(recording, *_gestures(settings))
     one, two = muscles.one_site(), muscles.two_sites()
     controls, text = _choices(muscles, two, recording.channels)
     notes = list(board.notes)
     if muscles.right(one) < WORKS:
         notes.append("The muscle stands out little from rest. Move the sensor to its middle, or turn its gain up.")
-    return Proposal(board, one, two, controls, text, notes, path.name)
+    return Proposal(board, one, two, controls, text, notes, name)
 
 
 def accept(
@@ -105,26 +103,31 @@ def accept(
     control = control or proposal.controls[0]
     if control not in proposal.controls or style not in STYLES:
         raise InputError(f"Choose a style from {', '.join(STYLES)}, and a control from {', '.join(proposal.controls)}.")
-    settings = (source := source_in_use(source)).load()
+    with open_door(source, "setup") as door:
+        changes = _changes(settings := door.source.load(), proposal, style, control)
+        door.settings_with(changes)  # so that what would be refused is refused before the training
+        model, advice = None, []
+        if control == "model":
+            learnt = apart(progress, _train, Library(settings).recordings.find(proposal.recording))
+            model, advice = made_by(learnt["model"], "setup"), learnt["advice"]
+        applied = door.change("setup", settings=changes, model=model, must_work=True)
+        applied = applied if applied.in_use else Applied(False, "Start the hand with: emghand run")
+        return SetUp(applied, _usage(door.settings, control, style), advice)
+
+
+def _changes(settings: Settings, proposal: Proposal, style: Style, control: Control) -> dict[tuple[str, ...], Any]:
     sites = proposal.two_sites if control == "two_sites" and proposal.two_sites else proposal.one_site
-    changes: dict[tuple[str, ...], Any] = {("control", "direct", key): n for key, n in sites.as_settings().items()}
-    changes["control", "style"], advice = style, []
+    changes = stream_changes(proposal.board, settings)
+    changes |= {("control", "direct", key): value for key, value in sites.as_settings().items()}
+    changes |= {("control", "style"): style, MODE: "pattern" if control == "model" else "direct"}
+    if styles.STYLES[style].by_degrees or settings.control.latch_until != settings.control.direct.open_gesture:
+        changes["control", "latch_until"] = None  # only the gesture that opens has been measured
     if styles.STYLES[style].by_degrees:
-        changes["control", "latch_until"] = None
         changes["control", "switch"] = _switches(settings, control)
         changes["control", "grips"] = settings.control.grips or _first_grips(settings)
     if control == "model":
         changes["control", "open_gesture"] = settings.control.direct.open_gesture
-        path = Library(settings).recordings.find(proposal.recording)
-        learnt = apart(progress, _train, path)
-        use_new(source, learnt["model"], "setup")
-        advice = learnt["advice"]
-    else:
-        changes[MODE] = "direct"
-    settings = save_changes(source, changes)
-    running = is_running(socket_path(settings.daemon))
-    text = "The running hand uses it now." if running else "Start the hand with: emghand run"
-    return SetUp(Applied(running, text), _usage(settings, control, style), advice)
+    return changes
 
 
 def _gestures(settings: Settings) -> tuple[str, str]:
@@ -137,7 +140,9 @@ def _measure(settings: Settings, board: Detected, show: Show) -> Recording:
     asks = {close: "Make a fist, as firmly as you would hold a cup."}
     if len(board.channels) > 1:
         asks[opening] = "Spread your fingers, and bend your wrist back."
-    with open_feed(settings) as feed:
+    serial = {key[1]: value for key, value in stream_changes(board, settings).items() if key[0] == "serial"}
+    settings = settings.model_copy(update={"serial": settings.serial.model_copy(update=serial)})
+    with closing(PortFeed(settings, Port(board.port, board.baud))) as feed:
         first = feed.read(REOPEN_S, lambda: show(Prompt(REST, "Relax your arm.", 0, 0)))
         shape = feed.shape([first, *feed.listen(0.5)], board.signal)
         return Following(Leader(feed, shape), show, FAINTEST * FULL_EFFORT * min(board.thresholds)).run(
@@ -180,6 +185,9 @@ def _train(progress: Callable[[float], None], path: Path) -> dict[str, Any]:
 
 def _usage(settings: Settings, control: Control, style: Style) -> list[str]:
     if not styles.STYLES[style].by_degrees:
+        if settings.control.latch_until:
+            again = "Contract again" if control == "one_site" else "Spread your fingers"
+            return [f"Make a fist to close the hand. Relax, and it stays. {again} to open it."]
         opening = [] if control == "one_site" else ["Spread your fingers to open it wide."]
         return ["Make a fist to close the hand, and relax to let go.", *opening]
     if control == "one_site":

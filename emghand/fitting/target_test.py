@@ -94,12 +94,13 @@ def _grips(status: dict[str, Any], settings: Settings) -> list[str]:
     closing = [name for name in status["gestures"] if name not in (REST, settings.control.opener)]
     if not closing:
         raise EmghandError(status["fault"] or "There is no model yet. Make one with `emghand train`.")
-    if len(closing) > 1:
-        return closing
-    if not settings.control.switch and settings.gpio.button is None:
-        return [status["selected_grip"]]
-    first = status["grips"].index(status["selected_grip"])
-    return list(status["grips"][first:] + status["grips"][:first])
+    own, switched = (
+        [name for name in closing if name in status["grips"] and name not in status["switchable"]],
+        status["switchable"],
+    )
+    first = switched.index(status["selected_grip"]) if status["selected_grip"] in switched else 0
+    can_switch = settings.control.switch or settings.gpio.button is not None
+    return [*(switched[first:] + switched[:first])[: None if can_switch else 1], *own]
 
 
 def _await_open(moments: Iterator[Moment], opening: str, show: Show, done: float) -> None:

@@ -1,6 +1,7 @@
 """The other end of the control socket."""
 
 import json
+import math
 import socket
 import time
 from collections import deque
@@ -11,6 +12,7 @@ from emghand.errors import EmghandError, InputError
 from emghand.ipc import paths
 
 PATIENCE_S = 10.0  # the slowest answer is to a reload, which opens a model
+LEASE_S = 10.0  # the pause of a task that has been silent for this long ends by itself
 NO_ANSWER = "The daemon does not answer. Run `emghand release`, then restart it."
 JOIN_THE_GROUP = "Run `sudo usermod -aG emghand $USER` and log in again."
 
@@ -30,7 +32,7 @@ class Client:
         self._patience_s = patience_s
         self._socket = socket.socket(socket.AF_UNIX)
         self._socket.settimeout(patience_s)
-        self._buffer = b""
+        self._buffer, self._renew_at = b"", math.inf
         self._events: deque[dict[str, Any]] = deque(maxlen=10_000)
         try:
             self._socket.connect(str(path))
@@ -57,7 +59,7 @@ class Client:
         try:
             self._socket.sendall(json.dumps({"command": command, **arguments}).encode() + b"\n")
         except OSError as error:
-            raise NotRunning("The daemon has ended. Start it again.") from error
+            raise self._cut_off() from error
         while (message := self._read(self._patience_s)) and message["type"] != "reply":
             self._events.append(message)
         if message is None:
@@ -67,9 +69,25 @@ class Client:
         del message["type"]
         return message
 
+    def pause(self, command: str = "pause") -> None:
+        """Keep the hand still, for as long as this client keeps asking, reading events or calling `renew`."""
+        self.ask(command, lease_s=LEASE_S)
+        self._renew_at = time.monotonic() + LEASE_S / 5
+
+    def renew(self) -> None:
+        if (now := time.monotonic()) >= self._renew_at:
+            self._renew_at = now + LEASE_S / 5
+            self.ask("status")
+
     def event(self, seconds: float) -> dict[str, Any] | None:
         """The next message of the live stream, or None if none comes in time."""
+        self.renew()
         return self._events.popleft() if self._events else self._read(seconds)
+
+    def _cut_off(self) -> NotRunning:
+        if time.monotonic() > self._renew_at + LEASE_S / 2:
+            return NotRunning("This task was held up for so long that the hand has carried on. Start it again.")
+        return NotRunning("The daemon has ended. Start it again.")
 
     def _read(self, seconds: float) -> dict[str, Any] | None:
         deadline = time.monotonic() + seconds
@@ -82,7 +100,7 @@ class Client:
             except OSError:
                 data = b""
             if not data:
-                raise NotRunning("The daemon has ended. Start it again.")
+                raise self._cut_off()
             self._buffer += data
         line, self._buffer = self._buffer.split(b"\n", 1)
         message: dict[str, Any] = json.loads(line)

@@ -4,8 +4,10 @@ import asyncio
 import contextlib
 import fcntl
 import json
+import math
 import os
 import socket
+import time
 from collections import deque
 from collections.abc import Awaitable, Callable, Collection, Iterator
 from pathlib import Path
@@ -57,10 +59,12 @@ class Peer(asyncio.Protocol):
     def __init__(self, server: "Server") -> None:
         self.streaming = self.pausing = False
         self.borrowing = False  # the serial port
+        self.lease_s, self.heard_at = math.inf, time.monotonic()  # a pause ends after that long a silence
         self._server = server
         self._partial = b""
         self._requests: deque[bytes] = deque()
         self._stops = 0  # among those
+        self._answering = False
         self._news, self._writable, self._ended = asyncio.Event(), asyncio.Event(), False
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
@@ -70,6 +74,7 @@ class Peer(asyncio.Protocol):
         self._server.admit(self)
 
     def data_received(self, data: bytes) -> None:
+        self.heard_at = time.monotonic()
         *lines, self._partial = (self._partial + data).split(b"\n")
         if len(self._partial) > MAX_REQUEST:  # it will be refused, so there is no need to wait for the rest
             lines, self._partial = [*lines, self._partial], b""
@@ -93,6 +98,13 @@ class Peer(asyncio.Protocol):
         self.eof_received()
         self._writable.set()
 
+    def end_if_silent(self, now: float) -> bool:
+        """It is cut off, so that a task which wakes again cannot carry on as if the hand were still paused."""
+        if lapsed := self.pausing and not self._answering and now - self.heard_at > self.lease_s:
+            self.pausing = self.borrowing = False
+            self.transport.abort()
+        return lapsed
+
     def pause_writing(self) -> None:
         self._writable.clear()
 
@@ -111,7 +123,9 @@ class Peer(asyncio.Protocol):
                 self._send({"error": f"A request is limited to {MAX_REQUEST} bytes."})
                 return
             self._stops -= _is_stop(line)
+            self._answering = True
             self._send(await self._reply(line))
+            self._answering, self.heard_at = False, time.monotonic()
             await self._writable.wait()
             await asyncio.sleep(0.001)  # a flood of requests must leave the loop its time
 

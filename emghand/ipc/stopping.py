@@ -10,19 +10,29 @@ from pathlib import Path
 from typing import Any
 
 from emghand.config.document import Document, read_text
-from emghand.config.loading import SettingsSource, settings_from
+from emghand.config.loading import PATH_KEYS, SettingsSource, settings_from
 from emghand.config.settings import Settings
 from emghand.errors import EmghandError, InputError
 from emghand.hand.bus import hand_is_claimed, open_bus
 from emghand.hand.chip import Bus
 from emghand.hand.driver import STILL_ON, open_driver
 from emghand.hand.gpio import Pins, PinsHeld
+from emghand.history.kept_settings import last_accepted
 from emghand.ipc.client import JOIN_THE_GROUP, NotAllowed, NotRunning, ask
 from emghand.ipc.paths import misses_the_service, socket_path
 
 log = logging.getLogger(__name__)
 
-NEEDED = ("hand.driver", "hand.log", "hand.i2c_bus", "hand.address", "daemon.socket", "gpio.output_enable", "gpio.grip")
+NEEDED = (
+    "hand.driver",
+    "hand.log",
+    "hand.i2c_bus",
+    "hand.address",
+    "daemon.socket",
+    "daemon.data_dir",
+    "gpio.output_enable",
+    "gpio.grip",
+)
 
 
 BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
@@ -89,7 +99,11 @@ def salvage_settings(source: SettingsSource) -> Settings:
     except InputError as error:
         log.warning("Using only what can be read of the settings. %s", error)
     kept: list[str] = []
-    for override in [*_scan(source.path), *source.overrides]:
+    for override in [
+        *_scan(last_accepted(source.path), source.path),
+        *_scan(source.path, source.path),
+        *source.overrides,
+    ]:
         with contextlib.suppress(InputError):
             settings_from(Document("the defaults"), [*kept, override])
             kept.append(override)
@@ -207,9 +221,9 @@ def _refuse_a_monitor(bus: Bus, address: int) -> None:
             )
 
 
-def _scan(path: Path | None) -> list[str]:
-    """Looks for the keys line by line, since the file may not be YAML any more."""
-    if path is None:
+def _scan(path: Path | None, place: Path | None) -> list[str]:
+    """Looks for the keys line by line, since the file may not be YAML any more. Paths start from beside `place`."""
+    if path is None or place is None:
         return []
     try:
         text = read_text(path)
@@ -222,8 +236,8 @@ def _scan(path: Path | None) -> list[str]:
         within = _lines_of(section, text) if _sections_with(key) > 1 else text
         if match := re.search(rf"""\b{key}["']?:[ \t]*["']?([^,}}"'\n]+)""", within):
             value = match[1].strip()
-            is_path = name in ("hand.log", "daemon.socket") and value not in ("null", "~")
-            found.append(f"{name}={path.absolute().parent / value if is_path else value}")
+            is_path = (section, key) in PATH_KEYS and value not in ("null", "~")
+            found.append(f"{name}={place.absolute().parent / value if is_path else value}")
     return found
 
 

@@ -4,7 +4,9 @@ import csv
 import gzip
 import io
 import json
+from collections.abc import Mapping
 from pathlib import Path
+from typing import BinaryIO
 
 from emghand.files import atomic_write
 from emghand.recordings.recording import Recording
@@ -17,21 +19,36 @@ TEXT_COLUMNS = ("gesture", "repetition", "person")
 _ROWS_AT_ONCE = 2000  # keeps the text in memory small
 
 
-def write_recording(recording: Recording, path: Path | str, *, overwrite: bool = True) -> None:
-    """Write atomically, gzipped if the name ends in .gz."""
-    path = Path(path)
-    with atomic_write(path, overwrite=overwrite) as file:
-        target = gzip.GzipFile("", "wb", 6, file, mtime=0) if path.suffix == ".gz" else file
-        target.write(format_header(recording).encode())
-        times = recording.times
-        for start in range(0, len(recording), _ROWS_AT_ONCE):
-            target.write(format_rows(recording.cut(start, start + _ROWS_AT_ONCE), times[start]).encode())
-        if target is not file:
-            target.close()
+def write_recording(
+    recording: Recording, path: Path | str, *, overwrite: bool = True, notes: Mapping[str, str] | None = None
+) -> None:
+    """Write atomically, gzipped if the name ends in .gz. `notes` join what the first line states."""
+    with atomic_write(Path(path), overwrite=overwrite) as file:
+        _write_into(file, recording, notes, zipped=Path(path).suffix == ".gz")
 
 
-def format_header(recording: Recording) -> str:
-    stated = {"version": RECORDING_VERSION, "rate": float(recording.known_rate), "signal": recording.kind}
+def zipped_recording(recording: Recording) -> bytes:
+    _write_into(file := io.BytesIO(), recording, None, zipped=True)
+    return file.getvalue()
+
+
+def _write_into(file: BinaryIO, recording: Recording, notes: Mapping[str, str] | None, *, zipped: bool) -> None:
+    target = gzip.GzipFile("", "wb", 6, file, mtime=0) if zipped else file
+    target.write(format_header(recording, notes).encode())
+    times = recording.times
+    for start in range(0, len(recording), _ROWS_AT_ONCE):
+        target.write(format_rows(recording.cut(start, start + _ROWS_AT_ONCE), times[start]).encode())
+    if zipped:
+        target.close()
+
+
+def format_header(recording: Recording, notes: Mapping[str, str] | None = None) -> str:
+    stated = {
+        "version": RECORDING_VERSION,
+        "rate": float(recording.known_rate),
+        "signal": recording.kind,
+        **(notes or {}),
+    }
     names = recording.channel_names or [f"ch{n + 1}" for n in range(recording.channels)]
     names = [f"{name}_channel" if name in (TIME_COLUMN, *TEXT_COLUMNS) else name for name in names]
     return f"{MARK}{json.dumps(stated)}\n" + _csv([[TIME_COLUMN, *map(to_cell, names), *_text_columns(recording)]])

@@ -14,6 +14,7 @@ from emghand.web.pairing import Pairings
 
 STATIC = Path(__file__).with_name("static")
 MAX_REQUEST_BYTES = 16 * 1024  # several times the largest real one, a list of 50 recordings
+ZIP = "application/zip"
 TOKEN_COOKIE, PHONE_COOKIE = "emghand_token", "emghand_phone"
 PHONE_COOKIE_S = 400 * 86400  # the longest that Chrome keeps one. Each visit starts it again
 FOR_PAIRING = {"/pair", "/pair.js", "/style.css", "/icon.svg", "/api/pair"}  # all that a stranger may ask for
@@ -68,9 +69,11 @@ def guard(access: Access) -> Middleware:
             if request.path == "/":
                 raise web.HTTPUnauthorized(text=(STATIC / "pair.html").read_text("utf-8"), content_type="text/html")
             raise web.HTTPUnauthorized(text="This phone is not paired with the hand.")
-        # A browser sends JSON to another site only after asking it, and we never agree.
-        if request.method == "POST" and request.content_type != "application/json":
-            raise web.HTTPUnsupportedMediaType(text="Send JSON, with Content-Type: application/json.")
+        # A browser sends JSON or a zip to another site only after asking it, and we never agree.
+        if request.method == "POST" and request.content_type != (
+            ZIP if request.path == "/api/restore" else "application/json"
+        ):
+            raise web.HTTPUnsupportedMediaType(text="Send JSON as application/json, and a backup as application/zip.")
         return await handler(request)
 
     return check

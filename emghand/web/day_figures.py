@@ -61,7 +61,8 @@ class DayFigures:
         if status is None:
             self._seen = self._seen or {}  # one that starts from now on is counted from zero
         else:
-            self._count({"pid": status["pid"], **{name: status["counters"].get(name, 0) for name in COUNTED}})
+            counters = {name: status["counters"].get(name, 0) for name in (*COUNTED, "restarts")}
+            self._count({"pid": status["pid"], **counters})
         self._saved_at = now if self._saved_at is None else self._saved_at
         if now - self._saved_at >= SAVE_EVERY_S:
             self._saved_at = now
@@ -98,7 +99,7 @@ class DayFigures:
         before, self._seen = self._seen, counters
         if before is None:  # what it counted before we started is in the file already, or is another day's
             return
-        restarted = before.get("pid") != counters["pid"]
+        restarted = any(before.get(name) != counters[name] for name in ("pid", "restarts"))
         for name in COUNTED:
             self._add(name, counters[name] - (0 if restarted else before[name]))
 

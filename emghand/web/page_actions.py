@@ -1,27 +1,32 @@
 """Everything that the page can do, as plain blocking calls into `fitting`."""
 
-import threading
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any
 
 from emghand.config.loading import SettingsSource
 from emghand.config.settings import require_poses
 from emghand.errors import InputError
-from emghand.fitting import model_history, not_meant, setup
-from emghand.fitting.background_training import learn, learn_to_ignore
+from emghand.fitting import backup, going_back, not_meant, setup
+from emghand.fitting.background_training import learn
 from emghand.fitting.data_folder import Library
 from emghand.fitting.detect_board import detect
 from emghand.fitting.doctor.examine import examine
+from emghand.fitting.door import open_door, save_changes
 from emghand.fitting.guided_refit import guided_refit, teach_grip
-from emghand.fitting.jogging import Jogger, is_running
+from emghand.fitting.jogging import Jogger
 from emghand.fitting.motion_test import motion_test
 from emghand.fitting.prompt import Prompt
 from emghand.fitting.recorder import record
 from emghand.fitting.recording_plans import choose_grips, plan
-from emghand.fitting.settings_editor import Changes, require_savable, save_changes, source_in_use
+from emghand.fitting.saved_models import use_model_file
+from emghand.fitting.settings_editor import Changes
 from emghand.fitting.target_test import target_test
+from emghand.history.events import EVENT_FILES, read_events
+from emghand.history.kept_settings import usable_settings
 from emghand.ipc.client import Client
+from emghand.ipc.paths import data_dir
+from emghand.ipc.running import source_in_use
 from emghand.ipc.stopping import resume, salvage_settings, stop
 from emghand.web import request_bodies
 from emghand.web.day_figures import DayFigures
@@ -31,6 +36,7 @@ if TYPE_CHECKING:
     from emghand.web.demo_hand import DemoWearer
 
 JOG_PATIENCE_S = 1.0  # the page repeats its request while it is in view, so this ends a jog when it goes
+EVENTS_SHOWN = 5
 THRESHOLD_SECTIONS = {"min_confidence": ("vote",), "close_threshold": ("direct",), "open_threshold": ("direct",)}
 
 
@@ -50,7 +56,8 @@ class PageActions:
         self._stoppable = SettingsSource(self._source.path, (*self._source.overrides, f"daemon.socket={socket}"))
         self.jobs = Jobs(self._prompt_wearer)
         self._jogger = Jogger(socket, JOG_PATIENCE_S)
-        self._saving = threading.Lock()
+        self._events: tuple[object, list[dict[str, str]]] = (None, [])
+        self.data_folder = data_dir(salvage_settings(self._stoppable).daemon)
         self._proposal: setup.Proposal | None = None  # kept here, so that it outlasts a phone's screen going off
 
     @property
@@ -64,8 +71,8 @@ class PageActions:
 
     def overview(self) -> dict[str, Any]:
         source = self._source
-        settings = source.load()
-        library, models = Library(settings), model_history.history(settings)
+        settings = usable_settings(source)
+        library, models = Library(settings), going_back.listing(source)
         newest = next(iter(library.models.names()), None)
         return {
             "settings_file": source.path and str(source.path),
@@ -79,12 +86,13 @@ class PageActions:
             "direct": None if settings.control.needs_model else settings.control.direct.model_dump(),
             "style": settings.control.style,
             "caution": settings.control.caution,
-            "can_undo": not_meant.before_last(settings) is not None,
+            "can_undo": not_meant.before_last(source, settings) is not None,
             "recordings": library.recordings.names(),
             "models": list(map(asdict, models)),
             "unused_model": next((entry.name for entry in models if entry.unused and entry.name == newest), None),
-            "has_model": library.current.is_file(),
+            "has_model": settings.control.model.is_file(),
             "can_go_back": any(entry.previous for entry in models),
+            "can_go_forward": any(entry.next for entry in models),
             "proposal": self._proposal and asdict(self._proposal) | {"words": setup.STYLES | setup.CONTROLS},
         }
 
@@ -96,6 +104,23 @@ class PageActions:
             return " ".join(str(Path(file).stat().st_mtime_ns) for file in (used["file"], *models) if file)
         except OSError:  # there is no model yet
             return ""
+
+    def recent_events(self) -> list[dict[str, str]]:
+        """With the newest first. They are read again only when their file has grown."""
+        try:
+            size = (self.data_folder / EVENT_FILES[-1]).stat().st_size
+        except OSError:
+            return []
+        if size != self._events[0]:
+            events = reversed(read_events(self.data_folder, EVENTS_SHOWN, leave_out=("closed",)))
+            self._events = size, [{"time": event.time, "words": event.words} for event in events]
+        return self._events[1]
+
+    def back_up(self, file: IO[bytes]) -> None:
+        backup.back_up(self._source, file)
+
+    def restore(self, file: IO[bytes]) -> dict[str, Any]:
+        return asdict(backup.restore(self._source, file, "That file"))
 
     def stop(self, _: request_bodies.Empty) -> None:
         self.jobs.cancel()
@@ -153,15 +178,17 @@ class PageActions:
         """From prompts on the screen, with the hand still."""
         settings = self._source.load()
         library = Library(settings)
-        if not (settings.control.needs_model and library.current.is_file()):
+        if not (settings.control.needs_model and settings.control.model.is_file()):
             raise InputError("The hand is not using a model, so there is none to refit. Record and train first.")
 
         def work() -> dict[str, Any]:
             path = library.recordings.fresh("refit", ".csv")
-            flaws = record(settings, plan("refit", choose_grips(settings)), path, self.jobs.show)
-            self.jobs.state = self.jobs.state | {"prompt": None}
-            result = learn([path], library.models.fresh("refitted", ".model"), self.jobs.progress, library.current)
-            self._use(result["model"])
+            with open_door(self._source, "a refit") as door:
+                flaws = record(settings, plan("refit", choose_grips(settings)), path, self.jobs.show)
+                self.jobs.state = self.jobs.state | {"prompt": None}
+                output = library.models.fresh("refitted", ".model")
+                result = learn([path], output, self.jobs.progress, settings.control.model)
+                use_model_file(door, output)
             return {"text": "The hand now uses the refitted model.", "advice": flaws + result["advice"]}
 
         self.jobs.start("refit", work)
@@ -178,28 +205,27 @@ class PageActions:
             raise InputError("Nothing has been measured yet. Start the setup first.")
 
         def work() -> dict[str, Any]:
-            with self._saving:
-                done = setup.accept(self._source, proposal, request.style, request.control, self.jobs.progress)
+            done = setup.accept(self._source, proposal, request.style, request.control, self.jobs.progress)
             self._proposal = None
             return asdict(done)
 
         self.jobs.start("accept-setup", work)
 
     def use_model(self, request: request_bodies.Named) -> dict[str, Any]:
-        return self._use(request.name)
+        return asdict(going_back.use(self._source, request.name))
 
     def go_back(self, _: request_bodies.Empty) -> dict[str, Any]:
-        with self._saving:
-            return asdict(model_history.go_back(self._source))
+        return asdict(going_back.go_back(self._source))
+
+    def go_forward(self, _: request_bodies.Empty) -> dict[str, Any]:
+        return asdict(going_back.go_forward(self._source))
 
     def ignore_last_grip(self, _: request_bodies.Empty) -> None:
-        settings = self._source.load()
-        self.jobs.start("not-meant", lambda: learn_to_ignore(settings, self.jobs.progress))
+        self.jobs.start("not-meant", lambda: {"grip": not_meant.ignore_last_grip(self._source, self.jobs.progress)})
         self.figures.count_not_meant()
 
     def undo_ignoring(self, _: request_bodies.Empty) -> None:
-        with self._saving:
-            not_meant.undo(self._source.load())
+        not_meant.undo(self._source)
 
     def motion_test(self, request: request_bodies.MotionTest) -> None:
         def work() -> dict[str, Any]:
@@ -222,22 +248,24 @@ class PageActions:
 
     def save_pose(self, request: request_bodies.Pose) -> dict[str, Any]:
         require_poses([request.name], self._source.load())
-        return self._save({("poses", request.name, servo): angle for servo, angle in request.angles.items()})
+        angles: Changes = {("poses", request.name, servo): angle for servo, angle in request.angles.items()}
+        return self._save(angles, f"shaped {request.name}")
 
     def save_thresholds(self, request: request_bodies.Thresholds) -> dict[str, Any]:
         changes = request.model_dump(exclude_none=True)
         return self._save(
-            {("control", *THRESHOLD_SECTIONS.get(name, ()), name): value for name, value in changes.items()}
+            {("control", *THRESHOLD_SECTIONS.get(name, ()), name): value for name, value in changes.items()},
+            "tuned the thresholds",
         )
 
     def save_style(self, request: request_bodies.Style) -> dict[str, Any]:
-        return self._save({("control", "style"): request.style})
+        return self._save({("control", "style"): request.style}, "changed the style")
 
     def demo_gesture(self, request: request_bodies.Named) -> None:
         self._demo().make(request.name)
 
     def demo_style(self, request: request_bodies.Style) -> None:
-        self._save(self._demo().changes_for(request.style, self._source.load()))
+        self._save(self._demo().changes_for(request.style, self._source.load()), "changed the style")
 
     def _demo(self) -> "DemoWearer":
         if self._wearer is None:
@@ -248,17 +276,9 @@ class PageActions:
         with Client(self._socket) as client:
             client.ask(command, **arguments)
 
-    def _use(self, name: str) -> dict[str, Any]:
-        with self._saving:
-            return asdict(model_history.use_model(self._source, name))
-
-    def _save(self, changes: Changes) -> dict[str, Any]:
+    def _save(self, changes: Changes, how: str) -> dict[str, Any]:
         """If the running hand refuses the change, this raises with its reason, and nothing is saved."""
-        with self._saving:
-            require_savable(source := self._source, changes)
-            save_changes(source, changes)
-        when = "uses it now" if is_running(self._socket) else "will use it when it is started"
-        return {"text": f"Saved. The hand {when}."}
+        return {"text": f"Saved. {save_changes(self._source, changes, how).text}"}
 
     def _prompt_wearer(self, prompt: Prompt | None) -> None:
         if self._wearer:

@@ -14,7 +14,7 @@ from aiohttp import web
 from pydantic import BaseModel, ValidationError
 
 from emghand.errors import EmghandError, InputError
-from emghand.web import request_bodies
+from emghand.web import backup_routes, request_bodies
 from emghand.web.access_rules import (
     MAX_REQUEST_BYTES,
     PHONE_COOKIE,
@@ -58,6 +58,7 @@ def make_app(page: PageActions, relay: Relay, access: Access) -> web.Application
         "accept-setup": (request_bodies.Setup, page.accept_setup),
         "use-model": (request_bodies.Named, page.use_model),
         "go-back": (request_bodies.Empty, page.go_back),
+        "go-forward": (request_bodies.Empty, page.go_forward),
         "not-meant": (request_bodies.Empty, page.ignore_last_grip),
         "undo-not-meant": (request_bodies.Empty, page.undo_ignoring),
         "motion-test": (request_bodies.MotionTest, page.motion_test),
@@ -73,6 +74,8 @@ def make_app(page: PageActions, relay: Relay, access: Access) -> web.Application
         # The stop has threads of its own, so that it never queues behind other requests.
         app.router.add_post(f"/api/{name}", _action(kind, action, ThreadPoolExecutor(2) if name == "stop" else None))
     app.router.add_post("/api/pair", _pair(access))
+    app.router.add_get("/api/backup", backup_routes.download(page))
+    app.router.add_post("/api/restore", backup_routes.upload(page))
     app.router.add_get("/api/overview", _overview(page, access))
     app.router.add_get("/api/live", _live(page, relay, access))
     # Each file has its own route, so no name in a request ever becomes a path.
@@ -133,6 +136,7 @@ def _live(page: PageActions, relay: Relay, access: Access) -> Handler:
         with contextlib.suppress(ConnectionError):
             while access.allows(request):
                 slow = {"days": page.figures.recent(), "saved": page.saved_stamp(relay.status)}
+                slow["events"] = await asyncio.to_thread(page.recent_events)
                 for _ in range(SLOW_EVERY):
                     relay.watch()
                     points = relay.points_after(seen)

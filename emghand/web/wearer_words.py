@@ -32,6 +32,7 @@ _FAULTS: dict[str, tuple[str, Button | None]] = {
     "monitor_range": ("The hand cannot measure a grip this strong, so it closes no further. Keep it short.", None),
     "over_power": ("The motors draw too much power, so the hand will not close. Check that no finger is jammed.", None),
     "battery_unknown": ("The battery is not the kind that the hand was set up for, so its charge is unknown.", None),
+    "fitting_kept": ("The saved fitting is damaged, so the hand uses the last good one. Go back mends it.", None),
     "held_too_long": ("That grip lasted too long for the motors. Relax your arm to carry on.", None),
 }
 _OUTLOOKS = ("letting_go", "held_frozen", "held_for_button")  # each says what a fault will do to the grip

@@ -74,7 +74,7 @@ def test_the_demo_plays_a_real_recording(emghand, corpus):
     assert "synthetic" not in shown
 
 
-@pytest.mark.parametrize("module", ["emghand.daemon.service", "emghand.cli.main"])
+@pytest.mark.parametrize("module", ["emghand.daemon.launch", "emghand.cli.main"])
 def test_the_daemon_stays_light(module):
     code = f"import sys, {module}; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()

@@ -78,7 +78,7 @@ def test_refusals_give_the_place_and_the_cause(load, text, message):
         lambda text: text.replace("\n    ", "\n\t\t").replace("\n  ", "\n\t"),
         lambda text: text.replace("0x40", "64").replace(" 1023", " 1.023e3"),
         lambda text: ("# 180°\n" + text).encode("cp1252"),
-        lambda text: "",
+        lambda text: "# Only a comment",
         lambda text: f"```yaml\n{text}```\n",
         lambda text: text.replace(" ", "\u00a0"),
         lambda text: text.replace(": auto", ": AUTO").replace(": pca", ": PCA").replace(": null", ": None"),
@@ -145,6 +145,12 @@ def test_a_line_of_the_shipped_file_with_a_wrong_indent_is_named(load, key, shif
         load("\n".join(lines))
 
 
+@pytest.mark.parametrize("content", [b"", b" \r\n", bytes(1), bytes(4096), b"\xef\xbb\xbf", b"\n" + bytes(99)])
+def test_an_empty_or_zeroed_file_is_refused(load, content):
+    with pytest.raises(InputError, match=r"is empty|not valid UTF-8"):
+        load(content)
+
+
 def test_an_override_in_the_wrong_section_is_shown_as_it_should_be(load):
     with pytest.raises(InputError, match=r"Write --set control\.direct\.close_threshold=90$"):
-        load("", "control.close_threshold=90")
+        load("{}", "control.close_threshold=90")

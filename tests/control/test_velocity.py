@@ -2,10 +2,12 @@
 
 import pytest
 
+from emghand.bench.daemon_rig import is_at_pose
 from emghand.bench.simulated_rig import SimulatedRig
 from emghand.bench.wearer import Wearer
 from emghand.config.loading import load_settings, template
 from emghand.control.factory import controller_for
+from emghand.control.pace import Pace, Rise
 from emghand.daemon.button import Button, Press
 from emghand.daemon.status import describe
 from emghand.errors import InputError
@@ -194,3 +196,25 @@ def test_a_hand_with_fewer_servos_keeps_the_shipped_poses(tmp_path):
 def test_the_button(downs, presses):
     button = Button()
     assert [p for n, down in enumerate(downs) if (p := button.poll(down == "#", n * 0.03))] == presses
+
+
+def test_a_taught_grip_leaves_the_listed_ones_to_the_fist(model):
+    hand = Hand(model=model)  # it knows `okay` besides `fist`, as after teaching one grip to setup's model
+    assert (hand.grips, hand.switchable) == (["power", "pinch", "key", "okay"], ["power", "pinch", "key"])
+    hand.do("paper", 0.2, then_s=0.3).do("paper", 0.2)
+    for gesture, grip in (("fist", "pinch"), ("okay", "okay"), ("fist", "pinch")):
+        hand.do(gesture, 1.5)
+        assert is_at_pose(hand.core.settings, hand.rig.chip, grip)
+        hand.do("paper", 1.5, then_s=1.5)
+
+
+@pytest.mark.parametrize("between_s", [0.2, 0.3, 0.4, 0.6])
+def test_a_model_hears_a_double_pulse_at_any_usual_pace(model, between_s):
+    assert Hand(model=model).do("paper", 0.25, then_s=between_s).do("paper", 0.25).selected_grip == "pinch"
+
+
+def test_a_gentle_opening_outlasts_one_low_reading():
+    pace, rises = Pace(0.03), [Rise(10, 20)]
+    for level in [10] * 40 + [45] * 60 + [25] + [45] * 3:
+        pace.follow([level], rises, working=True)
+    assert pace.deliberate

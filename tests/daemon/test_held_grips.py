@@ -103,7 +103,7 @@ def test_the_socket_refuses_whatever_would_drop_it(latched):
                 client.ask(command, angles={"index": 0})
         for command in ("resume", "last_grip", "reload", "stream"):
             client.ask(command)
-        latched.config.write_text("")
+        latched.config.write_text("{}")
         with pytest.raises(InputError, match=r"control\.latch_until"):
             client.ask("reload")
         wait_for_decisions(latched)

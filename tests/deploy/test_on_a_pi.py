@@ -42,7 +42,7 @@ def test_the_daemon_grips_where_blinka_sees_a_pi(rig, emghand, board):
 
 
 def test_servokit_loads_nothing_of_blinkas_board_layer():
-    code = "import sys; from emghand.hand.servo_board import import_servo_kit; import_servo_kit(); print(*sys.modules)"
+    code = "import sys; from emghand.hand.pca9685 import import_servo_kit; import_servo_kit(); print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert {"adafruit_servokit", "adafruit_motor.servo"} <= loaded
     assert not {"adafruit_blinka", "adafruit_platformdetect", "board", "busio", "pwmio"} & loaded
@@ -130,7 +130,7 @@ def test_the_unit_starts_at_ordinary_priority_and_its_limit_outlasts_a_slow_cras
 
 
 def test_a_priority_that_is_refused_is_a_warning(monkeypatch, caplog):
-    from emghand.daemon.service import _go_real_time
+    from emghand.daemon.launch import _go_real_time
 
     def refuse(*arguments):
         raise PermissionError

@@ -3,16 +3,13 @@ import subprocess
 import sys
 import termios
 import time
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from emghand.config.loading import template
-from emghand.control.model import load_model, save_model
-from emghand.daemon.reload import prepare_reload
+from emghand.daemon.reload import needs_restart
 from emghand.errors import InputError
-from emghand.fitting.data_folder import Library
 from emghand.fitting.settings_editor import edited
 
 DOWN = "\x1b[B"
@@ -57,23 +54,6 @@ def test_an_edit_that_is_invalid_or_would_spread_is_refused():
         edited("poses:\n  a: &a {thumb: 1}\n  b: *a\n", {("poses", "a", "thumb"): 5}, Path("a"))
 
 
-def test_using_a_model_keeps_the_last_and_a_refusal_changes_nothing(rig, raw_model):
-    library, first = Library(rig.settings), rig.model.read_bytes()
-    rig.start()
-    rig.wait_for_state("running")
-    save_model(raw_model, unfit := rig.folder / "raw.model")
-    with pytest.raises(InputError, match="model needs raw"):
-        library.use(unfit)
-    assert rig.model.read_bytes() == first
-    model = load_model(rig.model)
-    save_model(replace(model, manifest=model.manifest.model_copy(update={"rest_threshold": 77})), unfit)
-    library.use(unfit)
-    assert rig.daemon.status()["rest_threshold"] == 77
-    library.go_back()
-    assert rig.model.read_bytes() == first
-    assert rig.daemon.status()["rest_threshold"] == model.manifest.rest_threshold
-
-
 def calibrating(rig, *arguments, **options):
     command = [sys.executable, "-m", "emghand", "calibrate", *rig.arguments, *map(str, arguments)]
     return subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **options)
@@ -112,8 +92,7 @@ def test_a_reload_refuses_a_reverse_that_would_move_the_limits(rig):
     rig.config.write_text("servos: {thumb: {channel: 0, max_angle: 100}}")
     before = rig.source.load()
     rig.config.write_text("servos: {thumb: {channel: 0, max_angle: 100, reverse: true}}")
-    with pytest.raises(InputError, match="emghand calibrate"):
-        prepare_reload(rig.source, before, None, has_model=True)
+    assert "emghand calibrate" in needs_restart(before, rig.source.load())
 
 
 def test_it_saves_to_the_file_that_the_daemon_uses_and_names_it(rig):

@@ -320,3 +320,57 @@ def test_a_board_that_changes_its_channels_within_one_read_gives_the_newer_shape
     port = SimpleNamespace(wait=lambda s: True, read=lambda: data, tune=lambda baud: None, write=lambda data: None)
     block = PortFeed(load_settings(None), port).read()
     assert block.values.shape[1] == 3 and block.missing
+
+
+def hand_with(tmp_path, text):
+    (config := tmp_path / "emghand.yaml").write_text(text := "daemon: {socket: socket, data_dir: data}\n" + text)
+    return SettingsSource(config), text
+
+
+TWO_SITES = "control: {mode: direct, direct: {sample_rate: 200, channels: 3, close_channel: %d, open_channel: %d}}\n"
+
+
+def with_the_first_loose():
+    return changed(Wearer(rate=200, channels=2, grips=("fist", "paper")), lambda v: np.column_stack([0 * v[:, 0], v]))
+
+
+def test_a_loose_sensor_that_closes_the_hand_is_not_replaced_by_the_next(find, tmp_path):
+    source, text = hand_with(tmp_path, "serial: {channels: [1, 2, 3]}\n" + TWO_SITES % (1, 2))
+    with pytest.raises(EmghandError, match="Column 1, which closes the hand"):
+        find(with_the_first_loose(), TextSketch(), source=source, save=True)
+    assert source.path.read_text() == text
+
+
+def test_each_site_stays_on_its_sensor_with_its_threshold_even_if_that_is_the_default(find, tmp_path):
+    source, _ = hand_with(tmp_path, "serial: {channels: [1, 2, 3]}\n" + TWO_SITES % (2, 3))
+    find(with_the_first_loose(), TextSketch(), source=source, save=True)
+    settings = source.load()
+    direct = settings.control.direct
+    assert (settings.serial.channels, direct.close_channel, direct.open_channel) == ([2, 3], 1, 2)
+    assert (direct.close_threshold, direct.open_threshold) == (150, 150)
+
+
+def test_sensors_that_the_model_could_not_run_on_are_not_saved(find, model_file, tmp_path):
+    source, text = hand_with(tmp_path, f"control: {{model: {model_file}}}\n")
+    with pytest.raises(EmghandError, match="The model uses 3 sensors"):
+        find(with_the_first_loose(), TextSketch(), source=source, save=True)
+    assert source.path.read_text() == text
+
+
+@pytest.mark.parametrize("rate", [50, 500])
+def test_a_sensor_whose_reading_falls_with_effort_is_refused(find, tmp_path, rate):
+    source, text = hand_with(tmp_path, "")
+    with pytest.raises(EmghandError, match=r"falls when the muscle works|no column follows"):
+        find(changed(Wearer(rate=rate, channels=1), lambda v: 900 - v), TextSketch(), source=source, save=True)
+    assert source.path.read_text() == text
+
+
+def test_a_force_sensor_that_is_wired_the_wrong_way_round_is_refused(find):
+    wearer, noise, level = Wearer(rate=100, channels=1), np.random.default_rng(0), [0.0]
+
+    def pressed(values):
+        level[0] += 0.2 * ((wearer.gesture == "fist") - level[0]) * len(values)
+        return np.rint(800 - 600 * level[0] + noise.normal(0, 2, values.shape))
+
+    with pytest.raises(EmghandError, match="column 1 falls when the muscle works"):
+        find(changed(wearer, pressed), TextSketch())

@@ -19,8 +19,9 @@ from emghand.daemon.core import Listener
 from emghand.daemon.status import describe
 from emghand.errors import EmghandError, InputError
 from emghand.fitting import guided_refit as guided
+from emghand.fitting.door import open_door
 from emghand.fitting.following import NotFollowed
-from emghand.fitting.model_history import history
+from emghand.fitting.going_back import go_back, listing
 from emghand.ipc import priority
 from emghand.recordings.reading import read_recording
 from emghand.training.evaluation import evaluate
@@ -50,10 +51,14 @@ class SimulatedDaemon(Listener):
         self._events.append({"type": "samples", "first": self._count, "values": values.tolist()})
         self._count += len(values)
 
+    def pause(self):
+        self.rig.pause()
+
+    def renew(self):
+        return
+
     def ask(self, command, **arguments):
-        if command == "pause":
-            self.rig.pause()
-        elif command == "jog":
+        if command == "jog":
             self.rig.core.jog(arguments["angles"], self.rig.now, fast=arguments["fast"])
         elif command == "signal":
             self.signals.append(arguments["name"])
@@ -111,7 +116,10 @@ def test_a_model_is_refitted_for_a_quick_or_a_slow_wearer_among_noisy_servos(han
     assert refitted.manifest.signal.names == named.names
     assert evaluate([later], lambda: controller_for(refitted)).summary()["clean"] == 100
     assert daemon.signals == ["done"]
-    assert [(entry.how, entry.in_use) for entry in history(settings)] == [("guided refit", True), ("trained", False)]
+    assert [(entry.how, entry.in_use) for entry in listing(daemon.source)] == [
+        ("guided refit", True),
+        ("trained", False),
+    ]
     # The servos add 200 counts to every channel, and the quietest channel of any grip is under 170.
     (kept,) = (settings.daemon.data_dir / "recordings").iterdir()
     assert read_recording(kept).samples.min(axis=1).max() < 190
@@ -125,7 +133,7 @@ def test_a_grip_is_added_with_none_of_the_others_asked_for(hand, model):
     settings = daemon.source.load()
     later, taught = Wearer(grips=grips, seed=5).practise(2), load_model(settings.control.model)
     assert evaluate([later], lambda: controller_for(taught)).summary()["clean"] == 100
-    assert (asked, history(settings)[0].how) == ({"rest", "scissors"}, "scissors added")
+    assert (asked, listing(daemon.source)[0].how) == ({"rest", "scissors"}, "scissors added")
 
 
 @pytest.mark.parametrize("style", ["pose", "velocity"])
@@ -240,9 +248,18 @@ def test_a_stop_ends_it(hand, done):
     assert daemon.source.path.read_text() == before
 
 
+def test_a_refit_of_thresholds_can_be_undone(hand):
+    daemon = hand(two_sites(), DIRECT)
+    before = daemon.source.path.read_bytes()
+    guided.guided_refit(daemon.source)
+    assert daemon.source.load().control.direct.close_threshold < 900
+    assert "That changed the thresholds" in go_back(daemon.source).text
+    assert daemon.source.path.read_bytes() == before
+
+
 def test_a_second_refit_is_refused_and_signals_nothing(hand):
     daemon = hand(two_sites(), DIRECT)
-    with guided.one_at_a_time(daemon.source.load().daemon.socket), pytest.raises(InputError, match="under way"):
+    with open_door(daemon.source, "a refit"), pytest.raises(InputError, match="under way"):
         guided.guided_refit(daemon.source)
     assert not daemon.signals
 
@@ -252,19 +269,6 @@ def test_thresholds_that_could_not_count_are_refused_before_any_effort(hand):
     fixed = SettingsSource(daemon.source.path, ("control.direct.close_threshold=90",))
     with pytest.raises(InputError, match=r"--set fixes control\.direct\.close_threshold"):
         guided.guided_refit(fixed, pytest.fail)
-
-
-def test_a_daemon_with_no_signals_is_no_failure(hand):
-    daemon = hand(two_sites(), DIRECT)
-    ask = daemon.ask
-
-    def older(command, **arguments):
-        if command == "signal":
-            raise InputError("The commands are status and stop.")
-        return ask(command, **arguments)
-
-    daemon.ask = older
-    assert guided.guided_refit(daemon.source).after > 95
 
 
 def test_the_priority_of_the_daemon_is_dropped(monkeypatch):
@@ -291,5 +295,5 @@ def test_killed_while_the_hand_shows_a_grip_it_leaves_a_hand_that_runs(rig):
     rig.wearer.make("okay")
     rig.wait_for(lambda: rig.at_pose("okay"), "the wearer's own grip")
     assert rig.model.read_bytes() == before
-    with guided.one_at_a_time(rig.socket):
+    with open_door(rig.source, "another"):
         pass

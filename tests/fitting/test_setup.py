@@ -2,7 +2,6 @@ import json
 import signal
 import subprocess
 import sys
-from contextlib import nullcontext
 from dataclasses import asdict, replace
 
 import numpy as np
@@ -16,7 +15,7 @@ from emghand.bench.wearer import Wearer
 from emghand.config.loading import SettingsSource, template
 from emghand.control.factory import load_controller
 from emghand.errors import InputError
-from emghand.fitting import detect_board, setup
+from emghand.fitting import detect_board, going_back, setup
 from emghand.fitting.live_samples import PortFeed
 from emghand.training.evaluation import evaluate
 from tests.fitting.conftest import SimulatedPort
@@ -28,18 +27,15 @@ GRIPS = ("fist", "paper")
 def propose(monkeypatch, tmp_path):
     """Runs the first half of setup on a text sketch, on the simulated clock."""
 
-    def propose(wearer, makes=lambda asked: asked):
-        (config := tmp_path / "emghand.yaml").write_text("daemon: {socket: socket, data_dir: data}\n")
+    def propose(wearer, makes=lambda asked: asked, text=""):
+        (config := tmp_path / "emghand.yaml").write_text("daemon: {socket: socket, data_dir: data}\n" + text)
         port = SimulatedPort(Board(wearer, TextSketch(), baud=115_200))
         port.path, port.close = "/dev/board", lambda: None
         monkeypatch.setattr(detect_board, "find_ports", lambda name: [port.path])
         monkeypatch.setattr(detect_board, "Port", lambda path, baud: port)
-        monkeypatch.setattr(
-            setup, "detect", lambda *given, save: detect_board.detect(*given, save=save, clock=lambda: port.now)
-        )
-        monkeypatch.setattr(
-            setup, "open_feed", lambda settings: nullcontext(PortFeed(settings, port, lambda: port.now))
-        )
+        monkeypatch.setattr(setup, "find_board", lambda *given: detect_board.find_board(*given, lambda: port.now))
+        monkeypatch.setattr(setup, "Port", lambda path, baud: port)
+        monkeypatch.setattr(setup, "PortFeed", lambda settings, port: PortFeed(settings, port, lambda: port.now))
         source = SettingsSource(config)
         return source, setup.propose(source, lambda prompt: wearer.make(makes(prompt.gesture)))
 
@@ -108,6 +104,24 @@ def test_a_wearer_who_cannot_open_gets_one_site(propose):
         setup.accept(source, proposal, "pose", "two_sites")
 
 
+def test_measuring_changes_no_setting_so_cancelling_loses_nothing(propose):
+    text = "serial: {channels: [1, 2, 3]}\ncontrol: {mode: direct, direct: {channels: 3, open_channel: 2}}\n"
+    source, proposal = propose(Wearer(rate=200, channels=2, grips=GRIPS), text=text)
+    assert proposal.board.channels == [1, 2]
+    assert source.path.read_text().endswith(text)
+
+
+@pytest.mark.slow
+def test_a_model_in_the_velocity_style_ends_a_latch_and_is_one_step_to_undo(propose):
+    source, proposal = propose(Wearer(rate=200, channels=2, grips=GRIPS), text="control: {latch_until: paper}\n")
+    setup.accept(source, proposal, "pose", "two_sites")
+    before = source.path.read_bytes()
+    setup.accept(source, proposal, "velocity", "model")
+    assert load_controller(source.load().control).style.by_degrees
+    going_back.go_back(source)
+    assert (source.path.read_bytes(), source.load().control.model.exists()) == (before, False)
+
+
 @pytest.mark.slow
 def test_one_sensor_from_nothing_to_a_hand_that_closes_stays_opens_and_changes_grip(tmp_path):
     wearer = Wearer(rate=200, channels=1, grips=["fist"])
@@ -128,7 +142,10 @@ def test_one_sensor_from_nothing_to_a_hand_that_closes_stays_opens_and_changes_g
             rig.wait_for(lambda: condition(rig.daemon.status()), what, 30)
 
         def relax(seconds):
-            wearer.make("rest")
+            keep("rest", seconds)
+
+        def keep(gesture, seconds):
+            wearer.make(gesture)
             end = rig.daemon.status()["counters"]["samples"] + seconds * wearer.rate
             until("the samples", lambda status: status["counters"]["samples"] >= end)
 
@@ -142,6 +159,10 @@ def test_one_sensor_from_nothing_to_a_hand_that_closes_stays_opens_and_changes_g
         assert at("power")
         wearer.make("fist")
         until("an open hand", lambda status: status["closure"] == 0)
+        relax(1)
+        for _ in range(2):
+            keep("fist", 0.2)
+            keep("rest", 0.3)
         until("the next grip", lambda status: status["selected_grip"] == "pinch")
         relax(1)
         assert at("pinch_open")

@@ -90,7 +90,7 @@ def test_each_scenario_fails_with_its_feature_off(name, off):
 
 
 def test_a_hand_with_no_monitor_imports_none_of_this():
-    code = "import sys, emghand.daemon.service; print(*sys.modules)"
+    code = "import sys, emghand.daemon.launch; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert "emghand.daemon.actuator" in loaded
     ours = ("emghand.power", "emghand.daemon.power", "emghand.hand.ina", "emghand.hand.signals")

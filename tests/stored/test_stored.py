@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 from itertools import groupby
 from pathlib import Path
 from zipfile import ZipFile
@@ -9,14 +10,21 @@ from zlib import crc32
 
 import pytest
 
+from emghand.bench.capture_replay import replay_capture
 from emghand.bench.scenario import load_scenario
 from emghand.bench.wearer import Wearer
-from emghand.config.loading import load_settings
-from emghand.control.factory import controller_for
+from emghand.config.loading import SettingsSource, load_settings
+from emghand.control.factory import controller_for, load_controller
 from emghand.control.model import load_model, save_model
+from emghand.daemon.captures import read_timeline
+from emghand.fitting.backup import restore
+from emghand.fitting.going_back import go_back, listing
+from emghand.history.events import read_events
 from emghand.recordings.reading import read_recording
 from emghand.study.method.recipe_files import load_recipe
 from emghand.training.refit import refit
+from emghand.web.day_figures import DayFigures
+from emghand.web.pairing import Pairings
 
 V1 = Path(__file__).with_name("v1")
 
@@ -85,6 +93,42 @@ def test_an_older_model_is_saved_as_its_own_version_until_it_is_refitted(name, t
 def test_a_version_1_onnx_model_runs():
     pytest.importorskip("onnxruntime", reason="the onnx extra is not installed")
     assert taken(load_model(V1 / "onnx.model")) == ["fist", "paper"] * 2
+
+
+def test_version_1_pairings_and_days():
+    """Commit 7f1b799 wrote them."""
+    secret = "L1Y4SBbD1G4fsrc0vcKHuJ-pQ3MmtJ8w5a-Z90Iztos"
+    assert [(phone.number, phone.name) for phone in Pairings(V1).phones()] == [(1, "Phone")]
+    assert Pairings(V1).knows(secret) and not Pairings(V1).knows(secret[1:])
+    assert DayFigures(V1).recent()[-1] == {"date": "2026-12-30", "worn_s": 10, "grips": 7, "faults": 1, "not_meant": 1}
+
+
+def test_version_1_events_and_capture():
+    assert [(event.kind, event.grip) for event in read_events(V1)] == [
+        (kind, "power") for kind in ("closed", "frozen", "fault")
+    ]
+    recording, timeline = read_recording(V1 / "capture.csv.gz"), read_timeline(V1 / "capture.csv.gz")
+    direct = "{sample_rate: 200, channels: 2, open_channel: 2, close_threshold: 100, open_threshold: 100}"
+    settings = load_settings(
+        None, [f"control={{mode: direct, style: velocity, grips: [pinch, power], direct: {direct}}}"]
+    )
+    rows = replay_capture(recording, load_controller(settings.control), timeline)
+    assert [gesture for gesture, _ in groupby(row.decision.gesture for row in rows)] == ["rest", "power"]
+    assert rows[-1].fault.code == "sensor_railed"
+
+
+@pytest.mark.parametrize("stored", ["history", "backup.zip"])
+def test_a_version_1_history_and_backup(tmp_path, stored):
+    source = SettingsSource(tmp_path / "emghand.yaml")
+    if stored == "history":
+        shutil.copytree(V1 / stored, tmp_path / "emghand.history")
+        go_back(source)  # with the files themselves gone, to the fitting that was in use
+    else:
+        restore(source, V1 / stored)
+        assert (tmp_path / "data/recordings/first.csv").read_text() == "1,2\n3,4\n"
+    assert taken(load_model(tmp_path / "hand.model")) == ["fist", "paper"] * 2
+    thresholds = [go_back(source) and source.load().control.direct.close_threshold for _ in range(2)]
+    assert (thresholds, source.load().control.mode, len(listing(source))) == ([90, 150], "direct", 4)
 
 
 def test_the_public_python_example_runs(tmp_path, monkeypatch, capsys):

@@ -9,11 +9,10 @@ import pytest
 
 from emghand.bench.wearer import Wearer
 from emghand.config.control import ControlSettings, VoteSettings
-from emghand.control.evidence import Evidence
 from emghand.control.factory import controller_for
-from emghand.control.grip import Grip
 from emghand.control.model import load_model, save_model
 from emghand.control.rejection import WHOLE_VOTE, Rejector, shifts_for
+from emghand.control.vote import Vote, cautious_rules
 from emghand.errors import InputError
 from emghand.recordings.reading import read_recording
 from emghand.recordings.writing import write_recording
@@ -107,11 +106,10 @@ def windows_to_take(model, log_odds, caution="normal", firmness=1.0):
     """For a fist of which the classifier is certain. `log_odds` are those of "no grip", at normal caution."""
     output = np.array([log_odds - shifts_for(model.manifest.rejection, model.manifest.gestures, "normal")["fist"]])
     rejector = Rejector(lambda row: output, model, None, caution)
-    grip = Grip(ControlSettings(caution=caution), model.manifest.gestures)
+    vote = Vote(cautious_rules(ControlSettings(caution=caution)))
     for count in range(1, 100):
         likeness = rejector.likeness(np.ones((3, 1)), None, "fist", firmness)
-        grip.weigh(Evidence("fist", 1.0, 1.0, firmness=firmness, likeness=likeness))
-        if grip.held == "fist":
+        if vote.cast("fist", 1.0 if likeness else np.nan, firmness * likeness) == "fist":
             return count
     return np.inf
 

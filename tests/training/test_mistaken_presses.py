@@ -99,12 +99,6 @@ def test_what_opened_the_latch_is_never_unlearnt(model):
         hand.press()
 
 
-def test_a_daemon_from_before_an_upgrade_can_still_be_taught(model):
-    (hand := Hand(model)).make("ignore")
-    last = hand.last.report()
-    assert not moves(learn_from(model, {"gesture": last["gesture"], "values": last["values"]}), "ignore")
-
-
 @pytest.mark.parametrize(("channels", "rate"), [(3, 200), (16, 1000)])
 def test_the_store_is_bounded_and_keeps_a_grip_that_is_seldom_made(channels, rate):
     last, history, sample = LastGrip(), RingBuffer(channels, 10 * rate), 0

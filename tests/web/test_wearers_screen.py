@@ -16,6 +16,7 @@ from emghand.bench.mock_arduino import MockArduino
 from emghand.bench.sketch import sketch_for
 from emghand.bench.wearer import Wearer
 from emghand.control.model import load_model
+from emghand.fitting.door import save_changes
 from emghand.web.wearer_words import condition
 
 pytestmark = pytest.mark.slow
@@ -191,3 +192,51 @@ def test_one_sensor_on_a_text_sketch_goes_from_nothing_to_a_hand_that_closes_sta
         phone.tap(third)
         rig.wait_for(lambda: rig.at_pose(f"{third}_open"), "the chosen grip's open shape")
         under_the_thumb(phone, first, "Freeze", "Refit")
+
+
+def test_a_backup_is_downloaded_and_restored_and_the_wearer_is_told_what_happened(phone, serve, running, tmp_path):
+    def caution():
+        return running.source.load().control.caution
+
+    page = phone.page
+    page.goto(serve("--service", *running.arguments))
+    phone.says("headline", "Working")
+    for gesture in ("fist", "rest"):
+        running.wearer.make(gesture)
+        running.wait_for(lambda gesture=gesture: running.at_pose(gesture), gesture)
+    page.get_by_text("What the hand did lately").tap()
+    phone.says("events", "opened because the muscle relaxed")
+    phone.look("events")
+
+    phone.tools("Fit")
+    with page.expect_download() as download:
+        phone.tap("Download a backup")
+    download.value.save_as(saved := tmp_path / "saved.zip")
+    save_changes(running.source, {("control", "caution"): "high"}, "tuned")
+    page.set_input_files("#backup-file", {"name": "a.zip", "mimeType": "application/zip", "buffer": b"no zip"})
+    phone.says("message", "not a whole zip file")
+    page.set_input_files("#backup-file", saved)
+    phone.says("message", "The backup is restored")
+    assert caution() == "normal"
+
+    page.get_by_role("link", name="My hand").tap()
+    phone.says("events", "restored from a backup")
+    phone.tap("Go back")
+    phone.says("message", "Back on the fitting of")
+    assert caution() == "high"
+    phone.tap("Undo going back")
+    phone.says("message", "Forward to")
+    assert caution() == "normal"
+
+
+def test_go_back_mends_a_blanked_settings_file(phone, serve, running):
+    running.wait_for((running.folder / "emghand.history/index.json").exists, "the fitting to be accepted")
+    running.stop()
+    good = running.config.read_bytes()
+    running.start("--wait")
+    running.config.write_bytes(bytes(200))
+    phone.page.goto(serve("--service", *running.arguments))
+    phone.says("notices", "saved fitting is damaged")
+    phone.tap("Go back")
+    expect(phone.page.locator("#notices")).not_to_contain_text("damaged")
+    assert running.config.read_bytes() == good

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from emghand.cli.recording_options import RECORDING, open_recording, recording_options
+from emghand.cli.idle_flags import SETTINGS, refuse
+from emghand.cli.recording_options import RECORDING, open_recording, recording_options, refuse_reading
 from emghand.cli.settings_options import FILE, settings_options
 from emghand.files import write_text
 from emghand.text import printable
@@ -57,6 +58,12 @@ def run(
     from emghand.bench.scenario import find_scenarios, load_scenario
     from emghand.bench.scenario_runner import Hardware, run_scenarios, to_junit
 
+    if board != "real":
+        refuse("only --board real uses your settings and your servos", "yes", *SETTINGS)
+    if board != "simavr":
+        refuse("only --board simavr needs a build", "build")
+    if simulated_clock:
+        refuse("a simulated clock is exact on any host", "slack")
     scenarios = [load_scenario(path) for path in find_scenarios(list(names))]
     if board == "real" and not yes and any(step.do == "sweep" for each in scenarios for step in each.steps):
         click.confirm("The servos will move. Is the hand off its wearer, and free to move?", abort=True, err=True)
@@ -87,7 +94,15 @@ def serve(port: Path, path: Path | None, protocol: str, board: str, build: Path,
     from emghand.link.packets import CYTON
     from emghand.recordings.resampling import at_rate
 
+    if board == "simavr" and protocol != "framed":
+        refuse("the firmware speaks only its own", "protocol")
+    if board != "simavr":
+        refuse("only --board simavr needs a build", "build")
+    if not path:
+        refuse_reading("there is no --recording to read", "rate", "signal")
     fixed_rate = simavr.RATE if board == "simavr" else CYTON.states.rate if protocol == "cyton" else None
+    if not path and fixed_rate and reading.rate != fixed_rate:
+        refuse(f"this board always sends {fixed_rate:g} Hz", "rate")
     source: Source = Wearer(
         reading.signal or ("raw" if protocol == "cyton" else "envelope"), fixed_rate or reading.rate or simavr.RATE
     )

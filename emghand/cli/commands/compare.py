@@ -7,7 +7,7 @@ import click
 
 from emghand.cli.printing import print_table, progress_bar
 from emghand.cli.recording_options import RECORDING, open_recordings, recording_options
-from emghand.cli.settings_options import FILE, settings_options
+from emghand.cli.settings_options import FILE, offline_settings_options
 from emghand.text import printable
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ SHOWN_ROWS = 30  # about one screen
     help="A file to write, by its ending: .json or .csv results, an .html report, or the best recipe as .yaml.",
 )
 @recording_options
-@settings_options
+@offline_settings_options
 def command(
     paths: tuple[Path, ...],
     recipes: tuple[str, ...],

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from emghand.cli.settings_options import FILE, model_option, settings_options
+from emghand.cli.idle_flags import refuse
+from emghand.cli.settings_options import FILE, model_option, offline_settings_options
 from emghand.files import write_text
 from emghand.text import printable
 
@@ -25,6 +26,8 @@ def init(path: Path | None, named: Path | None) -> None:
     """Write the commented defaults to PATH (emghand.yaml). It never overwrites a file."""
     from emghand.config.loading import USUAL_PLACES, template
 
+    if path:
+        refuse("PATH is given", "named")
     path = path or named or USUAL_PLACES[0]
     write_text(path, template(), overwrite=False)
     click.echo(printable(f"Wrote {path}"))
@@ -33,15 +36,20 @@ def init(path: Path | None, named: Path | None) -> None:
 @command.command()
 @click.argument("path", required=False, type=FILE)
 @model_option
-@settings_options
+@offline_settings_options
 def check(path: Path | None, source: "SettingsSource") -> None:
     """Check the settings and, if their model exists, that each of its gestures has a pose."""
-    from emghand.config.loading import load_settings
+    from emghand.config.loading import SettingsSource, load_settings
     from emghand.config.settings import require_poses
     from emghand.control.factory import load_controller
+    from emghand.history.kept_settings import last_accepted, require_servos_kept
 
+    if path:
+        refuse("PATH is given", "config")
     path = path or source.path
     settings = load_settings(path, source.overrides)
+    if path:
+        require_servos_kept(SettingsSource(path, source.overrides), last_accepted(path), path)
     has_model = settings.control.model.exists() or not settings.control.needs_model
     if has_model:
         require_poses(load_controller(settings.control).style.poses, settings)
@@ -49,3 +57,5 @@ def check(path: Path | None, source: "SettingsSource") -> None:
     click.echo(printable(f"{valid}: {len(settings.servos)} servos, {len(settings.poses)} poses."))
     if not has_model:
         click.echo(printable(f"There is no model at {settings.control.model} yet."), err=True)
+    elif settings.control.needs_model:
+        click.echo(printable(f"{settings.control.model} loads, and each of its gestures has a pose."), err=True)

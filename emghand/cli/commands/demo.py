@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from emghand.cli.printing import progress_bar
-from emghand.cli.recording_options import RECORDING, open_recording, recording_options
+from emghand.cli.recording_options import RECORDING, open_recording, recording_options, refuse_reading
 from emghand.text import printable
 
 if TYPE_CHECKING:
@@ -30,6 +30,8 @@ def command(seconds: float | None, path: Path | None, style: str, reading: "Read
     from emghand.control.styles import STYLES
     from emghand.training.default_model import fit_model
 
+    if not path:
+        refuse_reading("there is no --recording to read")
     earlier, later = demo_material(open_recording(path, reading) if path else None)
     if path:
         click.echo(printable(f"Training on the earlier repetitions of {path}, then playing the later ones."))

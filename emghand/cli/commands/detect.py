@@ -22,7 +22,8 @@ def command(save: bool, as_json: bool, source: "SettingsSource") -> None:
     """Find the board, how it talks, and which of its columns carry a muscle. It moves nothing."""
     from emghand.cli.prompt_view import prompt_view
     from emghand.fitting.detect_board import detect
-    from emghand.fitting.settings_editor import source_in_use, with_a_file
+    from emghand.fitting.settings_editor import with_a_file
+    from emghand.ipc.running import source_in_use
 
     source = source_in_use(with_a_file(source) if save else source)
     with prompt_view(None) as show:

@@ -27,8 +27,9 @@ def command(seconds: float, no_flex: bool, servo_noise: bool, as_json: bool, sou
     """Check the port, the sensors, the servo board, the model and the service. It moves nothing unless asked."""
     from emghand.cli.prompt_view import prompt_view
     from emghand.fitting.doctor.examine import examine
-    from emghand.fitting.settings_editor import source_in_use
+    from emghand.ipc.running import require_in_effect, source_in_use
 
+    require_in_effect(source, lambda key: key.startswith("serial."))  # a running hand has the port
     with prompt_view(None) as show:
         findings = list(examine(source_in_use(source), show, seconds, flex=not no_flex, servo_noise=servo_noise))
     if as_json:

@@ -8,7 +8,7 @@ import click
 
 from emghand.cli.printing import figure, print_table, score_line
 from emghand.cli.recording_options import RECORDING, open_recordings, recording_options
-from emghand.cli.settings_options import model_option, settings_options
+from emghand.cli.settings_options import model_option, offline_settings_options
 
 if TYPE_CHECKING:
     from emghand.config.loading import SettingsSource
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 @model_option
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @recording_options
-@settings_options
+@offline_settings_options
 def command(paths: tuple[Path, ...], as_json: bool, reading: "ReadOptions", source: "SettingsSource") -> None:
     """Score a model on labelled recordings that it was not trained on."""
     from emghand.control.factory import load_controller

@@ -4,14 +4,14 @@ from typing import TYPE_CHECKING
 
 import click
 
-from emghand.cli.settings_options import settings_options
+from emghand.cli.settings_options import running_hand_options
 
 if TYPE_CHECKING:
     from emghand.config.loading import SettingsSource
 
 
 @click.command()
-@settings_options
+@running_hand_options
 def command(source: "SettingsSource") -> None:
     """Keep the hand as it is, whatever the muscles do, until `emghand unfreeze`."""
     from emghand.ipc.stopping import tell

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import click
 
 from emghand.cli.model_summary import print_model
-from emghand.cli.recording_options import RECORDING, open_recordings, recording_options
-from emghand.cli.settings_options import FILE, settings_options
+from emghand.cli.recording_options import RECORDING, open_recordings, recording_options, refuse_reading
+from emghand.cli.settings_options import FILE, offline_settings_options
 from emghand.errors import InputError
 from emghand.files import refuse_overwriting
 from emghand.text import printable
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 )
 @click.option("--output", "-o", required=True, type=FILE, help="The model file to write.")
 @recording_options
-@settings_options
+@offline_settings_options
 def command(
     network: Path,
     recipe: str,
@@ -44,17 +44,20 @@ def command(
     source: "SettingsSource",
 ) -> None:
     """Make a model from a .tflite network that was trained elsewhere."""
-    from emghand.control.model import replace_model
-    from emghand.fitting.applying import apply_saved
+    from emghand.fitting.saved_models import saving_to
     from emghand.recordings.folders import list_files
     from emghand.study.importing.wrap_network import import_model
     from emghand.study.method.recipe_files import load_recipe
 
     if scaler and paths:
         raise InputError("--scaler and --fit-scaler both give the scaler. Use one of them.")
+    if not paths:
+        refuse_reading("there is no --fit-scaler recording to read", "rate", "signal", "channels")
     refuse_overwriting(output, network, Path(recipe), *list_files(paths), *filter(None, [scaler]))
     method, recordings = load_recipe(recipe), open_recordings(paths, reading) if paths else []
     model, notes = import_model(network, method, gestures.split(","), reading, scaler, recordings)
-    print_model(model.manifest, output, replace_model(model, output))
-    for note in (*notes, apply_saved(source, output).text):
+    with saving_to(source, output, "an import") as save:
+        told = save(model)
+    print_model(model.manifest, output)
+    for note in (*notes, *told):
         click.echo(printable(note))

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from emghand.cli.settings_options import settings_options
+from emghand.cli.idle_flags import refuse
+from emghand.cli.settings_options import offline_settings_options
 from emghand.errors import InputError
 from emghand.text import printable
 from emghand.web import addresses
@@ -27,11 +28,13 @@ UNENCRYPTED = (
 @click.option("--port", type=click.IntRange(1, 65535), help="The page's. [default: the service's, if it is installed]")
 @click.option("--list", "listing", is_flag=True, help="List the paired phones.")
 @click.option("--revoke", metavar="NUMBER|all", help="Shut a phone out, at once.")
-@settings_options
+@offline_settings_options
 def command(
     name: str | None, address: str | None, port: int | None, listing: bool, revoke: str | None, source: "SettingsSource"
 ) -> None:
     """Show a QR code that lets one phone use the page from now on."""
+    if listing or revoke is not None:
+        refuse("--list and --revoke pair no phone", "name", "address", "port")
     pairings = _pairings(source)
     if revoke is not None:
         _revoke(pairings, revoke)

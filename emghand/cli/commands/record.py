@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from emghand.cli.idle_flags import refuse
 from emghand.cli.settings_options import FILE, settings_options
 from emghand.text import printable
 
@@ -39,8 +40,11 @@ def command(
     from emghand.fitting.data_folder import Library
     from emghand.fitting.recorder import record
     from emghand.fitting.recording_plans import choose_grips, duration_s, plan
-    from emghand.fitting.settings_editor import source_in_use
+    from emghand.ipc.running import require_in_effect, source_in_use
 
+    if protocol != "quick":
+        refuse("only the quick protocol has movements to ignore", "grips_only")
+    require_in_effect(source, lambda key: key.startswith("serial."))  # a running hand has the port
     settings = source_in_use(source).load()
     grips = choose_grips(settings, [name.strip() for name in gestures.split(",") if name])
     cues = plan(protocol, grips, ignore=None if grips_only else settings.ignore_label, **timing)

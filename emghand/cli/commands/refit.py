@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 
 import click
 
+from emghand.cli.idle_flags import BOARD, given, refuse
 from emghand.cli.printing import progress_bar
-from emghand.cli.recording_options import RECORDING, open_recordings, recording_options
-from emghand.cli.settings_options import FILE, model_option, settings_options
+from emghand.cli.recording_options import RECORDING, open_recordings, recording_options, refuse_reading
+from emghand.cli.settings_options import FILE, model_file_option, require_model_used, settings_options
 from emghand.files import refuse_overwriting
 from emghand.ipc.priority import give_way_to_the_hand
 from emghand.text import printable
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 @click.argument("paths", metavar="[REC]...", nargs=-1, type=RECORDING)
 @click.option("--guided", is_flag=True, help="No file: the hand shows each grip, and the wearer copies it.")
 @click.option("--grip", metavar="POSE", help="Add or redo this grip alone, and keep the others.")
-@model_option
+@model_file_option
 @click.option("--output", "-o", type=FILE, help="The model file to write. [default: the model, keeping a copy]")
 @recording_options
 @settings_options
@@ -45,8 +46,12 @@ def _guided(source: "SettingsSource", grip: str | None) -> list[str]:
     give_way_to_the_hand()  # before the imports, which take a Pi seconds
     from emghand.cli.prompt_view import prompt_view
     from emghand.fitting.guided_refit import guided_refit, teach_grip
-    from emghand.fitting.settings_editor import source_in_use
+    from emghand.ipc.running import require_in_effect, source_in_use
 
+    refuse_reading("--guided reads no recording")
+    require_in_effect(source)
+    if given("model_file"):
+        require_model_used(source)
     with prompt_view(source_in_use(source).load()) as show:
         if grip:
             taught = teach_grip(source, grip, show)
@@ -59,24 +64,24 @@ def _guided(source: "SettingsSource", grip: str | None) -> list[str]:
 def _from_recordings(
     paths: tuple[Path, ...], grip: str | None, output: Path | None, reading: "ReadOptions", source: "SettingsSource"
 ) -> list[str]:
-    from emghand.control.model import load_model, replace_model
-    from emghand.fitting.applying import apply_saved
-    from emghand.fitting.model_history import how_for_grip, made_by
+    from emghand.control.model import load_model
+    from emghand.fitting.saved_models import how_for_grip, made_by, saving_to
     from emghand.recordings.folders import list_files
     from emghand.training.one_grip import with_grip
     from emghand.training.refit import refit, refit_findings
 
+    refuse("a refit from recordings does not read the board", *BOARD)
     original = source.load().control.model
     output = output or original
     refuse_overwriting(output, *list_files(paths))
-    model, recordings = load_model(original), open_recordings(paths, reading)
-    with progress_bar("Refitting") as progress:
-        if grip:
-            refitted, right = with_grip(model, recordings, grip, progress)
-            refitted = made_by(refitted, how_for_grip(model, grip))
-            findings = [] if right is None else [f"Right in the held-out repetitions: {right:.0f} %."]
-        else:
-            findings = refit_findings(refitted := refit(model, recordings, progress))
-    kept = replace_model(refitted, output) or original
-    wrote = f"Wrote {output}: {', '.join(refitted.manifest.gestures)}"
-    return [*findings, wrote, f"The old model is kept as {kept}", apply_saved(source, output).text]
+    with saving_to(source, output, "a refit") as save:
+        model, recordings = load_model(original), open_recordings(paths, reading)
+        with progress_bar("Refitting") as progress:
+            if grip:
+                refitted, right = with_grip(model, recordings, grip, progress)
+                refitted = made_by(refitted, how_for_grip(model, grip))
+                findings = [] if right is None else [f"Right in the held-out repetitions: {right:.0f} %."]
+            else:
+                findings = refit_findings(refitted := refit(model, recordings, progress))
+        told = save(refitted)
+    return [*findings, f"Wrote {output}: {', '.join(refitted.manifest.gestures)}", *told]

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from emghand.cli.idle_flags import BOARD, refuse
 from emghand.cli.settings_options import settings_options
 
 if TYPE_CHECKING:
@@ -20,3 +21,4 @@ def command(source: "SettingsSource") -> None:
     click.echo("The pulses are off.")
     if not had_daemon:
         click.echo("No daemon is running. To keep the next one from moving the hand, run `emghand stop`.")
+    refuse("a release does not read the board", *BOARD)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from emghand.cli.idle_flags import BOARD, refuse
 from emghand.cli.recording_options import RECORDING, open_recording, recording_options
 from emghand.cli.settings_options import FILE, model_option, settings_options
 from emghand.files import refuse_overwriting, write_text
@@ -35,17 +36,25 @@ def command(
     """Run the controller over a recording, and list what the hand would do."""
     from emghand.control.controller import DECISIONS_HEADER, decision_rows
     from emghand.control.factory import load_controller
+    from emghand.daemon.captures import read_timeline
     from emghand.training.evaluation import replay
 
+    if not play:
+        refuse("only --play reads the board", *BOARD)
     settings = source.load()
     controller, recording = load_controller(settings.control), open_recording(path, reading)
     controller.hand = controller.hand_like(settings)
     notes: list[tuple[float, str]] = []
-    if checks:
+    if (timeline := read_timeline(path)) or checks:
+        from emghand.bench.capture_replay import replay_capture, story
         from emghand.bench.checked_replay import checked_csv, findings, replay_checked
 
-        checked = replay_checked(recording, controller, settings)
-        timed, table, notes = [(row.time_s, row.decision) for row in checked], checked_csv(checked), findings(checked)
+        if timeline:
+            checked, notes = replay_capture(recording, controller, timeline), list(story(recording, timeline))
+        else:
+            notes = findings(checked := replay_checked(recording, controller, settings))
+        timed = [(row.time_s, row.decision) for row in checked]
+        table = checked_csv(checked) if checks else DECISIONS_HEADER + decision_rows(timed)
     else:
         timed = replay(recording, controller)
         table = DECISIONS_HEADER + decision_rows(timed)

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from emghand.cli.settings_options import settings_options
+from emghand.cli.settings_options import running_hand_options
 from emghand.text import printable
 
 if TYPE_CHECKING:
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 @click.command()
-@settings_options
+@running_hand_options
 def command(source: "SettingsSource") -> None:
     """Lift a stop or a fault. After a stop, the hand opens slowly.
 

@@ -14,11 +14,14 @@ if TYPE_CHECKING:
 @click.command()
 @model_option
 @click.option("--decisions", type=FILE, help="Write every decision to this CSV file.")
-@click.option("--wait", is_flag=True, help="With no usable model, stay up in a fault until a reload brings one.")
+@click.option(
+    "--wait", is_flag=True, help="If the files cannot be used, run on the last that could, or wait for a reload."
+)
 @click.option("--priority", type=click.IntRange(1, 99), help="Take this real-time priority once started.")
+@click.option("--confirm", is_flag=True, help="Accept settings that have lost their whole `servos:` section.")
 @settings_options
-def command(decisions: Path | None, wait: bool, priority: int | None, source: "SettingsSource") -> None:
+def command(decisions: Path | None, wait: bool, priority: int | None, confirm: bool, source: "SettingsSource") -> None:
     """Run the hand, until SIGTERM or Ctrl-C. SIGHUP reloads the settings and the model."""
-    from emghand.daemon.service import run
+    from emghand.daemon.launch import run
 
-    run(source, decisions, wait=wait, priority=priority)
+    run(source, decisions, wait=wait, confirmed=confirm, priority=priority)

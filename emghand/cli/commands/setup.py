@@ -27,7 +27,8 @@ def command(style: Any, control: Any, source: "SettingsSource") -> None:
     """From a plugged-in board to a moving hand: find it, measure the muscles, choose a style, and save."""
     from emghand.cli.prompt_view import prompt_view
     from emghand.fitting import setup
-    from emghand.fitting.settings_editor import source_in_use, with_a_file
+    from emghand.fitting.settings_editor import with_a_file
+    from emghand.ipc.running import source_in_use
 
     source = source_in_use(with_a_file(source))
     with prompt_view(source.load()) as show:

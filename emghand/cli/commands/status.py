@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from emghand.cli.printing import figure, print_table
-from emghand.cli.settings_options import settings_options
+from emghand.cli.settings_options import running_hand_options
 
 if TYPE_CHECKING:
     from emghand.config.loading import SettingsSource
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
-@settings_options
+@running_hand_options
 def command(as_json: bool, source: "SettingsSource") -> None:
     """Ask the running daemon how it is."""
     from emghand.ipc.stopping import tell

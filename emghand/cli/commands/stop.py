@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from emghand.cli.idle_flags import BOARD, refuse
 from emghand.cli.settings_options import settings_options
 
 if TYPE_CHECKING:
@@ -18,3 +19,4 @@ def command(source: "SettingsSource") -> None:
 
     stop(salvage_settings(source))
     click.echo("Stopped: the pulses are off until `emghand resume`.")
+    refuse("a stop does not read the board", *BOARD)

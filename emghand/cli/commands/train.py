@@ -8,7 +8,7 @@ import click
 from emghand.cli.model_summary import print_model
 from emghand.cli.printing import progress_bar, score_line
 from emghand.cli.recording_options import RECORDING, open_recordings, recording_options
-from emghand.cli.settings_options import FILE, settings_options
+from emghand.cli.settings_options import FILE, offline_settings_options
 from emghand.files import refuse_overwriting
 from emghand.text import printable
 
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 @click.option("--recipe", metavar="NAME", help="A published method from `emghand recipes`, or a recipe file.")
 @click.option("--features", metavar="A,B", help="Features in place of the default; `classic` is the usual nine.")
 @recording_options
-@settings_options
+@offline_settings_options
 def command(
     paths: tuple[Path, ...],
     output: Path,
@@ -33,8 +33,7 @@ def command(
     source: "SettingsSource",
 ) -> None:
     """Fit a model to labelled recordings."""
-    from emghand.control.model import replace_model
-    from emghand.fitting.applying import apply_saved
+    from emghand.fitting.saved_models import saving_to
     from emghand.recordings.folders import list_files
     from emghand.study.data.feature_table import parse_features
     from emghand.study.method.scaling import feature_specs
@@ -61,10 +60,10 @@ def command(
                 progress,
                 settings.ignore_label,
             )
-    print_model(trained.model.manifest, output, replace_model(trained.model, output))
+    with saving_to(source, output, "training") as save:
+        told = save(trained.model)
+    print_model(trained.model.manifest, output)
     if trained.held_out:
         click.echo(f"On held-out repetitions, {score_line(trained.held_out.summary())}")
-    for line in trained.advice:
+    for line in (*trained.advice, *told):
         click.echo(printable(line))
-    if output.resolve() == settings.control.model.resolve():
-        click.echo(printable(apply_saved(source, output).text))

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from emghand.cli.idle_flags import SETTINGS, refuse
 from emghand.cli.settings_options import model_option, settings_options
 from emghand.errors import InputError
 from emghand.web.addresses import EVERYWHERE, SERVICE_PORT, USUAL_PORT
@@ -36,14 +37,20 @@ def command(
     source: "SettingsSource",
 ) -> None:
     """Serve the page. If no daemon is running, one runs for as long as the page is served."""
+    from emghand.ipc.running import require_in_effect
     from emghand.web.server import Listening, serve
 
     if token and not re.fullmatch(r"[\w-]{12,128}", token, re.ASCII):
         raise InputError("A token needs 12 to 128 letters, digits or hyphens. Leave it out to have one made.")
     if service and (demo or token or host is not None):
         raise InputError("--service lets phones in by `emghand pair` alone. Leave out --demo, --host and any token.")
+    if host is not None:
+        refuse("--host says where to listen", "paired_host")
     if demo:
+        refuse("--demo has settings and a board of its own", *SETTINGS)
         click.echo("The wearer is synthetic and the hand is emulated. Nothing is kept afterwards.", err=True)
+    else:
+        require_in_effect(source)
     usual = SERVICE_PORT if service else USUAL_PORT
     listening = Listening(usual if port is None else port, host, token or None, paired_host)
     serve(None if demo else source, listening, lambda address: click.echo(f"Open {address}"), service=service)

@@ -47,6 +47,8 @@ class Style(ABC):
     stays: ClassVar[bool] = False  # whether a closed hand stays closed on a relaxed arm
     by_degrees: ClassVar[bool] = False  # whether the hand can stop part of the way, in a grip that is selected
     grips: Sequence[str] = ()  # those that can be selected
+    switchable: Sequence[str] = ()  # those of them that have no gesture of their own
+    _selected = ""  # the last of those that the hand has shown
 
     def __init__(self, reader: WindowReader, settings: ControlSettings) -> None:
         self._reader, self._settings = reader, settings

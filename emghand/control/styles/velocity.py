@@ -20,6 +20,7 @@ NEARLY_OPEN = 0.9 * OPEN  # as far as the hand closes while it may yet have to c
 COLLAPSE, COLLAPSE_STEPS = 0.6, 3
 FLICK_S = 0.3  # one site: a shorter contraction only passes the turn
 PASSED_S = 2.0  # for this long
+PULSE_GAP_S = 0.1  # a pause that ends a pulse. A model's vote outlasts it, since its window is long
 TOGETHER_S = 0.15  # two sites: the second muscle of a co-contraction has joined by now
 # With a model, each window weighs from 0 at this confidence to 1 when certain. Keeping the selected grip takes the
 # first weight, and changing it the second. If neither is reached in time, the hand closes in the grip that it shows.
@@ -55,11 +56,20 @@ class VelocityStyle(Style):
                 f"is '{self._opener}', and the model knows: {', '.join(name for name in gestures if name != REST)}."
             )
         super().__init__(reader, settings)
-        self._own_poses = len(closing) > 1  # one closing gesture is like one closing muscle: it makes any grip
-        self.grips = list(dict.fromkeys([*(settings.grips or closing), *(closing * self._own_poses)]))
-        self._triggers = settings.switch if len(self.grips) > 1 and not self._own_poses else []
+        self._closing, listed = closing, list(settings.grips or closing)
+        # A closing gesture that is no listed grip is like a closing muscle: it makes whichever grip is selected.
+        untrained, plain = [name for name in listed if name not in closing], settings.direct.close_gesture
+        self._plain = (
+            closing[0] if len(closing) == 1 else plain if untrained and plain in {*closing} - {*listed} else ""
+        )
+        self._own_poses = [name for name in closing if name != self._plain]
+        self.grips = list(dict.fromkeys([*listed, *self._own_poses]))
+        self.switchable = [name for name in self.grips if self._plain and name not in self._own_poses]
+        self._selected = next(iter(self.switchable), "")
+        self._triggers = settings.switch if len(self.switchable) > 1 else []
         self._switch, self._contraction = Switch(self._triggers), Contraction()
         self._passed_s = 0.0  # how much longer a flick's passing of the turn lasts
+        self._idle_s = 0.0  # since a muscle last asked for a move
         self._levels: deque[float] = deque(maxlen=COLLAPSE_STEPS)
 
     @classmethod
@@ -77,27 +87,35 @@ class VelocityStyle(Style):
     def interrupt(self) -> None:
         self._contraction = Contraction()
 
+    def take_over(self, old: Style) -> None:
+        super().take_over(old)
+        if old._selected in self.switchable:
+            self._selected = old._selected
+
     def intent(self, moment: Moment) -> Intent:
         if not moment.sound:
             self._forget()
             self._switch.restart()
             return STAY
         working, hand = self._listen(moment), moment.hand
+        if hand.grip in self.switchable:
+            self._selected = hand.grip
         if not moment.heeded:
             self._switch.restart()
             return STAY
         way = self._contraction.way
-        intent = self._move(moment) if way is not Way.STAY and working and self._supports(moment.evidence) else STAY
+        active = way is not Way.STAY and working and self._supports(moment.evidence)
+        intent, self._idle_s = (self._move(moment), 0.0) if active else (STAY, self._idle_s + self._step_s)
         let_open = self._contraction.may_open and self._pace.risen
         ignored = way is Way.OPEN and hand.holding and not (let_open or moment.evidence.quiet)
         self._ignored_s = self._ignored_s + self._step_s if ignored else 0.0
         # With one site, any contraction is a pulse, since the hand cannot know which way it was meant.
-        pulsing = way is Way.OPEN or (way is Way.CLOSE and self._settings.one_site)
+        pulsing = self._idle_s < PULSE_GAP_S and (way is Way.OPEN or (way is Way.CLOSE and self._settings.one_site))
         if self._switch.fires(
             self._step_s, not hand.holding, way is Way.OPEN and working, pulsing, moment.evidence.tied
         ):
             self._contraction, self._passed_s = Contraction(), 0.0
-            return Intent(Way.SHOW, grip_after(hand.grip, self.grips))
+            return Intent(Way.SHOW, grip_after(self._selected, self.switchable))
         return intent
 
     def _rules(self) -> VoteSettings:
@@ -114,6 +132,8 @@ class VelocityStyle(Style):
         before = self._vote.meant
         if self._cast(moment, firmness=1.0) != before:
             self._turn(moment.hand)
+            if before == self._opener and self._vote.meant == REST and not moment.hand.holding:
+                self._vote.spare(before)  # or the second of two pulses would go unheard
         self._passed_s = max(0.0, self._passed_s - self._step_s)
         return working
 
@@ -129,7 +149,7 @@ class VelocityStyle(Style):
         self._contraction = Contraction(
             Way.STAY if meant == REST else Way.CLOSE if closes else Way.OPEN,
             may_be_flick=one_site and (hand.holding or bool(self._triggers)),
-            choosing=closes and self._own_poses and not hand.holding,
+            choosing=closes and bool(self._own_poses) and not hand.holding,
         )
 
     @property
@@ -144,7 +164,7 @@ class VelocityStyle(Style):
             together = evidence.tied and self._contraction.steps * self._step_s < TOGETHER_S
             return not together and (meant in evidence.sustains or evidence.efforts[meant] >= 0)
         # A closed hand keeps its grip, so any grip that is made tightens it.
-        same_way = evidence.guess == meant or (meant != self._opener and evidence.guess in self.grips)
+        same_way = evidence.guess == meant or (meant != self._opener and evidence.guess in self._closing)
         return same_way and evidence.likeness > 0 and evidence.efforts.get(meant, 0.0) > 0
 
     def _move(self, moment: Moment) -> Intent:
@@ -162,6 +182,7 @@ class VelocityStyle(Style):
     def _may_open(self, moment: Moment) -> bool:
         """Opening may drop something, so it takes a deliberate contraction, and a last look at the signal."""
         contraction = self._contraction
+        contraction.may_open &= self._pace.lasted_s > 0
         if not contraction.may_open and self._pace.deliberate and (signal := moment.judge()) is not Signal.UNSOUND:
             contraction.may_open = not contraction.veto.holds(moment.time_s, doubtful=signal is Signal.DOUBTFUL)
         return contraction.may_open and self._pace.risen
@@ -170,7 +191,8 @@ class VelocityStyle(Style):
         """A closed hand cannot correct its grip. So it stays nearly open until the model is sure, or time is up."""
         contraction = self._contraction
         if (weights := contraction.weights) is not None:
-            weights[evidence.guess] += max(0.0, evidence.confidence - SURE_FROM) / (1 - SURE_FROM)
+            meant = self._selected if evidence.guess == self._plain else evidence.guess
+            weights[meant] += max(0.0, evidence.confidence - SURE_FROM) / (1 - SURE_FROM)
             grip = max(weights, key=weights.__getitem__)
             if weights[grip] >= (KEPT if grip == hand.grip else CHANGED):
                 contraction.grip, contraction.weights = grip, None

@@ -27,6 +27,7 @@ class Monitor:
     """One for each shape of stream: a reload that keeps the shape keeps the monitor, and all that it knows."""
 
     def __init__(self, reader: WindowReader, settings: Settings) -> None:
+        self.signal = reader.signal
         self.history = RingBuffer(reader.signal.channels, round(HISTORY_S * reader.signal.rate))
         self.sensors: Sensors | None = None  # none if they are not checked
         self.newest: Evidence | None = None  # unless a gap has come since
@@ -36,7 +37,7 @@ class Monitor:
         self._hello: Hello | None = None
         self._wrong_kind: str | None = None
         self._kind_known = self._holding = False
-        self._count = self._unseen = self._connected = 0  # samples: in all, since the last look, since the plug
+        self.count = self._unseen = self._connected = 0  # samples: in all, since the last look, since the plug
         self.configure(reader, settings)
 
     def suits(self, reader: WindowReader) -> bool:
@@ -53,7 +54,7 @@ class Monitor:
     @property
     def trusted(self) -> bool:
         """Whether the newest window's samples are sound."""
-        return self.sensors is None or self._count / self._reader.signal.rate >= self.sensors.trusted_from
+        return self.sensors is None or self.count / self._reader.signal.rate >= self.sensors.trusted_from
 
     @property
     def doubtful(self) -> bool:
@@ -99,7 +100,7 @@ class Monitor:
 
     def pulses_changed(self) -> None:
         if self.sensors:
-            self.sensors.servo_noise.pulses_changed(self._count / self._reader.signal.rate, calm=self.calm)
+            self.sensors.servo_noise.pulses_changed(self.count / self._reader.signal.rate, calm=self.calm)
 
     def correct(self, window: Floats) -> Floats:
         """This window, less any rise in a channel's rest level, and with zeros for a lost channel."""
@@ -127,7 +128,7 @@ class Monitor:
     def bridge(self, missing: int, now: float) -> Floats | None:
         """Samples to fill a short gap with. None if the window must start again."""
         filling = self._gaps.filling(self.history, missing) if self._connected else None
-        if self._gaps.bridges(self._count, 0 if filling is None else missing, now):
+        if self._gaps.bridges(self.count, 0 if filling is None else missing, now):
             return filling
         if filling is not None:  # the checks still need their time kept
             self.add(filling)
@@ -137,7 +138,7 @@ class Monitor:
 
     def add(self, values: Floats) -> None:
         self.history.extend(values.T)
-        self._count += len(values)
+        self.count += len(values)
         self._unseen += len(values)
         self._connected += len(values)
         if self._unseen >= LOOK_EVERY_S * self._reader.signal.rate:
@@ -152,7 +153,7 @@ class Monitor:
         signal, new, self._unseen = self._reader.signal, min(self._unseen, self.history.filled), 0
         if self.sensors and self._scale and new:
             self._scale.read_rest()
-            self._scale.widen_for(look := Look(self.history, self._scale, new, self._count / signal.rate))
+            self._scale.widen_for(look := Look(self.history, self._scale, new, self.count / signal.rate))
             self.sensors.look(look, self._holding)
             self._lost.look(look, self.sensors, relaxed=self.calm and not self._holding)
         if not self._kind_known and self._connected >= KIND_S * signal.rate:

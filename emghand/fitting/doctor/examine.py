@@ -8,7 +8,7 @@ from emghand.config.settings import Settings
 from emghand.control.direct import DirectReader
 from emghand.daemon.faults import Fault
 from emghand.daemon.health.stream_match import hello_mismatch
-from emghand.daemon.reload import load_checked
+from emghand.daemon.loading import load_checked
 from emghand.dsp.signal import Floats
 from emghand.errors import EmghandError, InputError
 from emghand.fitting.doctor.findings import Finding, fail, ok, warn

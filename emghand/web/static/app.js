@@ -1,8 +1,9 @@
 // Joins the page's parts to the server's live stream, and moves between the wearer's screen and the builder's tools.
 
+import { wireBackup } from "./backup.js";
 import { follow } from "./connection.js";
 import { showLibrary, showNextStep, wireFitting } from "./fit.js";
-import { showDays, showHome } from "./home.js";
+import { showDays, showEvents, showHome } from "./home.js";
 import { showCondition, showScores, showStatus } from "./live.js";
 import { showModels } from "./models.js";
 import { drawPatterns } from "./patterns.js";
@@ -62,6 +63,7 @@ function onFrame(frame) {
   const { status, decision, points, job } = (newest = frame);
   show();
   if (frame.days) showDays(frame.days);
+  if (frame.events) showEvents(frame.events);
   if (!$("tools").hidden) {
     showScores(status?.gestures ?? [], decision);
     drawTraces(points, status);
@@ -111,6 +113,7 @@ addEventListener("keydown", (event) => event.key === "Escape" && stop());
 $("resume").onclick = () => call("resume", {});
 wireTabs();
 wireFitting();
+wireBackup(refresh);
 wireTuning(refresh);
 addEventListener("hashchange", () => {
   show();

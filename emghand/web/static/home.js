@@ -3,7 +3,6 @@
 import { drawHand } from "./hand.js";
 import { $, call, make, once, setText, spoken, table } from "./ui.js";
 
-const REST_CLOSE_OPEN = 3; // gestures
 const LOW_BATTERY = ["battery_low", "battery_flat"];
 
 export function showHome(status, overview, busy) {
@@ -19,8 +18,9 @@ export function showHome(status, overview, busy) {
   $("refit").disabled = !fitted || status.paused || status.state === "stopped";
   $("not-meant").hidden = !overview?.has_model || Boolean(overview.direct);
   $("not-meant").disabled = !status;
-  $("go-back").hidden = !overview?.can_go_back || Boolean(overview.direct);
-  $("go-back").disabled = !status;
+  $("go-back").hidden = !overview?.can_go_back;
+  $("go-forward").hidden = !overview?.can_go_forward;
+  $("go-back").disabled = $("go-forward").disabled = !status;
   setText("go-back", overview?.can_undo ? "Undo not meant" : "Go back");
   $("home").hidden = busy || location.hash === "#tools";
 }
@@ -42,8 +42,8 @@ function showGrip(status) {
   $("closure").hidden = !byDegrees;
   $("closure-level").value = status?.closure ?? 0;
   setText("closure-text", closed ? `${closed} % closed` : "Open");
-  // With a model of several grips, the gesture that is made chooses the grip.
-  const grips = byDegrees && status.gestures.length <= REST_CLOSE_OPEN && status.grips.length > 1 ? status.grips : [];
+  // A grip that has a gesture of its own is chosen by making it.
+  const grips = status?.switchable.length > 1 ? status.switchable : [];
   once("choose", grips, () => grips.map((name) => make("button", { value: name, onclick: () => call("select", { name }) }, spoken(name))));
   for (const button of $("choose").children) button.ariaPressed = String(button.value === status.selected_grip);
 }
@@ -53,6 +53,12 @@ export function showDays(days) {
   const names = ["worn", "grips", "faults", "not meant"];
   once("today", row(days[0]), (values) => values.map((value, n) => make("div", {}, make("dt", {}, names[n]), make("dd", {}, value))));
   once("days", days.map((day) => [day.date, ...row(day)]), (rows) => [table("These figures stay on the hand", ["day", ...names], rows)]);
+}
+
+export function showEvents(events) {
+  const line = ({ time, words }) => `${new Date(time).toLocaleTimeString([], { timeStyle: "short" })} ${words}`;
+  $("lately").hidden = !events.length;
+  once("events", events, () => events.map((event) => make("li", {}, line(event))));
 }
 
 function worn(seconds) {

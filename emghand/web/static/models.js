@@ -1,4 +1,4 @@
-// The models' history, the model that is waiting to be used, and the way back.
+// The history of fittings, the model that is waiting to be used, and the way back.
 
 import { $, call, make, once, say, spoken } from "./ui.js";
 
@@ -10,11 +10,11 @@ export function showModels(overview, refresh) {
     const reply = await call(route, body);
     if (!reply) return;
     $("home-result").replaceChildren();
-    say(`${words} ${reply.text ?? ""}`);
+    say(`${words} ${reply.text ?? ""}`.trim());
     await refresh();
     scrollTo(0, 0);
   };
-  const use = (name) => change("use-model", { name }, "The model is changed.");
+  const use = (name) => change("use-model", { name }, "It is changed.");
   const waiting = ({ name }) => name === overview.unused_model;
   const models = [...overview.models.filter(waiting), ...overview.models.filter((model) => !waiting(model))];
   once("models", models.slice(0, shown), (some) =>
@@ -26,13 +26,14 @@ export function showModels(overview, refresh) {
   };
   $("use-new").onclick = () => use(overview.unused_model);
   $("go-back").onclick = () =>
-    (overview.can_undo ? change("undo-not-meant", {}, "Undone.") : change("go-back", {}, "Back on the model from before."));
+    (overview.can_undo ? change("undo-not-meant", {}, "Undone.") : change("go-back", {}, ""));
+  $("go-forward").onclick = () => change("go-forward", {}, "");
 }
 
-function row({ name, made, how, gestures, in_use, unused }, use) {
+function row({ name, made, how, gestures, in_use, unused, usable }, use) {
   const when = new Date(made).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
   const grips = gestures.filter((grip) => grip !== "rest").map(spoken).join(", ");
-  const story = make("div", {}, make("p", {}, how + (unused ? ", never used" : "")), make("p", { className: "quiet" }, `${when} · ${grips}`));
-  const button = make("button", { disabled: !gestures.length, onclick: () => use(name) }, "Use this model");
+  const story = make("div", {}, make("p", {}, how + (unused ? ", never used" : "")), make("p", { className: "quiet" }, grips ? `${when} · ${grips}` : when));
+  const button = make("button", { disabled: !usable, onclick: () => use(name) }, unused ? "Use this model" : "Use this fitting");
   return make("li", {}, story, in_use ? make("span", { className: "badge good" }, "In use") : button);
 }

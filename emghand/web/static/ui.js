@@ -47,12 +47,13 @@ export function wordsNotice({ text, button, detail }, kind = "") {
   return make("div", { className: `notice ${kind}` }, ...parts);
 }
 
+const READING_MS = 60; // for each letter
 let messageTimer;
 
 export function say(text, kind = "good") {
   $("message").replaceChildren(wordsNotice(typeof text === "string" ? { text } : text, kind));
   clearTimeout(messageTimer);
-  messageTimer = setTimeout(() => $("message").replaceChildren(), kind === "good" ? 3000 : 12000);
+  messageTimer = setTimeout(() => $("message").replaceChildren(), kind === "good" ? Math.max(3000, READING_MS * $("message").textContent.length) : 12000);
 }
 
 // Returns the reply, or null after showing what went wrong.

@@ -1,0 +1,3 @@
+# Synthetic
+daemon: {socket: socket, data_dir: data}
+control: {mode: direct}
