@@ -40,6 +40,12 @@ class Vote:
         self._settling = self._quiet = 0
         self._spared: str | None = None
 
+    @property
+    def is_idle(self) -> bool:
+        """Whether the arm has only rested lately, so that one more window could not win anything."""
+        only_rest = self.meant == REST and all(guess == REST for guess, _, _ in self._votes)
+        return only_rest and min(self._settings.take, self._settings.swap) > 1
+
     def cast(
         self, guess: str, confidence: float, firmness: float = 1.0, quiet: bool = False, confirm: Confirm = confirmed
     ) -> str:

@@ -88,7 +88,7 @@ class Actuator:
         self.hand.lose_power()
         return fault(self.output.reset_cause)
 
-    def obey(self, intent: Intent, order: Order, now: float, caused_at: float | None = None) -> None:
+    def step(self, intent: Intent, order: Order, now: float) -> None:
         hand, output, servos = self.hand, self.output, self._settings.servos
         settled, before = output.settled, hand.commands
         # A write that is under way will almost surely be taken, and must not be undone. New limits cannot wait for it.
@@ -101,7 +101,11 @@ class Actuator:
         commands = hand.commands
         self.moved_at = now if commands and commands != before else self.moved_at
         self.busy = not hand.arrived or (full and now - self.moved_at < SETTLING_S)
+
+    def send(self, now: float, caused_at: float | None = None) -> None:
+        """Pass that step on. The driver's thread then needs the interpreter, so this comes after all else."""
+        hand, output = self.hand, self.output
         # A move may have to wait for the bus or for its turn to start, and that is part of its latency.
         self._caused_at, output.loop_ran_at = caused_at or self._caused_at, now
-        if output.submit(Command(commands, servos, self._resets, self._caused_at)) or hand.arrived:
+        if output.submit(Command(hand.commands, self._settings.servos, self._resets, self._caused_at)) or hand.arrived:
             self._caused_at = None

@@ -15,8 +15,10 @@ log = logging.getLogger(__name__)
 RETRY_S = 0.25  # between tries to open the port: small beside the 2 s that an Uno takes to boot
 # A new device is root's alone until udev has set its group, which takes a second or two on a busy Pi.
 UDEV_S = 3.0
-# Waking for every frame costs more than deciding does, so the port is left alone until a window is nearly whole.
-WAKE_EARLY_S = 0.004  # under one frame of our firmware, and over a timer's usual lateness
+# Waking for every frame costs more than deciding does, so the port is left alone until a window should be whole.
+# Each nap ends a little sooner than the last. Now and then one is too soon, and waiting shows again when frames come.
+SOONER_S = 0.0002
+FRAME_S = 0.005  # of our firmware. The rest of the frame that ends a window shows nothing of when the next will come
 SHORTEST_NAP_S = 0.005  # a shorter one costs more than it saves
 # A nap uses up part of the link's patience with a stall, and of the kernel's 4 kB for a port: at most this much.
 PATIENCE_SHARE, NAP_BYTES = 0.25, 2048
@@ -85,7 +87,8 @@ class Connection:
             if self.lent:
                 self._core.port_closed(fault("port_lent"))
 
-    def _read(self, port: Port) -> None:
+    def _read(self, port: Port, due: float | None = None) -> None:
+        """`due` is when a nap was to end. The next counts from then, or a timer's lateness would add up."""
         if port is not self.port:
             return
         try:
@@ -97,10 +100,10 @@ class Connection:
         counters = self._core.intake.counters
         before = counters.samples
         self._core.feed(data, now := time.monotonic())
-        nap_s = self._nap_s(len(data), counters.samples - before)
+        nap_s = self._nap_s(len(data), counters.samples - before) - (now - due if due else 0.0)
         self._watch(port, nap_s <= SHORTEST_NAP_S)
         if not self._watching:
-            self._loop.call_at(now + nap_s, self._read, port)
+            self._loop.call_at(now + nap_s, self._read, port, now + nap_s)
         self._on_read(now, max(nap_s, 0.0))
 
     def _nap_s(self, size: int, samples: int) -> float:
@@ -110,7 +113,11 @@ class Connection:
             return 0.0
         patience_s = PATIENCE_SHARE * min(safety.silence_ms, safety.backlog_ms) / 1000
         room_s = NAP_BYTES / (size / samples * controller.signal.rate)
-        return min(controller.seconds_to_window - WAKE_EARLY_S, patience_s, room_s)
+        whole_s = controller.seconds_to_window
+        if -1e-9 < controller.step_s - whole_s < FRAME_S - 1e-9:  # a window has just ended
+            # One that could not move the hand can wait for the one after.
+            whole_s = controller.step_s * (2 if controller.style.is_idle and not self._core.actuator.busy else 1)
+        return min(whole_s - SOONER_S, patience_s, room_s)
 
     def _watch(self, port: Port, wanted: bool) -> None:
         if wanted != self._watching:

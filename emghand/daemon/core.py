@@ -338,7 +338,7 @@ class Core:
 
     def _drive(self, now: float, caused_at: float | None = None) -> None:
         before, moved_at = self.hand.state, self.actuator.moved_at
-        self.actuator.obey(self._intent if now <= self._intent_until else STAY, self.safety.order, now, caused_at)
+        self.actuator.step(self._intent if now <= self._intent_until else STAY, self.safety.order, now)
         state = self.hand.state
         if state.gesture not in (REST, before.gesture):  # tightening does not restart the longest hold
             self._gripped_at = now
@@ -346,6 +346,7 @@ class Core:
         if self.monitor and self.actuator.moved_at != moved_at:
             self.monitor.pulses_changed()
         self.listener.on_step(now)
+        self.actuator.send(now, caused_at)
 
     def _trip(self, cause: Fault, now: float) -> None:
         self._intent = STAY

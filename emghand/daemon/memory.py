@@ -32,6 +32,7 @@ class Remembered(NamedTuple):
 class Memory:
     def __init__(self, socket: Path, settings: Settings) -> None:
         self._path, self._boot = Path(f"{socket}.hand"), boot_id()
+        self._settings, self._wiring = settings, self._made_for(settings)
         self._file: int | None = None
         try:
             self._file = os.open(self._path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW | os.O_NONBLOCK, 0o664)
@@ -42,7 +43,9 @@ class Memory:
     def save(self, remembered: Remembered, settings: Settings) -> None:
         """One write over the last, so that being killed cannot leave half of it. Only the first line counts."""
         hand, frozen, stopped = remembered
-        whole = {"made_for": self._made_for(settings), "hand": hand._asdict(), "frozen": frozen, "stopped": stopped}
+        if settings is not self._settings:
+            self._settings, self._wiring = settings, self._made_for(settings)
+        whole = {"made_for": self._wiring, "hand": hand._asdict(), "frozen": frozen, "stopped": stopped}
         if self._file is not None:
             with contextlib.suppress(OSError):  # the hand matters more than the note of it
                 os.pwrite(self._file, json.dumps(whole).encode() + b"\n", 0)

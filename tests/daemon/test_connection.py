@@ -54,12 +54,13 @@ class Clockwork:
         end, core = self.now + seconds, self.rig.core
         while self.now < end:
             before = core.gesture
+            due = None if self._reader else self._timer
             if self._reader:
                 self.wait(1)
             else:
                 self._pass(self._timer + 0.0007)
             self.wakes.append(self.now)
-            self._connection._read(self)
+            self._connection._read(self, due)
             if core.gesture != before:
                 self.delays.append(self.now - (self._next_frame - self.rig.board.frame_s))
                 assert core.controller.samples_seen % 30 == 0, "later frames had come already"
@@ -99,17 +100,17 @@ def worn(model, monkeypatch, *overrides):
 
 
 @pytest.mark.parametrize("caution", ["low", "normal", "high"])
-def test_naps_never_delay_a_change_of_grip(model, monkeypatch, caution):
+def test_naps_delay_a_change_of_grip_by_no_more_than_one_timers_lateness(model, monkeypatch, caution):
     wearer, clockwork = worn(model, monkeypatch, f"control.caution={caution}")
     clockwork.run(2)
     for turn, gesture in enumerate(["fist", "rest", "okay", "paper", "rest"] * 2):
         wearer.make(gesture)
         clockwork.run(1.5 + turn * 0.007)
     assert len(clockwork.delays) == 10
-    assert max(clockwork.delays) < 0.0001
+    assert max(clockwork.delays) < 0.0007
 
 
-@pytest.mark.parametrize(("backlog_ms", "longest_s", "wakes"), [(250, 0.028, 2), (60, 0.017, 3)])
+@pytest.mark.parametrize(("backlog_ms", "longest_s", "wakes"), [(250, 0.061, 0.7), (60, 0.017, 2.3)])
 def test_the_port_is_read_a_few_times_a_window_and_within_the_links_patience(
     model, monkeypatch, backlog_ms, longest_s, wakes
 ):

@@ -81,6 +81,10 @@ class Style(ABC):
         """Whether a muscle is taken to be working."""
         return self._vote.meant != REST and not self.ignores_an_opening
 
+    @property
+    def is_idle(self) -> bool:
+        return self._vote.is_idle
+
     def starts_a_grip(self, guess: str, hand: HandState) -> bool:
         opens = guess in (REST, self._settings.opener)
         return not (opens or guess == hand.gesture or (self.stays and hand.holding))

@@ -74,8 +74,9 @@ class Jumps:
 
     def _weigh(self, look: Look, n: int, before: Floats, since: Floats, lag: int, after: int) -> None:
         level, rough, steps = float(since[:after].mean()), _roughness(since[:after]), np.diff(since[:after])
-        # Without the steady fall that follows a motor unit's spike, or the last steps of a knock's rise.
-        noise = MEAN_OVER_MEDIAN * float(np.median(np.abs(steps - np.median(steps))))
+        noise = float(np.abs(steps - steps.mean()).mean())  # without the steady fall that follows a motor unit's spike
+        # The last steps of a knock's rise are no noise either.
+        noise = min(noise, MEAN_OVER_MEDIAN * float(np.median(np.abs(steps - np.median(steps)))))
         height = level - before[-1]
         least = max(LONE * (level - before[-1 - 2 * lag]), OVER_AFTER * rough, OVER_BEFORE * _roughness(before))
         band = max(STAYS * height, RESTING_WOBBLE * look.scale.range) + 4 * noise / after**0.5
