@@ -72,7 +72,7 @@ def read_document(path: Path) -> Document:
 def parse_document(text: str, name: str) -> Document:
     document = Document(name)
     try:
-        text = _without_tabs(_as_typed(text), name)
+        text = _without_tabs(as_typed(text), name)
         _refuse_deep_nesting(text, name)
         root = yaml.compose(text, _LOADER)
     except yaml.YAMLError as error:
@@ -111,7 +111,7 @@ def _indent_slip(text: str, failed_at: int) -> str | None:
     )
 
 
-def _as_typed(text: str) -> str:
+def as_typed(text: str) -> str:
     """Undo what a web page, a chat or a word processor does to text that is copied from it."""
     text = re.sub("[\u200b\ufeff]", "", re.sub("[\u00a0\u202f\u3000]", " ", text))
     text = re.sub(r"^```\w* *$", "", text, flags=re.MULTILINE)

@@ -135,7 +135,13 @@ def in_this_place(door: Door, settings_file: bytes) -> bytes:
 
 def _earlier(history: History, in_place: bool) -> Iterator[Entry]:
     """Where the files are not the current entry's, as when they are damaged, going back starts with that entry."""
-    return (entry for entry in history.line() if entry.works and not (in_place and entry is history.current))
+    wanted = (entry for entry in history.line() if entry.works or not _has_worked(history))
+    return (entry for entry in wanted if not (in_place and entry is history.current))
+
+
+def _has_worked(history: History) -> bool:
+    """Until it has, as while the servos are calibrated before there is a model, any fitting may be returned to."""
+    return any(entry.works for entry in history.index.entries)
 
 
 def _as_it_would_be(door: Door, history: History, entry: Entry) -> Fitting:
@@ -148,7 +154,7 @@ def _as_it_would_be(door: Door, history: History, entry: Entry) -> Fitting:
     elif path and text is not None:
         text = in_this_place(door, text)
     settings = door.settings_of(new := Fitting(text if path else None, model))
-    if settings.control.needs_model:
+    if settings.control.needs_model and _has_worked(history):
         if model is None:
             raise InputError(f"{entry.name} has no model, so the hand could not run on it. Choose another.")
         controller = controller_for(load_model(entry.name, model), settings.control)
@@ -161,10 +167,10 @@ def _put(door: Door, history: History, entry: Entry, new: Fitting, how: str, ver
     old, old_model = door.settings, Fitting.read(None, door.settings.control.model).model
     parts = [*["the model"] * (new.model != old_model), *_differences(old, door.settings_of(new))]
     made = entry.how or "the first settings"
-    if not entry.how and door.settings_of(new).control.needs_model:
+    if not entry.how and entry.works and door.settings_of(new).control.needs_model:
         made = how_it_was_made(load_model(entry.name, new.model).manifest)
     where = f"{verb} the fitting of {datetime.fromisoformat(entry.made):%d %B at %H:%M} ({made})."
-    done = door.put(new, history, how, confirmed=True)
+    done = door.put(new, history, how, must_work=_has_worked(history), confirmed=True)
     return replace(done, text=" ".join([where, *[f"That changed {' and '.join(parts)}."] * bool(parts), done.text]))
 
 

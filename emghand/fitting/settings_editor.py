@@ -9,7 +9,7 @@ from ruamel.yaml import YAML
 from ruamel.yaml.comments import CommentedMap, CommentedSeq
 from ruamel.yaml.error import YAMLError
 
-from emghand.config.document import parse_document
+from emghand.config.document import as_typed, parse_document
 from emghand.config.loading import PATH_KEYS, USUAL_PLACES, SettingsSource, settings_from, template
 from emghand.errors import InputError
 from emghand.files import write_text
@@ -34,7 +34,7 @@ def edited(text: str, changes: Changes, path: Path) -> str:
     yaml.preserve_quotes, yaml.width = True, 4096
     yaml.representer.add_representer(type(None), lambda r, _: r.represent_scalar("tag:yaml.org,2002:null", "null"))
     try:
-        loaded = yaml.load(text.replace("\t", "  "))
+        loaded = yaml.load(as_typed(text).replace("\t", "  "))
     except YAMLError as error:
         raise InputError(f"Cannot edit {path} ({error}). Make the change by hand.") from error
     tree = CommentedMap() if loaded is None else loaded

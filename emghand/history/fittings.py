@@ -12,7 +12,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Annotated, NamedTuple
 
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, Field, ValidationError
 
 from emghand.errors import InputError
 from emghand.files import backups
@@ -27,6 +27,7 @@ MOST_BYTES, FEWEST_KEPT = 200 * 2**20, 5  # the newest stop short of that size, 
 BY_HAND = "edited by hand"
 
 Digest = Annotated[str, Field(pattern=r"^[0-9a-f]{64}$")]
+Date = Annotated[str, AfterValidator(lambda text: datetime.fromisoformat(text).isoformat())]
 
 
 class Fitting(NamedTuple):
@@ -45,7 +46,7 @@ class Fitting(NamedTuple):
 
 class Entry(BaseModel):
     number: int
-    made: str  # in ISO 8601 and local time. It is only as right as the Pi's clock was
+    made: Date  # in ISO 8601 and local time. It is only as right as the Pi's clock was
     how: str  # empty where only the model can say
     settings: Digest | None = None
     model: Digest | None = None
@@ -53,7 +54,7 @@ class Entry(BaseModel):
     works: bool = True  # whether a hand could run on it when it was made
     first: bool = False  # on this card, or on one that was restored to it
     # A numbered copy that lies beside the model, such as hand.1.model. It has no settings, and is never removed.
-    copy_name: str | None = Field(None, pattern=r"^[^/\\\x00]{1,255}$")
+    copy_name: str | None = Field(None, pattern=r"^\.?[^./\\\x00][^/\\\x00]{0,253}$")
 
     @property
     def name(self) -> str:

@@ -38,7 +38,14 @@ def test_jogging_sets_a_limit_and_a_pose_and_keeps_the_comments(rig):
 
 
 @pytest.mark.parametrize(
-    "text", ["", "# only a comment", "serial:\n\tbaud: 9600  # slow\n", "poses:\n  1: {}\n  on: {}\n"]
+    "text",
+    [
+        "",
+        "# only a comment",
+        "```yaml\ncontrol:\u00a0\n  caution: low\n```",
+        "serial:\n\tbaud: 9600  # slow\n",
+        "poses:\n  1: {}\n  on: {}\n",
+    ],
 )
 def test_any_valid_file_can_be_edited(text):
     result = edited(text, {("poses", "1", "thumb"): 12.0, ("control", "rest_threshold"): 3.5}, Path("a"))

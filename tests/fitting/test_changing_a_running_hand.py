@@ -135,7 +135,7 @@ def test_a_blanked_file_never_costs_the_calibrated_limits(emghand, rig, damage):
 
 
 def test_the_servos_section_can_be_removed_on_purpose(emghand, rig):
-    started(rig, template().replace("speed: ", "speed: 1", 1))
+    started(rig, template().replace("speed: 360", "speed: 200"))
     rig.config.write_text("# The reference hand\n")
     emghand("reload", *rig.arguments, status=2)
     emghand("reload", "--confirm", *rig.arguments)

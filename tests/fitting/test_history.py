@@ -172,6 +172,12 @@ def test_numbered_copies_from_before_the_history_open_whole(source, model):
     assert worn(source) == 2
 
 
+def test_limits_can_be_taken_back_before_there_is_a_model(source):
+    source.load().control.model.unlink()
+    save_changes(source, {("servos", "thumb", "speed"): 99}, "calibrated")
+    assert "the servos' limits" in go_back(source).text and source.load().servos["thumb"].speed == 360
+
+
 def test_one_that_was_never_used_says_so_until_it_is(source, model):
     save_model(numbered(model, 2), path := Library(source.load()).models.fresh("trained", ".model"))
     assert [row.name for row in listing(source) if row.unused] == [path.name]
