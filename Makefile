@@ -12,7 +12,7 @@ SKETCH ?= firmware/emghand/emghand.ino
 ARDUINO ?= /usr/share/arduino/hardware
 SKETCH_FLAGS := $(foreach name,CHANNELS SIGNAL_KIND DEADMAN_PIN BAUD,$(if $($(name)),-D$(name)=$($(name))))
 
-.PHONY: demo test slow-test bench corpus install-test coverage lint install lock firmware flash simulator firmware-test pi-test
+.PHONY: demo test slow-test bench corpus install-test coverage lint lint-page install lock firmware flash simulator firmware-test pi-test
 
 demo: $(VENV)/.has-emghand
 	$(BIN)/emghand demo
@@ -43,6 +43,12 @@ coverage: $(READY)
 	$(BIN)/pytest -q tests/daemon/test_safety.py tests/hand/test_limiter.py tests/hand/test_changing_limits.py \
 		--cov-branch --cov-fail-under=100 \
 		--cov=emghand.daemon.safety --cov=emghand.hand.limiter --cov-report=term-missing
+
+# It needs npm. The scripts are copied beside the linter, which looks no higher than its own folder.
+lint-page:
+	mkdir -p build/page_lint && cp tools/page_lint/* build/page_lint/
+	rm -rf build/page_lint/static && cp -r emghand/web/static build/page_lint/
+	cd build/page_lint && npm install --silent --no-audit --no-fund --ignore-scripts && npx eslint static
 
 lint: $(READY)
 	$(BIN)/ruff check .

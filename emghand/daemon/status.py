@@ -27,6 +27,7 @@ def describe(core: Core) -> dict[str, Any]:
         "style": core.settings.control.style,
         "grips": grips,
         "switchable": list(core.controller.style.switchable) if core.controller else [],
+        "opener": core.controller and core.controller.style.opener(core.settings.control),
         "selected_grip": hand.grip if grips else None,
         "closure": round(hand.closure, 3),
         "frozen": core.frozen,

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from emghand.config.settings import Settings
 from emghand.errors import InputError
-from emghand.files import make_folder, newest_first, next_name
+from emghand.files import make_folder, newest_first, next_name, write_text
 from emghand.ipc.paths import data_dir
 
 _PLAIN_NAME = re.compile(r"\w[\w .-]{0,120}")
@@ -25,6 +25,23 @@ class Shelf:
         if name not in self.names():
             raise InputError(f"There is no {name!r} among the {self.folder.name}. Choose one from the list.")
         return self.folder / name
+
+    def dismiss(self, name: str) -> None:
+        """It stays, but is no longer offered unasked."""
+        write_text(self._dismissal(self.find(name).name), "")
+
+    def is_dismissed(self, name: str) -> bool:
+        return self._dismissal(name).exists()
+
+    def delete(self, name: str) -> None:
+        try:
+            self.find(name).unlink()
+            self._dismissal(name).unlink(missing_ok=True)
+        except OSError as error:
+            raise InputError(f"Cannot delete {name}: {error.strerror}. Check who owns {self.folder}.") from error
+
+    def _dismissal(self, name: str) -> Path:
+        return self.folder / f".{name}.dismissed"
 
     def fresh(self, label: str, suffix: str) -> Path:
         try:

@@ -1,5 +1,6 @@
 """The Motion Test: random prompts, each to be met by 1 s of right decisions within 5 s."""
 
+import contextlib
 import random
 import statistics
 import time
@@ -37,9 +38,20 @@ def motion_test(client: Client, rounds: int, show: Show, seed: int | None = None
     for number, grip in enumerate(grips):
         _await_rest(client, timed, show, number / len(grips))
         trials.append(_attempt(client, timed, grip, show, number / len(grips)))
-    show(Prompt(REST, "Relax. That was the last one.", 0, 1))
+    ask_to_open(client, show)
     each = {grip: summarise([trial for trial in trials if trial.gesture == grip]) for grip in sorted(set(grips))}
     return {**summarise(trials), "gestures": each, "trials": [asdict(trial) for trial in trials]}
+
+
+def ask_to_open(client: Client, show: Show) -> None:
+    """So that no test leaves the servos pushing. The result counts whether or not the wearer does."""
+    deadline = time.monotonic() + GIVE_UP_S
+    with contextlib.suppress(EmghandError):
+        for status in (event for event in events(client) if event["type"] == "status"):
+            if not status["holding"] or (left_s := deadline - time.monotonic()) < 0:
+                break
+            show(Prompt(status["opener"] or REST, "That was the last one. Now open the hand.", left_s, 1))
+    show(Prompt(REST, "Relax. That was the last one.", 0, 1))
 
 
 def summarise(trials: list[Trial]) -> dict[str, Any]:

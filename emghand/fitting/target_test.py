@@ -9,7 +9,7 @@ from typing import Any
 
 from emghand.config.settings import Settings
 from emghand.errors import EmghandError, InputError
-from emghand.fitting.motion_test import events
+from emghand.fitting.motion_test import ask_to_open, events
 from emghand.fitting.prompt import Prompt, Show
 from emghand.ipc.client import Client
 from emghand.text import REST
@@ -45,7 +45,7 @@ def target_test(client: Client, settings: Settings, rounds: int, show: Show, see
     for number, (grip, closure) in enumerate(zip(grips, closures, strict=False)):
         _await_open(moments, settings.control.opener, show, number / len(grips))
         trials.append(attempt(moments, Trial(grip, closure), show, number / len(grips)))
-    show(Prompt(REST, "That was the last one.", 0, 1))
+    ask_to_open(client, show)
     each = {grip: summarise([trial for trial in trials if trial.grip == grip]) for grip in dict.fromkeys(grips)}
     return {**summarise(trials), "grips": each, "trials": [asdict(trial) for trial in trials]}
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import zlib
 from collections import deque
 from datetime import datetime
 from pathlib import Path
@@ -82,6 +83,38 @@ def append_event(folder: Path, event: Event) -> None:
         file.write(b"\n" * cut_short + event.model_dump_json(exclude_none=True).encode() + b"\n")
 
 
+class Bookmark(BaseModel):
+    """A place in the record. A file is known by its first line, since its name changes when it is full."""
+
+    model_config = ConfigDict(defer_build=True)
+
+    first_line: int = 0  # its CRC-32
+    offset: int = 0
+
+
+def events_after(folder: Path, mark: Bookmark) -> tuple[list[Event], Bookmark]:
+    """Those that have been added since `mark`, and the place after them."""
+    lines, after = list[bytes](), mark
+    for name in reversed(EVENT_FILES):
+        with contextlib.suppress(OSError), (folder / name).open("rb") as file:
+            first_line = zlib.crc32(first := file.readline(FILE_BYTES))
+            start = file.seek(mark.offset if first_line == mark.first_line else 0)
+            whole = (data := file.read(2 * FILE_BYTES))[: data.rfind(b"\n") + 1]
+            lines[:0] = whole.splitlines()
+            if after is mark and first.endswith(b"\n"):
+                after = Bookmark(first_line=first_line, offset=start + len(whole))
+            if first_line == mark.first_line and first:
+                break
+    return [event for line in lines if (event := _parse(line))], after
+
+
+def _parse(line: bytes) -> Event | None:
+    try:
+        return Event.model_validate_json(line.strip(b"\0"))
+    except ValidationError:
+        return None
+
+
 def read_events(folder: Path, newest: int | None = None, leave_out: tuple[Kind, ...] = ()) -> list[Event]:
     """In the order that they happened. A line that a power cut has damaged is passed over."""
     found = deque[Event]()
@@ -91,7 +124,6 @@ def read_events(folder: Path, newest: int | None = None, leave_out: tuple[Kind, 
             for line in reversed(file.read().splitlines()):
                 if len(found) == newest:
                     break
-                with contextlib.suppress(ValidationError):
-                    if (event := Event.model_validate_json(line.strip(b"\0"))).kind not in leave_out:
-                        found.appendleft(event)
+                if (event := _parse(line)) and event.kind not in leave_out:
+                    found.appendleft(event)
     return list(found)

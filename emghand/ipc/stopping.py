@@ -59,6 +59,14 @@ class StopMark:
         except OSError:
             return True
 
+    def identity(self) -> tuple[int, int] | None:
+        """It changes if the stop is lifted, even if another is then made."""
+        try:
+            found = self._path.stat()
+        except OSError:
+            return None
+        return found.st_ino, found.st_mtime_ns
+
     def set(self) -> None:
         try:
             if not self._is_there():

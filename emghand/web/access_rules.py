@@ -17,6 +17,7 @@ MAX_REQUEST_BYTES = 16 * 1024  # several times the largest real one, a list of 5
 ZIP = "application/zip"
 TOKEN_COOKIE, PHONE_COOKIE = "emghand_token", "emghand_phone"
 PHONE_COOKIE_S = 400 * 86400  # the longest that Chrome keeps one. Each visit starts it again
+NOT_PAIRED, REVOKED = "This phone is not paired", "This phone's pairing was removed"
 FOR_PAIRING = {"/pair", "/pair.js", "/style.css", "/icon.svg", "/api/pair"}  # all that a stranger may ask for
 HEADERS = {
     "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; base-uri 'none'; form-action 'none'",
@@ -67,7 +68,9 @@ def guard(access: Access) -> Middleware:
             if access.token:
                 raise web.HTTPUnauthorized(text="Open the whole address that `emghand web` printed, with its token.")
             if request.path == "/":
-                raise web.HTTPUnauthorized(text=(STATIC / "pair.html").read_text("utf-8"), content_type="text/html")
+                page = (STATIC / "pair.html").read_text("utf-8")
+                told = page.replace(NOT_PAIRED, REVOKED) if PHONE_COOKIE in request.cookies else page
+                raise web.HTTPUnauthorized(text=told, content_type="text/html")
             raise web.HTTPUnauthorized(text="This phone is not paired with the hand.")
         # A browser sends JSON or a zip to another site only after asking it, and we never agree.
         if request.method == "POST" and request.content_type != (

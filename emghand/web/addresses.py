@@ -1,6 +1,7 @@
 """Where the page is found, and which names are this machine's."""
 
 import ipaddress
+import re
 import socket
 from pathlib import Path
 
@@ -25,8 +26,11 @@ def own_name() -> str:
 
 def names_this_machine(name: str) -> bool:
     """Any other name may be a stranger's domain that has been pointed at us."""
+    # Avahi announces NAME-2.local, and so on, when it finds the name taken.
+    if re.fullmatch(rf"{re.escape(own_name().removesuffix('.local'))}(-[0-9]+)?\.local\.?", name):
+        return True
     try:
-        return name in ("localhost", socket.gethostname().lower(), own_name()) or bool(ipaddress.ip_address(name))
+        return name in ("localhost", socket.gethostname().lower()) or bool(ipaddress.ip_address(name))
     except ValueError:
         return False
 

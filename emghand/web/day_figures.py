@@ -1,4 +1,4 @@
-"""Each day's time worn, grips, faults and presses of "not meant", added up from the daemon's status."""
+"""Each day's time worn, grips, faults and presses of "not meant", from the daemon's events and its status."""
 
 import datetime
 import logging
@@ -12,14 +12,15 @@ from pydantic import BaseModel, Field, ValidationError
 
 from emghand.errors import EmghandError
 from emghand.files import make_folder, next_name, write_text
+from emghand.history.events import Bookmark, events_after
 from emghand.ipc.client import ask
 
 log = logging.getLogger(__name__)
 
-LOOK_EVERY_S = 5.0  # the daemon counts grips and faults itself, so this only sets how finely the time is counted
+LOOK_EVERY_S = 5.0  # how finely the time worn is counted
 SAVE_EVERY_S = 300.0  # 12 small writes an hour for the SD card, and the most that a power cut loses
 DAYS_KEPT = 31
-COUNTED = ("grips", "faults")
+COUNTED = {"closed": "grips", "fault": "faults"}  # by the kind of event
 
 
 class Day(BaseModel):
@@ -33,6 +34,7 @@ class Day(BaseModel):
 class _Stored(BaseModel):
     version: Literal[1] = 1
     days: list[Day] = Field(default_factory=list)  # in the order lived, which a Pi's dates may not be
+    counted_to: Bookmark = Field(default_factory=Bookmark)
 
 
 class DayFigures:
@@ -41,12 +43,13 @@ class DayFigures:
         self._stored = self._read()
         self._saved = self._stored.model_dump_json()
         self._saved_at: float | None = None
-        self._seen: dict[str, int] | None = None  # the daemon's pid and counters, at the last look
+        self._unsaved_s = 0.0  # of time worn
         self._running_at: float | None = None
         self._lock = threading.Lock()
 
     def recent(self, count: int = 7) -> list[dict[str, Any]]:
-        """Today, and then the days before it on which anything happened."""
+        """Today, and then the days before it on which anything happened. No figure is one that a crash could undo."""
+        self._count_events()
         with self._lock:
             today = self._today().isoformat()
             days = {today: Day(date=today)} | {day.date: day for day in reversed(self._stored.days)}
@@ -56,23 +59,24 @@ class DayFigures:
         """`status` is None while the daemon does not answer."""
         running = status is not None and status["state"] == "running"
         if running and self._running_at is not None:
-            self._add("worn_s", min(now - self._running_at, 2 * LOOK_EVERY_S))
+            self._unsaved_s += min(now - self._running_at, 2 * LOOK_EVERY_S)
         self._running_at = now if running else None
-        if status is None:
-            self._seen = self._seen or {}  # one that starts from now on is counted from zero
-        else:
-            counters = {name: status["counters"].get(name, 0) for name in (*COUNTED, "restarts")}
-            self._count({"pid": status["pid"], **counters})
         self._saved_at = now if self._saved_at is None else self._saved_at
         if now - self._saved_at >= SAVE_EVERY_S:
             self._saved_at = now
             self.save()
 
     def count_not_meant(self) -> None:
-        self._add("not_meant", 1)
+        with self._lock:
+            self._add(self._today().isoformat(), "not_meant", 1)
+        self.save()
 
     def save(self) -> None:
+        self._count_events()
         with self._lock:
+            if self._unsaved_s:
+                self._add(self._today().isoformat(), "worn_s", self._unsaved_s)
+            self._unsaved_s = 0.0
             text = self._stored.model_dump_json()
         if text == self._saved:
             return
@@ -95,23 +99,18 @@ class DayFigures:
                 return self.save()
             ending.wait(LOOK_EVERY_S)
 
-    def _count(self, counters: dict[str, int]) -> None:
-        before, self._seen = self._seen, counters
-        if before is None:  # what it counted before we started is in the file already, or is another day's
-            return
-        restarted = any(before.get(name) != counters[name] for name in ("pid", "restarts"))
-        for name in COUNTED:
-            self._add(name, counters[name] - (0 if restarted else before[name]))
-
-    def _add(self, name: str, amount: float) -> None:
-        if amount <= 0:
-            return
+    def _count_events(self) -> None:
+        """The place in the record is saved with the counts, so after a crash the rest are counted again."""
         with self._lock:
-            days, today = self._stored.days, self._today().isoformat()
-            day = next((day for day in days if day.date == today), None)
-            if day is None:
-                days[:] = [*days, day := Day(date=today)][-DAYS_KEPT:]
-            setattr(day, name, round(getattr(day, name) + amount, 1))
+            events, self._stored.counted_to = events_after(self._path.parent, self._stored.counted_to)
+            for event in (event for event in events if event.kind in COUNTED):
+                self._add(event.time[:10], COUNTED[event.kind], 1)
+
+    def _add(self, date: str, name: str, amount: float) -> None:
+        days = self._stored.days
+        if (day := next((day for day in days if day.date == date), None)) is None:
+            days[:] = [*days, day := Day(date=date)][-DAYS_KEPT:]
+        setattr(day, name, round(getattr(day, name) + amount, 1))
 
     def _read(self) -> _Stored:
         try:

@@ -1,12 +1,13 @@
 """Everything that the page can do, as plain blocking calls into `fitting`."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
 from emghand.config.loading import SettingsSource
-from emghand.config.settings import require_poses
-from emghand.errors import InputError
+from emghand.config.settings import Settings, require_poses
+from emghand.errors import EmghandError, InputError
 from emghand.fitting import backup, going_back, not_meant, setup
 from emghand.fitting.background_training import learn
 from emghand.fitting.data_folder import Library
@@ -18,8 +19,9 @@ from emghand.fitting.jogging import Jogger
 from emghand.fitting.motion_test import motion_test
 from emghand.fitting.prompt import Prompt
 from emghand.fitting.recorder import record
-from emghand.fitting.recording_plans import choose_grips, plan
+from emghand.fitting.recording_plans import Cue, choose_grips, plan
 from emghand.fitting.saved_models import use_model_file
+from emghand.fitting.scores import keep_score, newest_scores
 from emghand.fitting.settings_editor import Changes
 from emghand.fitting.target_test import target_test
 from emghand.history.events import EVENT_FILES, read_events
@@ -30,13 +32,16 @@ from emghand.ipc.running import source_in_use
 from emghand.ipc.stopping import resume, salvage_settings, stop
 from emghand.web import request_bodies
 from emghand.web.day_figures import DayFigures
+from emghand.web.last_stop import LastStop
 from emghand.web.task_runner import Jobs
+from emghand.web.wearer_words import in_words
 
 if TYPE_CHECKING:
     from emghand.web.demo_hand import DemoWearer
 
 JOG_PATIENCE_S = 1.0  # the page repeats its request while it is in view, so this ends a jog when it goes
 EVENTS_SHOWN = 5
+CUT_SHORT = "-cut-short"
 THRESHOLD_SECTIONS = {"min_confidence": ("vote",), "close_threshold": ("direct",), "open_threshold": ("direct",)}
 
 
@@ -54,10 +59,11 @@ class PageActions:
         self.figures, self.trouble = figures, trouble
         # Found now, because a hung daemon cannot say where its hand is.
         self._stoppable = SettingsSource(self._source.path, (*self._source.overrides, f"daemon.socket={socket}"))
-        self.jobs = Jobs(self._prompt_wearer)
+        self.last_stop = LastStop(socket)
         self._jogger = Jogger(socket, JOG_PATIENCE_S)
         self._events: tuple[object, list[dict[str, str]]] = (None, [])
         self.data_folder = data_dir(salvage_settings(self._stoppable).daemon)
+        self.jobs = Jobs(self.data_folder, self._prompt_wearer)
         self._proposal: setup.Proposal | None = None  # kept here, so that it outlasts a phone's screen going off
 
     @property
@@ -74,6 +80,11 @@ class PageActions:
         settings = usable_settings(source)
         library, models = Library(settings), going_back.listing(source)
         newest = next(iter(library.models.names()), None)
+        waiting = (
+            newest
+            and not library.models.is_dismissed(newest)
+            and any(row.unused and row.name == newest for row in models)
+        )
         return {
             "settings_file": source.path and str(source.path),
             "demo": self._wearer and self._wearer.choices(settings),
@@ -89,7 +100,9 @@ class PageActions:
             "can_undo": not_meant.before_last(source, settings) is not None,
             "recordings": library.recordings.names(),
             "models": list(map(asdict, models)),
-            "unused_model": next((entry.name for entry in models if entry.unused and entry.name == newest), None),
+            "unused_model": newest if waiting else None,
+            "scores": newest_scores(settings),
+            "signal_top": settings.serial.adc_max,
             "has_model": settings.control.model.is_file(),
             "can_go_back": any(entry.previous for entry in models),
             "can_go_forward": any(entry.next for entry in models),
@@ -124,10 +137,16 @@ class PageActions:
 
     def stop(self, _: request_bodies.Empty) -> None:
         self.jobs.cancel()
-        stop(salvage_settings(self._stoppable))
+        try:
+            stop(salvage_settings(self._stoppable))
+        except EmghandError as error:
+            self.last_stop.note(str(error))
+            raise
+        self.last_stop.note()
 
     def resume(self, _: request_bodies.Empty) -> None:
         resume(self._stoppable)
+        self.last_stop.forget()
 
     def select(self, request: request_bodies.Named) -> None:
         self._tell("select", grip=request.name)
@@ -155,10 +174,7 @@ class PageActions:
         settings = self._source.load()
         grips = choose_grips(settings, request.gestures)
         cues = plan(request.protocol, grips, request.rounds, request.seconds, request.seconds, settings.ignore_label)
-        path = Library(settings).recordings.fresh(request.protocol, ".csv")
-        self.jobs.start(
-            "record", lambda: {"flaws": record(settings, cues, path, self.jobs.show), "recording": path.name}
-        )
+        self.jobs.start("record", lambda: self._record(settings, cues, request.protocol))
 
     def train(self, request: request_bodies.Train) -> None:
         library = Library(settings := self._source.load())
@@ -169,7 +185,11 @@ class PageActions:
         self.jobs.start("train", lambda: learn(paths, output, self.jobs.progress, ignore=settings.ignore_label))
 
     def guided_refit(self, _: request_bodies.Empty) -> None:
-        self.jobs.start("guided-refit", lambda: asdict(guided_refit(self._source, self.jobs.show)))
+        def work() -> dict[str, Any]:
+            done = guided_refit(self._source, self.jobs.show)
+            return {"text": "The hand has learnt today's muscles.", "detail": done.text, "advice": _plain(done.advice)}
+
+        self.jobs.start("guided-refit", work)
 
     def teach_grip(self, request: request_bodies.Named) -> None:
         self.jobs.start("teach-grip", lambda: asdict(teach_grip(self._source, request.name, self.jobs.show)))
@@ -182,9 +202,9 @@ class PageActions:
             raise InputError("The hand is not using a model, so there is none to refit. Record and train first.")
 
         def work() -> dict[str, Any]:
-            path = library.recordings.fresh("refit", ".csv")
             with open_door(self._source, "a refit") as door:
-                flaws = record(settings, plan("refit", choose_grips(settings)), path, self.jobs.show)
+                made = self._record(settings, plan("refit", choose_grips(settings)), "refit")
+                path, flaws = library.recordings.find(made["recording"]), made["flaws"]
                 self.jobs.state = self.jobs.state | {"prompt": None}
                 output = library.models.fresh("refitted", ".model")
                 result = learn([path], output, self.jobs.progress, settings.control.model)
@@ -207,9 +227,22 @@ class PageActions:
         def work() -> dict[str, Any]:
             done = setup.accept(self._source, proposal, request.style, request.control, self.jobs.progress)
             self._proposal = None
-            return asdict(done)
+            return asdict(done) | {"advice": _plain(done.advice)}
 
         self.jobs.start("accept-setup", work)
+
+    def discard_setup(self, _: request_bodies.Empty) -> None:
+        self._proposal = None
+
+    def seen(self, request: request_bodies.Seen) -> None:
+        self.jobs.note_seen(request.number)
+
+    def dismiss_model(self, request: request_bodies.Named) -> None:
+        Library(usable_settings(self._source)).models.dismiss(request.name)
+
+    def delete_model(self, request: request_bodies.Named) -> None:
+        """One that has been used stays in the history."""
+        Library(usable_settings(self._source)).models.delete(request.name)
 
     def use_model(self, request: request_bodies.Named) -> dict[str, Any]:
         return asdict(going_back.use(self._source, request.name))
@@ -230,14 +263,18 @@ class PageActions:
     def motion_test(self, request: request_bodies.MotionTest) -> None:
         def work() -> dict[str, Any]:
             with Client(self._socket) as client:
-                return motion_test(client, request.rounds, self.jobs.show)
+                result = motion_test(client, request.rounds, self.jobs.show)
+            keep_score(self._source.load(), "motion", result)
+            return result
 
         self.jobs.start("motion-test", work)
 
     def target_test(self, request: request_bodies.MotionTest) -> None:
         def work() -> dict[str, Any]:
             with Client(self._socket) as client:
-                return target_test(client, self._source.load(), request.rounds, self.jobs.show)
+                result = target_test(client, self._source.load(), request.rounds, self.jobs.show)
+            keep_score(self._source.load(), "target", result)
+            return result
 
         self.jobs.start("target-test", work)
 
@@ -267,6 +304,12 @@ class PageActions:
     def demo_style(self, request: request_bodies.Style) -> None:
         self._save(self._demo().changes_for(request.style, self._source.load()), "changed the style")
 
+    def _record(self, settings: Settings, cues: Sequence[Cue], label: str) -> dict[str, Any]:
+        """Its name says that it is cut short until it is whole, however it may end."""
+        path = Library(settings).recordings.fresh(label + CUT_SHORT, ".csv")
+        flaws = record(settings, cues, path, self.jobs.show)
+        return {"flaws": flaws, "recording": path.rename(path.with_name(path.name.replace(CUT_SHORT, ""))).name}
+
     def _demo(self) -> "DemoWearer":
         if self._wearer is None:
             raise InputError("There is a synthetic wearer only with `emghand web --demo`.")
@@ -283,3 +326,7 @@ class PageActions:
     def _prompt_wearer(self, prompt: Prompt | None) -> None:
         if self._wearer:
             self._wearer.follow(prompt)
+
+
+def _plain(lines: Sequence[str]) -> list[dict[str, Any]]:
+    return [asdict(in_words(line)) for line in lines]

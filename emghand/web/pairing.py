@@ -17,7 +17,7 @@ from emghand.files import make_folder, write_text
 from emghand.ipc.stopping import BOOT_ID
 
 INVITATION_S = 600  # time to find the phone and join the network
-MOST_PHONES = 20
+MOST_PHONES, MOST_EARLIER = 20, 3
 SPENT = "That code has been used, or is over 10 minutes old. Ask whoever set up the hand for a new one."
 
 
@@ -26,6 +26,10 @@ class Phone(BaseModel):
     name: str
     paired: str  # the date by the Pi's clock, for people to read
     sha256: str  # the secrets are 128 random bits or more, so a slow hash would add nothing
+    earlier: list[str] = Field(default_factory=list)  # a browser keeps one secret for each of the hand's addresses
+
+    def has(self, secret: str | None) -> bool:
+        return secret is not None and any(_opens(secret, sha256) for sha256 in (self.sha256, *self.earlier))
 
 
 class Invitation(BaseModel):
@@ -62,7 +66,7 @@ class Pairings:
         return bool(stored.phones or (stored.invitation and stored.invitation.is_open))
 
     def knows(self, secret: str | None) -> bool:
-        return secret is not None and any(_opens(secret, phone.sha256) for phone in self._read_or_nobody().phones)
+        return any(phone.has(secret) for phone in self._read_or_nobody().phones)
 
     def invite(self, name: str | None = None) -> str:
         """A code that pairs one phone. It cancels any earlier code."""
@@ -75,13 +79,26 @@ class Pairings:
             )
         return code
 
-    def accept(self, code: str, name: str) -> str:
-        """Swap a code for the phone's lasting secret. `name` serves if the invitation gave none."""
+    def accept(self, code: str, name: str, earlier: str | None = None) -> str:
+        """Swap a code for the phone's lasting secret. `name` serves if the invitation gave none.
+
+        A phone is known again by its `earlier` secret, or by a name that the invitation gives.
+        """
         secret = secrets.token_urlsafe(32)
         with self._editing() as stored:
             invitation, stored.invitation = stored.invitation, None
             if not (invitation and invitation.is_open and _opens(code, invitation.sha256)):
                 raise InputError(SPENT)
+            if known := next((one for one in stored.phones if one.has(earlier) or one.name == invitation.name), None):
+                kept = [
+                    sha256 for sha256 in (known.sha256, *known.earlier) if not (earlier and _opens(earlier, sha256))
+                ]
+                known.name, known.sha256, known.earlier = (
+                    invitation.name or known.name,
+                    _hash(secret),
+                    kept[:MOST_EARLIER],
+                )
+                return secret
             stored.last_number += 1
             name, today = invitation.name or name, time.strftime("%Y-%m-%d")
             stored.phones.append(Phone(number=stored.last_number, name=name, paired=today, sha256=_hash(secret)))

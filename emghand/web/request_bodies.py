@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from emghand.config.control import Caution
 from emghand.fitting.setup import Control
@@ -27,6 +27,10 @@ class Train(Empty):
 
 class Named(Empty):
     name: str
+
+
+class Seen(Empty):
+    number: int
 
 
 class Pair(Empty):
@@ -63,3 +67,28 @@ class Thresholds(Empty):
     min_confidence: float | None = Field(None, ge=0, le=1)
     close_threshold: float | None = Field(None, gt=0)
     open_threshold: float | None = Field(None, gt=0)
+
+
+def refusal(error: ValidationError) -> str:
+    """In our own words, since the validator's are for programmers."""
+    first = error.errors()[-1]
+    name, limit = str(first["loc"][0]) if first["loc"] else "", next(iter(first.get("ctx", {}).values()), None)
+    rule = _RULES.get(first["type"])
+    if rule is None or name not in _NAMES:
+        return "The hand did not understand that request. Load the page again."
+    return f"{_NAMES[name]} must be {rule.format(limit)}."
+
+
+_NAMES = {
+    "rounds": "The number of rounds",
+    "seconds": "The number of seconds",
+    "angles": "An angle",
+    **dict.fromkeys(("rest_threshold", "close_threshold", "open_threshold"), "A threshold"),
+}
+_RULES = {
+    "greater_than": "more than {:g}",
+    "greater_than_equal": "at least {:g}",
+    "less_than_equal": "at most {:g}",
+    **dict.fromkeys(("int_from_float", "int_type", "int_parsing"), "a whole number"),
+    **dict.fromkeys(("float_type", "float_parsing", "finite_number"), "a number"),
+}

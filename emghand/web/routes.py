@@ -25,9 +25,10 @@ from emghand.web.access_rules import (
     guard,
     remember_phone,
 )
+from emghand.web.condition import condition
 from emghand.web.live_relay import Relay
 from emghand.web.page_actions import PageActions
-from emghand.web.wearer_words import condition, in_words
+from emghand.web.wearer_words import in_words
 
 FRAME_S = 0.05  # smooth to the eye, and light for a phone
 SLOW_EVERY = 10  # frames between looks at the files: whether the phone is still paired, and what has been saved
@@ -56,6 +57,10 @@ def make_app(page: PageActions, relay: Relay, access: Access) -> web.Application
         "teach-grip": (request_bodies.Named, page.teach_grip),
         "setup": (request_bodies.Empty, page.set_up),
         "accept-setup": (request_bodies.Setup, page.accept_setup),
+        "discard-setup": (request_bodies.Empty, page.discard_setup),
+        "seen": (request_bodies.Seen, page.seen),
+        "dismiss-model": (request_bodies.Named, page.dismiss_model),
+        "delete-model": (request_bodies.Named, page.delete_model),
         "use-model": (request_bodies.Named, page.use_model),
         "go-back": (request_bodies.Empty, page.go_back),
         "go-forward": (request_bodies.Empty, page.go_forward),
@@ -89,8 +94,7 @@ async def _explain(request: web.Request, handler: Handler) -> web.StreamResponse
     try:
         return await handler(request)
     except ValidationError as error:
-        first = error.errors()[0]
-        return web.json_response({"error": f"{'.'.join(map(str, first['loc']))}: {first['msg']}"}, status=400)
+        return web.json_response({"error": request_bodies.refusal(error)}, status=400)
     except EmghandError as error:
         said = {"error": str(error), "words": asdict(in_words(str(error)))}
         return web.json_response(said, status=400 if isinstance(error, InputError) else 503)
@@ -108,7 +112,8 @@ def _pair(access: Access) -> Handler:
     async def handle(request: web.Request) -> web.StreamResponse:
         code = request_bodies.Pair.model_validate_json(await request.read()).code
         kind = re.search(r"iPhone|iPad|Android|Windows|Macintosh", request.headers.get("User-Agent", ""))
-        secret = await asyncio.to_thread(access.pairings.accept, code, kind[0] if kind else "A browser")
+        name, earlier = kind[0] if kind else "A browser", request.cookies.get(PHONE_COOKIE)
+        secret = await asyncio.to_thread(access.pairings.accept, code, name, earlier)
         remember_phone(response := web.json_response({}), secret)
         return response
 
@@ -135,7 +140,7 @@ def _live(page: PageActions, relay: Relay, access: Access) -> Handler:
             await asyncio.sleep(FRAME_S)
         with contextlib.suppress(ConnectionError):
             while access.allows(request):
-                slow = {"days": page.figures.recent(), "saved": page.saved_stamp(relay.status)}
+                slow = {"days": await asyncio.to_thread(page.figures.recent), "saved": page.saved_stamp(relay.status)}
                 slow["events"] = await asyncio.to_thread(page.recent_events)
                 for _ in range(SLOW_EVERY):
                     relay.watch()
@@ -153,7 +158,7 @@ def _live(page: PageActions, relay: Relay, access: Access) -> Handler:
 
 def _frame(page: PageActions, relay: Relay, points: object) -> dict[str, Any]:
     status = relay.status
-    told = asdict(condition(status, page.trouble))
+    told = asdict(condition(status, page.last_stop.known(status), page.trouble))
     return {"status": status, "condition": told, "decision": relay.decision, "points": points, "job": page.jobs.state}
 
 

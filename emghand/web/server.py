@@ -12,7 +12,7 @@ from pathlib import Path
 
 from aiohttp import web
 
-from emghand.config.loading import SettingsSource
+from emghand.config.loading import SettingsSource, find_config
 from emghand.errors import EmghandError
 from emghand.fitting.jogging import some_daemon
 from emghand.fitting.settings_editor import with_a_file
@@ -60,10 +60,12 @@ def serve(
     A `service` leaves starting the daemon to systemd, and is served even with broken settings, for its stop button.
     """
     with contextlib.ExitStack() as stack:
-        wearer = trouble = None
+        wearer = trouble = pairings = None
         if source is None:
             from emghand.web.demo_hand import demo_hand  # the service has no use for the bench
 
+            # The phones are this machine's, so that `emghand pair` serves the demo too.
+            pairings = Pairings(data_dir(salvage_settings(SettingsSource(find_config())).daemon))
             source, wearer = stack.enter_context(demo_hand())
         if service:
             settings = salvage_settings(source)
@@ -78,7 +80,7 @@ def serve(
         actions = stack.enter_context(contextlib.closing(PageActions(source, socket, figures, wearer, trouble)))
         relay = stack.enter_context(contextlib.closing(Relay(socket)))
         host = LOOPBACK if listening.host is None else listening.host
-        access = Access(Pairings(folder), token_for(host, listening.token), host)
+        access = Access(pairings or Pairings(folder), token_for(host, listening.token), host)
         asyncio.run(_listen(make_app(actions, relay, access), listening, access, announce))
 
 

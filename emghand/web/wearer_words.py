@@ -5,7 +5,7 @@ The first wording is kept as `detail`, for the builder's tools.
 
 import re
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 from emghand.config.settings import Settings
 
@@ -14,6 +14,8 @@ Button = Literal["resume", "refit", "setup", "doctor", "record"]
 _NO_SIGNAL = "No signal is coming from the sensors. Check the cable to the sensor board."
 _UNREADABLE = "The sensor board's signal is not the one that the hand was set up for."
 _STUMBLE = "The signal broke off for a moment. Relax your arm, and the hand will carry on."
+_SWEAT = "Sweat or a slipped sensor has changed the signal. Dry your skin, and seat the sensors."
+_BUILDER = "This needs whoever built the hand."
 _FAULTS: dict[str, tuple[str, Button | None]] = {
     **dict.fromkeys(("silent", "port_absent", "port_unplugged"), (_NO_SIGNAL, None)),
     **dict.fromkeys(("garbage", "wrong_stream", "wrong_rate"), (_UNREADABLE, "setup")),
@@ -33,10 +35,18 @@ _FAULTS: dict[str, tuple[str, Button | None]] = {
     "over_power": ("The motors draw too much power, so the hand will not close. Check that no finger is jammed.", None),
     "battery_unknown": ("The battery is not the kind that the hand was set up for, so its charge is unknown.", None),
     "fitting_kept": ("The saved fitting is damaged, so the hand uses the last good one. Go back mends it.", None),
+    **dict.fromkeys(
+        ("sensor_railed", "sensor_stuck"), ("A sensor has come loose. Press each one onto your skin.", None)
+    ),
+    **dict.fromkeys(("sensor_dead", "sensor_quiet"), ("A sensor gives no signal. Check its switch and wire.", None)),
+    "sensor_hum": ("The mains is disturbing a sensor. Unplug any charger, and press the sensors down.", None),
+    "sensor_clipping": ("A sensor is at its limit. If your arm is relaxed, press the sensors down.", None),
+    "sensor_alone": ("One sensor keeps this grip going. If your arm is relaxed, tap STOP and then Resume.", None),
+    "sensor_lost": ("A sensor has failed, so the hand makes only some of its grips. Check the wires.", None),
+    **dict.fromkeys(("rest_high", "rest_drift", "rest_step"), (_SWEAT, "resume")),
+    "rest_taken": (_SWEAT, None),
     "held_too_long": ("That grip lasted too long for the motors. Relax your arm to carry on.", None),
 }
-_OUTLOOKS = ("letting_go", "held_frozen", "held_for_button")  # each says what a fault will do to the grip
-_BUTTON_FOR_CODE: dict[str, Button] = dict.fromkeys(("rest_high", "rest_drift", "rest_step"), "resume")
 _BUTTON_FOR_COMMAND: dict[str, Button] = {
     "resume": "resume",
     "refit": "refit",
@@ -48,7 +58,24 @@ _BUTTON_FOR_COMMAND: dict[str, Button] = {
 }
 _KEY = re.compile(rf"(?<![\w/.-])(?:{'|'.join(Settings.model_fields)})(?:\.(?!model\b|yaml\b)\w+)+|\bcontrol\.model\b")
 _COMMAND = re.compile(r"`[^`]*`|(?<=run: )emghand .*|(?<![\w-])--[a-z][\w-]+")
-LOST_DAEMON = "The hand's program is not running. If the motors still pull, switch their power off."
+_FILE = re.compile(r"(?<![\w/])/[\w.-]+|\.(?:ya?ml|model|json|csv|zip)\b|YAML")
+# Causes that mean nothing without a terminal. The first that matches speaks for the whole message.
+_CAUSES = (
+    (r"^No daemon is running|^The daemon (has ended|does not answer|has gone)", "The hand's program is not running."),
+    (
+        r"^Cannot (write|make)|^Nothing can be saved",
+        f"That could not be saved. The memory card may be full. {_BUILDER}",
+    ),
+    (r"no column follows", "No sensor felt a muscle. Check the sensors, and grip firmly when you are asked."),
+    (r"/dev/|\bbaud\b(?! )|\d baud|serial port|/tty", "The hand cannot read its sensor board. Check its cable."),
+    (_FILE.pattern, f"One of the hand's saved files cannot be used. {_BUILDER}"),
+)
+_TERMS = (
+    (r"\b(Channel|Column) \d+", "A sensor"),
+    (r"\b(channel|column) \d+", "a sensor"),
+    (r"\bdaemon\b", "hand's program"),
+    (r", process \d+", ""),
+)
 
 
 @dataclass(frozen=True)
@@ -58,57 +85,23 @@ class Words:
     detail: str = ""
 
 
-@dataclass(frozen=True)
-class Condition:
-    """How the hand is, at a glance."""
-
-    headline: str
-    tone: Literal["good", "warn", "bad"]
-    notices: tuple[Words, ...] = ()
-
-
 def in_words(message: str) -> Words:
     """Advice that needs a terminal is left out, and becomes a button where the page has one for it."""
-    cause, *advice = re.split(r"(?<=[.?])\s+(?=[A-Z`])", message.strip())
-    kept = [sentence for sentence in advice if not (_KEY.search(sentence) or _COMMAND.search(sentence))]
+    cause, *advice = re.split(r"(?<=[.?])\s+(?=[A-Z`])|\n", message.strip())
+    if plain := next((words for pattern, words in _CAUSES if re.search(pattern, cause)), None):
+        cause, advice = plain, []
+    kept = [sentence for sentence in advice if not any(one.search(sentence) for one in (_KEY, _COMMAND, _FILE))]
     cause = _KEY.sub(lambda key: f"the {key[0].rpartition('.')[2].replace('_', ' ')} setting", cause)
     cause = _COMMAND.sub(lambda command: command[0].strip("`").removeprefix("emghand ").lstrip("-"), cause)
     text = " ".join([re.sub(r"^the ", "The ", cause), *kept])
+    for pattern, plainer in _TERMS:
+        text = re.sub(pattern, plainer, text)
     named = (_BUTTON_FOR_COMMAND.get(name) for name in re.findall(r"emghand ([a-z-]+)", message))
-    return Words(text, next(filter(None, named), None), "" if text == message else message)
+    return Words(text, None if plain else next(filter(None, named), None), "" if text == message else message)
 
 
 def for_fault(code: str, message: str) -> Words:
     if code in _FAULTS:
         return Words(*_FAULTS[code], message)
     words = in_words(message)
-    text = words.text.replace("Channel ", "Sensor ").replace("channel ", "sensor ").replace("servos", "motors")
-    return Words(text, _BUTTON_FOR_CODE.get(code, words.button), words.detail)
-
-
-def _after_a_stop(status: dict[str, Any]) -> Words:
-    if status["pulses"]:
-        return Words("The motors may still be on. Switch their power off.", "resume", status["servo_board"])
-    return Words("The motors are off until you resume." + " That will open the hand." * status["holding"], "resume")
-
-
-def condition(status: dict[str, Any] | None, trouble: str | None = None) -> Condition:
-    """`status` is the daemon's, and `trouble` is why none could be started."""
-    if status is None:
-        return Condition("Not running", "bad", (Words(LOST_DAEMON, None, trouble or ""),))
-    if status["state"] == "stopped":
-        return Condition("Stopped", "bad", (_after_a_stop(status),))
-    if status["paused"]:
-        return Condition("Being fitted", "warn", (Words("The hand is busy, and does not follow your muscles now."),))
-    if status["fault_code"] == "no_model":
-        return Condition("Not set up", "warn", (for_fault("no_model", status["fault"]),))
-    if status["fault"]:
-        words = for_fault(status["fault_code"], status["fault"])
-        outlook = [Words(warning["message"]) for warning in status["warnings"] if warning["code"] in _OUTLOOKS]
-        return Condition("Not working", "bad", (*outlook, Words(words.text, words.button or "resume", words.detail)))
-    if status["state"] != "running":
-        return Condition("Starting", "warn", (Words("Relax your arm to start."),))
-    notices = [for_fault(warning["code"], warning["message"]) for warning in status["warnings"]]
-    if status["advice"]:
-        notices.append(Words("Your muscles look different from when the hand learnt them.", "refit"))
-    return Condition("Frozen" if status.get("frozen") else "Working", "warn" if notices else "good", tuple(notices))
+    return Words(words.text.replace("servos", "motors"), words.button, words.detail)

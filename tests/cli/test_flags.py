@@ -33,10 +33,12 @@ from emghand.ipc.client import Client
 from emghand.recordings.reading import read_recording
 from emghand.study.comparing.rank_candidates import compare
 from emghand.training.train import Trained
+from emghand.web.access_point import Network
 from tests.fitting.test_whole_or_nothing import BOARD
 
 STORED = Path(__file__).parents[1] / "stored"
 WAYS = [
+    *("access-point", "access-point --on"),
     *("backup", "bench run", "bench run --board real --yes", "bench run --board simavr", "bench serve tty"),
     *("bench serve tty --recording a.csv.gz", "calibrate", "compare a.csv.gz --recipe recipe.yaml --jobs 1"),
     *("config check", "config check emghand.yaml", "config init new.yaml", "convert a.csv.gz -o b.csv", "demo"),
@@ -144,6 +146,9 @@ def outcome(monkeypatch, tmp_path, caplog):
         "training.refit.refit": model,
         "training.refit.refit_findings": [],
         "training.train.train": Trained(model, None, ()),
+        "web.access_point.present": Network("hand", "password"),
+        "web.access_point.turn_off": None,
+        "web.access_point.turn_on": Network("hand", "password"),
         "web.server.serve": None,
     }
 

@@ -25,6 +25,7 @@ from emghand.study.method.recipe_files import load_recipe
 from emghand.training.refit import refit
 from emghand.web.day_figures import DayFigures
 from emghand.web.pairing import Pairings
+from emghand.web.task_runner import Jobs
 
 V1 = Path(__file__).with_name("v1")
 
@@ -101,6 +102,11 @@ def test_version_1_pairings_and_days():
     assert [(phone.number, phone.name) for phone in Pairings(V1).phones()] == [(1, "Phone")]
     assert Pairings(V1).knows(secret) and not Pairings(V1).knows(secret[1:])
     assert DayFigures(V1).recent()[-1] == {"date": "2026-12-30", "worn_s": 10, "grips": 7, "faults": 1, "not_meant": 1}
+
+
+def test_a_version_1_last_task():
+    state = Jobs(V1, print).state
+    assert (state["kind"], state["result"], state.get("seen")) == ("not-meant", {"grip": "fist"}, None)
 
 
 def test_version_1_events_and_capture():

@@ -1,14 +1,27 @@
 import datetime
+import itertools
 import json
+from unittest import mock
 
+from hypothesis import given
+from hypothesis import strategies as st
+
+from emghand.history import events
+from emghand.history.events import Event, append_event
 from emghand.web import day_figures
 from emghand.web.day_figures import DayFigures
 
 MONDAY = datetime.date(2026, 1, 5)
+NUMBERS = itertools.count()
 
 
-def status(grips=0, faults=0, state="running", pid=1):
-    return {"state": state, "pid": pid, "counters": {"grips": grips, "faults": faults}}
+def status(state="running"):
+    return {"state": state}
+
+
+def happen(folder, *kinds):
+    for kind in kinds:
+        append_event(folder, Event(kind=kind, time=f"{MONDAY}T12:00:00+00:00", cause=str(next(NUMBERS))))
 
 
 def live(figures, statuses):
@@ -16,15 +29,28 @@ def live(figures, statuses):
         figures.observe(one, 5.0 * step)
 
 
-def test_it_adds_up_through_a_stop_a_silence_and_restarts_of_either_service(tmp_path):
+def test_it_counts_what_happened_while_it_was_down_and_a_crash_takes_nothing_back(tmp_path):
+    happen(tmp_path, "started", "closed", "opened")
     figures = DayFigures(tmp_path, lambda: MONDAY)
-    stopped, restarted = status(3, 1, "stopped"), status(2, pid=2)
-    live(figures, [None, status(1), status(3, 1), stopped, None, status(4, 1), restarted])
+    live(figures, [None, status(), status(), status("stopped"), None, status(), status(), status()])
     figures.count_not_meant()
-    figures.save()
-    again = DayFigures(tmp_path, lambda: MONDAY)
-    live(again, [restarted, status(3, pid=2)])
-    assert again.recent() == [{"date": "2026-01-05", "worn_s": 15, "grips": 7, "faults": 1, "not_meant": 1}]
+    happen(tmp_path, "closed", "fault")
+    live(figures, [None, status(), status()])
+    shown = figures.recent()
+    assert shown == [{"date": "2026-01-05", "worn_s": 15, "grips": 2, "faults": 1, "not_meant": 1}]
+    assert DayFigures(tmp_path, lambda: MONDAY).recent() == shown
+    happen(tmp_path, "closed")
+    assert DayFigures(tmp_path, lambda: MONDAY).recent()[0]["grips"] == 3
+
+
+@given(st.lists(st.integers(0, 12), max_size=15))
+def test_each_grip_is_counted_once_however_the_record_turns_over(tmp_path_factory, bursts):
+    folder = tmp_path_factory.mktemp("data")
+    with mock.patch.object(events, "FILE_BYTES", 1200):
+        for count in bursts:
+            happen(folder, *["closed"] * count)
+            DayFigures(folder, lambda: MONDAY).save()
+        assert DayFigures(folder, lambda: MONDAY).recent()[0]["grips"] == sum(bursts)
 
 
 def test_a_worn_hour_is_12_writes_and_an_idle_one_is_none(tmp_path, monkeypatch):
@@ -32,7 +58,7 @@ def test_a_worn_hour_is_12_writes_and_an_idle_one_is_none(tmp_path, monkeypatch)
     monkeypatch.setattr(day_figures, "write_text", lambda path, text: writes.append(text))
     live(DayFigures(tmp_path), [status(state="stopped")] * 721)
     assert not writes
-    live(DayFigures(tmp_path, lambda: MONDAY), [status(grips) for grips in range(721)])
+    live(DayFigures(tmp_path, lambda: MONDAY), [status()] * 721)
     assert (len(writes), json.loads(writes[-1])["days"][0]["worn_s"]) == (12, 3600)
 
 

@@ -63,7 +63,7 @@ def test_from_no_model_to_a_moving_hand(phone, serve):
     expect(state).to_have_text("Stopped")
     expect(page.locator("#pulses")).to_have_text("Pulses off")
     phone.press("rest")
-    phone.press("Resume")
+    phone.press("Resume and open")
     expect(state).to_have_text("Working")
 
 
@@ -77,7 +77,7 @@ def test_sliders_faults_and_a_jog_that_ends_with_the_browser(phone, serve, rig):
     expect(page.get_by_role("option", name="<img src=x>")).to_have_count(1)
 
     before = rig.daemon.status()["rest_threshold"]
-    page.get_by_role("slider", name="Rest threshold").press("PageUp")
+    page.get_by_role("slider", name="Rest threshold", exact=True).press("PageUp")
     rig.wait_for(lambda: rig.daemon.status()["rest_threshold"] > 1.2 * before, "the new threshold")
     page.get_by_label("Caution").select_option("high")
     rig.wait_for(lambda: rig.source.load().control.caution == "high", "the caution")
@@ -88,7 +88,7 @@ def test_sliders_faults_and_a_jog_that_ends_with_the_browser(phone, serve, rig):
     phone.look("tune")
 
     rig.arduino.board.inject("railed", 2)
-    expect(page.get_by_role("alert")).to_contain_text("Sensor 2 is stuck at the rail. Press")
+    expect(page.get_by_role("alert")).to_contain_text("Channel 2 is stuck at the rail. Press")
     page.evaluate("scrollTo(0, 0)")
     phone.look("fault")
     page.get_by_label("Move the real hand").check()
@@ -108,7 +108,7 @@ def test_direct_controls_sliders_change_the_running_hand_and_a_model_takes_over(
     rig.wait_for(lambda: rig.daemon.status()["rest_threshold"] == 200, "the new threshold")
     page.get_by_role("slider", name="Opening threshold").fill("300")
     rig.wait_for(lambda: rig.source.load().control.direct.open_threshold == 300, "the other threshold")
-    phone.says("message", "The hand uses it now")
+    phone.says("message", "The running hand uses it now")
     phone.tools("Fit")
     phone.press("Use this model")
     rig.wait_for(lambda: "okay" in rig.daemon.status()["gestures"], "the model")
@@ -135,7 +135,7 @@ def test_the_synthetic_wearer_shows_the_velocity_style_and_takes_the_target_test
     phone.tap("close")
     phone.says("gesture", "power, 100 % closed")
     phone.tap("open")
-    phone.says("gesture", "pinch, 0 % closed")
+    phone.says("gesture", "power, 0 % closed")
     phone.tap("relax")
     phone.tools("Test")
     page.get_by_label("Targets for each grip").fill("1")
@@ -144,6 +144,10 @@ def test_the_synthetic_wearer_shows_the_velocity_style_and_takes_the_target_test
     phone.look("target")
     phone.says("target-test-result", "overshoots")
     expect(page.get_by_role("row", name="all")).to_contain_text("100 %")
+    phone.says("gesture", " 0 % closed")
+    page.reload()
+    phone.tools("Test")
+    expect(page.get_by_role("row", name="target")).to_contain_text("100 %")
 
 
 def test_another_makers_board_is_found_as_the_first_step(phone, serve, tmp_path):

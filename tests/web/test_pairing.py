@@ -145,3 +145,29 @@ def test_the_served_page_opens_to_a_paired_phone_keeps_its_guards_and_closes_aga
     wait_for(lambda: not listens())
     logged = capfd.readouterr().err
     assert code not in logged and cookie.partition("=")[2] not in logged
+
+
+def test_a_phone_that_is_paired_twice_is_listed_once_and_revoked_whole(pairings):
+    first = pairings.accept(pairings.invite("Mine"), "iPhone")
+    again = pairings.accept(pairings.invite(), "iPhone", first)
+    elsewhere = pairings.accept(pairings.invite("Mine"), "iPhone")  # at another address, so with no cookie
+    other = pairings.accept(pairings.invite(), "iPhone")
+    assert [phone.name for phone in pairings.phones()] == ["Mine", "iPhone"]
+    assert list(map(pairings.knows, (first, again, elsewhere))) == [False, True, True]
+    pairings.revoke(1)
+    assert list(map(pairings.knows, (again, elsewhere, other))) == [False, False, True]
+
+
+def test_the_pis_present_names_are_accepted_and_no_others(monkeypatch):
+    names = [
+        "hand.local",
+        "hand-2.local",
+        "hand-12.local.",
+        "hand-2.example",
+        "hand.local.example",
+        "xhand.local",
+        "left.local",
+    ]
+    for host, accepted in (("Hand", names[:3]), ("left", names[-1:])):
+        monkeypatch.setattr(socket, "gethostname", lambda host=host: host)
+        assert list(filter(addresses.names_this_machine, names)) == accepted

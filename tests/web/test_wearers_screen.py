@@ -17,16 +17,10 @@ from emghand.bench.sketch import sketch_for
 from emghand.bench.wearer import Wearer
 from emghand.control.model import load_model
 from emghand.fitting.door import save_changes
-from emghand.web.wearer_words import condition
+from emghand.web.condition import condition
+from emghand.web.last_stop import KnownStop
 
 pytestmark = pytest.mark.slow
-
-
-@pytest.fixture
-def running(rig):
-    rig.start()
-    rig.wait_for_state("running")
-    return rig
 
 
 def under_the_thumb(phone, *names):
@@ -53,7 +47,7 @@ def test_a_phone_pairs_stays_paired_through_a_lost_connection_and_is_revoked(pho
     serve.process.send_signal(signal.SIGSTOP)  # as out of range: the connection stays open, and nothing comes
     phone.says("headline", "Out of reach")
     phone.says("notices", "STOP here will not work")
-    expect(phone.button("Refit")).to_be_disabled()
+    expect(phone.button("Refit Out of reach")).to_be_disabled()
     phone.look("out-of-reach")
     serve.process.send_signal(signal.SIGCONT)
     phone.says("headline", "Working")
@@ -69,6 +63,8 @@ def test_a_phone_pairs_stays_paired_through_a_lost_connection_and_is_revoked(pho
     emghand("pair", "--port", port, *running.arguments)
     running.wait_for(lambda: opens(page, link), "the page to listen again")
     phone.says("text", "That code has been used")
+    page.goto(link.split("pair#")[0])
+    phone.says("title", "pairing was removed")
 
 
 def opens(page, address):
@@ -94,7 +90,7 @@ def test_one_tap_refits_and_one_goes_back(phone, serve, running):
         return next(filter(running.at_pose, ("rest", "fist", "paper", "okay")), running.wearer.gesture)
 
     phone.follow(running.wearer, copy_the_hand)
-    phone.says("home-result", "now uses the refitted model")
+    phone.says("home-result", "has learnt today's muscles")
     assert running.model.read_bytes() != first
     phone.says("headline", "Working")
     phone.look("refitted")
@@ -102,7 +98,7 @@ def test_one_tap_refits_and_one_goes_back(phone, serve, running):
     expect(page.get_by_role("listitem").filter(has_text="In use")).to_contain_text("guided refit")
     page.get_by_role("link", name="My hand").tap()
     phone.tap("Go back")
-    phone.says("message", "Back on the model from before. The running hand uses it now.")
+    phone.says("message", "That changed the model. The running hand uses it now.")
     assert running.model.read_bytes() == first
 
 
@@ -113,7 +109,7 @@ def test_the_battery_shows_and_a_low_one_is_said_in_words(phone, serve, running)
         frame = json.loads(live.readline().removeprefix(b"data: "))
     low = {"code": "battery_low", "message": "The battery is low."}
     frame["status"] |= {"power": {"volts": 6.9, "amps": 0.1, "battery": 0.14}, "warnings": [low]}
-    frame["condition"] = asdict(condition(frame["status"]))
+    frame["condition"] = asdict(condition(frame["status"], KnownStop()))
     stream = "class extends EventTarget { timer = setInterval(() => this.onmessage(FRAME), 50); close() {} }"
     phone.page.add_init_script(
         f"const FRAME = {json.dumps({'data': json.dumps(frame)})}; window.EventSource = {stream}"
@@ -179,15 +175,15 @@ def test_one_sensor_on_a_text_sketch_goes_from_nothing_to_a_hand_that_closes_sta
 
         contract_until("closure-text", "100 % closed")
         assert rig.at_pose(first)
-        phone.tap(second)
-        phone.says("message", "Put the object down")
+        expect(phone.button(second)).to_be_disabled()
+        phone.says("choose-why", "open the hand first")
         under_the_thumb(phone, "Freeze")
         phone.tap("Freeze")
         phone.says("headline", "Frozen")
         phone.look("frozen")
         phone.tap("Unfreeze")
         phone.says("headline", "Working")
-        contract_until("grip", second)  # it opens, and then the held signal changes the grip
+        contract_until("closure-text", "Open")
         assert rig.daemon.status()["closure"] == 0
         phone.tap(third)
         rig.wait_for(lambda: rig.at_pose(f"{third}_open"), "the chosen grip's open shape")

@@ -1,12 +1,11 @@
 """emghand pair"""
 
-import io
-import sys
 from typing import TYPE_CHECKING
 
 import click
 
 from emghand.cli.idle_flags import refuse
+from emghand.cli.qr_view import print_qr
 from emghand.cli.settings_options import offline_settings_options
 from emghand.errors import InputError
 from emghand.text import printable
@@ -18,12 +17,12 @@ if TYPE_CHECKING:
 
 UNENCRYPTED = (
     "The page's traffic is not encrypted. On a shared network, someone who can read it can copy a phone's pairing, "
-    "and move or stop the hand. Use the phone's own hotspot or a home network, and revoke a phone that is lost."
+    "and move or stop the hand. Use the hand's own access point or a home network, and revoke a phone that is lost."
 )
 
 
 @click.command()
-@click.option("--name", help="What to call the phone in the list. [default: its kind]")
+@click.option("--name", help="What to call the phone. A listed name pairs that phone again. [default: its kind]")
 @click.option("--address", help="The Pi's IP address, for a phone that cannot find it by name. [default: NAME.local]")
 @click.option("--port", type=click.IntRange(1, 65535), help="The page's. [default: the service's, if it is installed]")
 @click.option("--list", "listing", is_flag=True, help="List the paired phones.")
@@ -77,12 +76,7 @@ def _invite(pairings: "Pairings", name: str | None, host: str, port: int | None)
     page = addresses.page_address(host, port or (addresses.SERVICE_PORT if installed else addresses.USUAL_PORT))
     # After the #, the code is never part of a request's address, and a camera app's preview cannot spend it.
     link = f"{page}pair#{pairings.invite(name)}"
-    segno.make_qr(link).terminal(picture := io.StringIO(), compact=True)
-    if "utf" in sys.stdout.encoding.lower():
-        # White on black whatever the terminal's own colours, since not every camera reads a reversed code.
-        click.echo("\n".join(click.style(row, "bright_white", "black") for row in picture.getvalue().splitlines()))
-    else:
-        segno.make_qr(link).terminal(sys.stdout)
+    print_qr(segno.make_qr(link))
     click.echo(f"Scan this with the phone, on the same network as the Pi, or open:\n{link}")
     click.echo(f"It pairs one phone, within 10 minutes. From then on, the page is at {page}\n\n{UNENCRYPTED}")
     if not installed:

@@ -1,26 +1,27 @@
 // Joins the page's parts to the server's live stream, and moves between the wearer's screen and the builder's tools.
 
 import { wireBackup } from "./backup.js";
+import { conditionOf, sendStop, showCondition } from "./condition.js";
 import { follow } from "./connection.js";
 import { showLibrary, showNextStep, wireFitting } from "./fit.js";
 import { showDays, showEvents, showHome } from "./home.js";
-import { showCondition, showScores, showStatus } from "./live.js";
+import { showScores, showStatus } from "./live.js";
 import { showModels } from "./models.js";
 import { drawPatterns } from "./patterns.js";
 import { showProposal } from "./setup.js";
-import { showResult, showTask } from "./tasks.js";
+import { ignoreDoubleTaps } from "./taps.js";
+import { showKeptScores, showResult, showTask } from "./tasks.js";
+import { noteLevels, showThresholds } from "./thresholds.js";
 import { drawTraces } from "./traces.js";
-import { endJog, showThresholds, showTuning, wireTuning } from "./tune.js";
-import { $, call, make, once, setText } from "./ui.js";
+import { endJog, showTuning, wireTuning } from "./tune.js";
+import { $, call, make, once, send, setText } from "./ui.js";
 
-const CUT_OFF = "This page cannot reach the hand, so STOP here will not work: use the hand's own switch. The page comes back by itself.";
-const OUT_OF_REACH = { headline: "Out of reach", tone: "bad", notices: [{ text: CUT_OFF }] };
-const REVOKED = { headline: "Not paired", tone: "bad", notices: [{ text: "This phone's pairing was removed, so STOP here will not work. Ask for a new code." }] };
 const ASK_AGAIN_MS = 5000; // after the network or broken settings have refused the overview
 let overview = null;
 let saved; // the server's stamp of the settings and the model that `overview` is from
-let finished = null; // the number of the last task whose result has been shown
-let newest = { status: null, condition: { headline: "Connecting", tone: "warn", notices: [] }, job: { running: false } };
+let watched, finished; // the numbers of the last tasks that this page has seen running, and has shown the result of
+let link = "connecting";
+let newest = { status: null, job: { running: false } };
 
 async function refresh(made) {
   const fresh = await call("overview");
@@ -28,7 +29,8 @@ async function refresh(made) {
   overview = fresh;
   showLibrary(overview, made);
   showModels(overview, refresh);
-  showProposal(overview.proposal);
+  showProposal(overview.proposal, refresh);
+  showKeptScores(overview.scores);
   showTuning(overview);
   showDemo();
 }
@@ -43,24 +45,27 @@ function showDemo() {
 }
 
 function show() {
-  const { status, condition, job } = newest;
+  const { status, job } = newest;
+  const condition = conditionOf(link, newest.condition);
   const inTools = location.hash === "#tools";
   document.body.classList.toggle("in-tools", inTools);
   $("tools").hidden = !inTools;
   $("switch").href = inTools ? "#" : "#tools";
   setText("switch", inTools ? "My hand" : "Tools");
-  showCondition(condition, status, job.running);
-  showHome(status, overview, job.running);
+  showCondition(condition, job.running);
+  showHome(status, condition.why_not, overview, job.running);
   showStatus(status);
   showTask(job, overview);
   if (!overview) return;
   showNextStep(overview, status, job.running || !inTools);
-  showThresholds(status?.rest_threshold ?? null);
-  $("unused").hidden = !overview.unused_model || job.running || !status;
+  showThresholds(overview, status, refresh);
+  $("unused").hidden = !overview.unused_model || job.running || !status || condition.tone === "bad";
 }
 
 function onFrame(frame) {
   const { status, decision, points, job } = (newest = frame);
+  link = "up";
+  noteLevels(points);
   show();
   if (frame.days) showDays(frame.days);
   if (frame.events) showEvents(frame.events);
@@ -69,18 +74,19 @@ function onFrame(frame) {
     drawTraces(points, status);
     drawPatterns(points, status, decision);
   }
-  finished ??= job.number - job.running;
-  if (!job.running && job.number !== finished) {
+  if (job.running) watched = job.number;
+  if (!job.running && job.number !== finished && (!job.seen || job.number === watched)) {
     finished = job.number;
-    if (job.kind) refresh(job.result).then(() => showResult(job));
+    refresh(job.result).then(() => showResult(job)).then(() => send("seen", { number: job.number }, ASK_AGAIN_MS).catch(() => {}));
   } else if ("saved" in frame && frame.saved !== saved) {
     saved = frame.saved;
     refresh();
   }
 }
 
-function cutOff(condition) {
-  newest = { status: null, condition, job: { running: false } };
+function cutOff(why) {
+  link = why;
+  newest = { status: null, job: { running: false } };
   saved = undefined;
   endJog();
   show();
@@ -88,18 +94,18 @@ function cutOff(condition) {
 
 function stop() {
   endJog();
-  call("stop", {});
+  sendStop(show);
 }
 
 function wireTabs() {
   const tabs = [...document.querySelectorAll("[role=tab]")];
   tabs.forEach((tab, index) => {
     tab.onclick = () => tabs.forEach((other) => {
-      other.ariaSelected = String(other === tab);
+      other.setAttribute("aria-selected", other === tab);
       $(other.getAttribute("aria-controls")).hidden = other !== tab;
     });
     tab.onkeydown = ({ key }) => {
-      const next = tabs.at((index + ({ ArrowLeft: -1, ArrowRight: 1 }[key] ?? 0)) % tabs.length);
+      const next = tabs[(index + tabs.length + ({ ArrowLeft: -1, ArrowRight: 1 }[key] ?? 0)) % tabs.length];
       if (next === tab) return;
       next.focus();
       next.click();
@@ -111,6 +117,7 @@ function wireTabs() {
 $("stop").onclick = stop;
 addEventListener("keydown", (event) => event.key === "Escape" && stop());
 $("resume").onclick = () => call("resume", {});
+ignoreDoubleTaps();
 wireTabs();
 wireFitting();
 wireBackup(refresh);
@@ -120,4 +127,4 @@ addEventListener("hashchange", () => {
   scrollTo(0, 0);
 });
 show();
-follow(onFrame, () => cutOff(OUT_OF_REACH), () => cutOff(REVOKED));
+follow(onFrame, () => cutOff("lost"), () => cutOff("revoked"));

@@ -1,6 +1,6 @@
 // Set up, record, train, refit and test: what the buttons send.
 
-import { $, call, make, once, press, say, setText } from "./ui.js";
+import { $, call, make, once, press, say, setButton, setText } from "./ui.js";
 
 const UNKNOWN_STREAM = ["silent", "garbage", "too_slow"];
 const NEXT = { setup: "set up the hand", detect: "find the board", record: "record your grips", train: "train" };
@@ -9,28 +9,30 @@ let pending = null; // the step that follows from what was last made on this pag
 const isGrip = (pose) => pose !== "rest" && !pose.endsWith("_open");
 const ticked = (...ids) => ids.flatMap((id) => [...$(id).querySelectorAll(":checked")].map((box) => box.value));
 const chip = (name, checked) => make("label", {}, make("input", { type: "checkbox", value: name, checked }), name);
-const number = (id) => $(id).valueAsNumber || undefined;
+const number = (id) => ($(id).value === "" ? undefined : $(id).valueAsNumber);
+const isWhole = (recording) => !recording.includes("-cut-short.");
 
 export function showLibrary(overview, made) {
-  if (!$("grips").children.length) {
-    const others = Object.keys(overview.poses).filter((name) => isGrip(name) && !overview.grips.includes(name));
-    $("grips").replaceChildren(...overview.grips.map((name) => chip(name, true)));
-    $("more-grips").replaceChildren(...(overview.demo ? [] : others).map((name) => chip(name, false)));
-  }
-  const chosen = made?.recording ? [made.recording] : ticked("recordings");
-  const recordings = overview.recordings.map((name, n) => chip(name, chosen.length ? chosen.includes(name) : n === 0));
+  const others = Object.keys(overview.poses).filter((name) => isGrip(name) && !overview.grips.includes(name));
+  once("grips", overview.grips, () => overview.grips.map((name) => chip(name, true)));
+  once("more-grips", overview.demo ? [] : others, (names) => names.map((name) => chip(name, false)));
+  const kept = made?.recording ? [made.recording] : ticked("recordings");
+  const chosen = kept.length ? kept : overview.recordings.filter(isWhole).slice(0, 1);
+  const recordings = overview.recordings.map((name) => chip(name, chosen.includes(name)));
   $("recordings").replaceChildren(...(recordings.length ? recordings : [make("p", { className: "quiet" }, "None yet.")]));
   const grips = Object.keys(overview.poses).filter(isGrip);
   once("one-grip", grips, () => grips.map((name) => new Option(name)));
-  $("train").disabled = !recordings.length;
-  $("screen-refit").disabled = $("teach-grip").disabled = !overview.has_model || Boolean(overview.direct);
+  setButton("train", "Train", recordings.length ? "" : "Record first");
+  const noModel = !overview.has_model || overview.direct ? "The hand is not using a model" : "";
+  setButton("screen-refit", "Refit from the screen", noModel);
+  setButton("teach-grip", "Teach this grip", noModel);
   if (made?.recording) pending = "train";
   if (made?.model) pending = null;
 }
 
 // One button at the top does whatever comes next, so that a phone never has to scroll to find it.
 export function showNextStep(overview, status, busy) {
-  const first = overview.recordings.some((name) => !name.includes("-setup.")) ? "train" : "record";
+  const first = overview.recordings.some((name) => isWhole(name) && !name.includes("-setup.")) ? "train" : "record";
   // Another maker's sketch does not say which of its columns have a sensor.
   const foreign = status?.link ? status.link.protocol !== "framed" && !overview.has_model : UNKNOWN_STREAM.includes(status?.fault_code);
   const unfitted = status?.fault_code === "no_model";
@@ -38,6 +40,7 @@ export function showNextStep(overview, status, busy) {
   const few = status?.link?.channels <= 2;
   const step = pending ?? (unfitted && few ? "setup" : foreign && !overview.board_known ? "detect" : unfitted ? first : null);
   $("next").hidden = busy || !step || Boolean(overview.proposal || (overview.unused_model && !pending));
+  document.body.classList.toggle("has-next", !$("next").hidden);
   setText("next", step ? `Next: ${NEXT[step]}` : "");
   $("next").onclick = () => press(step);
 }

@@ -1,27 +1,25 @@
 // The wearer's first screen: how the hand is, its battery and grip, the buttons under the thumb, and the day's figures.
 
 import { drawHand } from "./hand.js";
-import { $, call, make, once, setText, spoken, table } from "./ui.js";
+import { $, call, make, once, setButton, setNotice, setText, spoken, table } from "./ui.js";
 
 const LOW_BATTERY = ["battery_low", "battery_flat"];
 
-export function showHome(status, overview, busy) {
+export function showHome(status, whyNot, overview, busy) {
   $("home-hand").classList.toggle("off", !status?.pulses);
   if (status) drawHand($("home-hand"), status.angles);
   showBattery(status);
-  showGrip(status);
-  const fitted = status && status.fault_code !== "no_model";
-  $("freeze").disabled = !fitted;
-  setText("freeze", status?.frozen ? "Unfreeze" : "Freeze");
+  showGrip(status, whyNot.select);
+  setButton("freeze", status?.frozen ? "Unfreeze" : "Freeze", whyNot.freeze);
   $("freeze").classList.toggle("primary", Boolean(status?.frozen));
   $("freeze").onclick = () => call(status.frozen ? "unfreeze" : "freeze", {});
-  $("refit").disabled = !fitted || status.paused || status.state === "stopped";
+  setButton("refit", "Refit", whyNot.refit);
   $("not-meant").hidden = !overview?.has_model || Boolean(overview.direct);
-  $("not-meant").disabled = !status;
+  setButton("not-meant", "That was not meant", whyNot["not-meant"]);
   $("go-back").hidden = !overview?.can_go_back;
+  setButton("go-back", overview?.can_undo ? "Undo not meant" : "Go back", whyNot["go-back"]);
   $("go-forward").hidden = !overview?.can_go_forward;
-  $("go-back").disabled = $("go-forward").disabled = !status;
-  setText("go-back", overview?.can_undo ? "Undo not meant" : "Go back");
+  setButton("go-forward", "Undo going back", whyNot["go-back"]);
   $("home").hidden = busy || location.hash === "#tools";
 }
 
@@ -35,17 +33,23 @@ function showBattery(status) {
   setText("battery-text", status ? `Battery ${charge === null ? volts : `${Math.round(100 * charge)} %`}` : "");
 }
 
-function showGrip(status) {
+function showGrip(status, whyNot) {
   const byDegrees = Boolean(status?.grips.length);
   const closed = Math.round(100 * (status?.closure ?? 0));
   setText("grip", !status || status.fault_code === "no_model" ? "" : spoken(byDegrees ? status.selected_grip ?? "" : status.gesture));
   $("closure").hidden = !byDegrees;
   $("closure-level").value = status?.closure ?? 0;
-  setText("closure-text", closed ? `${closed} % closed` : "Open");
+  // With no pulses the fingers may have been moved, so only where they were last sent is known.
+  const unsure = status?.state === "stopped";
+  setText("closure-text", closed ? `${unsure ? "Was " : ""}${closed} % closed` : unsure ? "Was open" : "Open");
   // A grip that has a gesture of its own is chosen by making it.
   const grips = status?.switchable.length > 1 ? status.switchable : [];
   once("choose", grips, () => grips.map((name) => make("button", { value: name, onclick: () => call("select", { name }) }, spoken(name))));
-  for (const button of $("choose").children) button.ariaPressed = String(button.value === status.selected_grip);
+  for (const button of $("choose").children) {
+    button.setAttribute("aria-pressed", button.value === status.selected_grip);
+    button.disabled = Boolean(whyNot);
+  }
+  setNotice("choose-why", grips.length && whyNot ? `To change grip: ${whyNot.toLowerCase()}` : "");
 }
 
 export function showDays(days) {

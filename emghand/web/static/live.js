@@ -1,25 +1,13 @@
-// What both screens say of the hand's condition, and the builder's view of the hand and its confidence.
+// The builder's view of the hand and its confidence.
 
 import { drawHand } from "./hand.js";
-import { $, make, once, setText, spoken, wordsNotice } from "./ui.js";
-
-export function showCondition({ headline, tone, notices }, status, busy) {
-  for (const id of ["state", "headline"]) setText(id, headline);
-  $("state").className = `badge ${tone}`;
-  $("glance").dataset.tone = tone;
-  // The tools keep Resume in the header, in view wherever they are scrolled to.
-  const inTools = location.hash === "#tools";
-  $("resume").hidden = !inTools || !["stopped", "fault"].includes(status?.state) || status.fault_code === "no_model";
-  const shown = (busy && tone !== "bad" ? [] : notices).map((words) =>
-    (words.button === "resume" && !$("resume").hidden ? { ...words, button: null } : words));
-  once("notices", [shown, tone], () => shown.map((words) => wordsNotice(words, tone === "bad" ? "bad" : "")));
-}
+import { $, make, once, setText, spoken } from "./ui.js";
 
 export function showStatus(status) {
   $("hand").classList.toggle("off", !status?.pulses);
-  if (!status) return;
+  if (!status) return ["gesture", "pulses"].forEach((id) => setText(id, ""));
   setText("gesture", status.selected_grip ? `${spoken(status.selected_grip)}, ${Math.round(100 * status.closure)} % closed` : status.gesture);
-  setText("pulses", status.pulses ? "Pulses on" : "Pulses off");
+  setText("pulses", !status.pulses ? "Pulses off" : status.servo_board === "ok" ? "Pulses on" : "Pulses may be on");
   drawHand($("hand"), status.angles);
 }
 

@@ -2,12 +2,12 @@
 
 import { $, call, make, notice, once } from "./ui.js";
 
-export function showProposal(proposal) {
-  once("proposal", proposal, () => (proposal ? form(proposal) : []));
+export function showProposal(proposal, refresh) {
+  once("proposal", proposal, () => (proposal ? form(proposal, refresh) : []));
   $("setup").classList.toggle("primary", !proposal);
 }
 
-function form({ text, notes, controls, words }) {
+function form({ text, notes, controls, words }, refresh) {
   const choice = (legend, name, values) => make("fieldset", { hidden: values.length < 2 }, make("legend", {}, legend),
     make("div", { className: "chips stack" }, ...values.map((value, n) =>
       make("label", {}, make("input", { type: "radio", name, value, checked: n === 0 }), words[value]))));
@@ -19,5 +19,6 @@ function form({ text, notes, controls, words }) {
     choice("Which muscles", "control", controls),
     choice("How the hand moves", "style", ["velocity", "pose"]),
     make("button", { className: "primary", onclick: save }, "Save and use"),
+    make("button", { onclick: () => call("discard-setup", {}).then(() => refresh()) }, "Discard"),
   ];
 }

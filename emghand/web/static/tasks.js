@@ -1,7 +1,7 @@
 // The prompt of the task under way, and each task's result.
 
 import { drawHand } from "./hand.js";
-import { $, make, notice, say, setNotice, setText, spoken, table, wordsNotice } from "./ui.js";
+import { $, make, notice, once, say, setButton, setNotice, setText, spoken, table, wordsNotice } from "./ui.js";
 
 const WORKING = { train: "Training…", "accept-setup": "Saving…", refit: "Adapting the model…", "not-meant": "Learning to ignore that…" };
 const figure = (value, digits = 0) => (value === null ? "–" : value.toFixed(digits));
@@ -9,7 +9,7 @@ const figure = (value, digits = 0) => (value === null ? "–" : value.toFixed(di
 export function showTask(job, overview) {
   const began = job.running && $("task").hidden;
   $("task").hidden = !job.running;
-  $("panels").inert = job.running;
+  $("panels").toggleAttribute("inert", job.running);
   document.body.classList.toggle("busy", job.running);
   if (began) {
     $("home-result").replaceChildren();
@@ -29,7 +29,7 @@ export function showTask(job, overview) {
   showTarget(prompt);
   $("task-progress").value = job.done;
   $("redo").hidden = !job.prompt || !["record", "refit"].includes(job.kind);
-  $("redo").disabled = gripping || !job.done;
+  setButton("redo", "Redo last grip", gripping ? "After this grip" : job.done ? "" : "None yet");
 }
 
 // What to do now, and never what comes next. A target is drawn part of the way from its grip's open shape.
@@ -57,7 +57,10 @@ export function showResult(job) {
   if (job.cancelled) say(job.kind === "record" ? "Cancelled. What was recorded so far is kept." : "Cancelled.");
   // The wearer's own tasks, and a finished setup, end on the wearer's screen.
   const own = job.kind === "accept-setup" && job.error ? $("setup-result") : $(`${job.kind}-result`);
-  if (!own) location.hash = "";
+  // One that ended while the page was closed is found where it belongs.
+  location.hash = own ? "tools" : "";
+  if (own) $(`tab-${own.closest("[role=tabpanel]").id}`).click();
+  $("tools").hidden = !own;
   if (!own && parts.length) parts.push(make("button", { onclick: () => $("home-result").replaceChildren() }, "OK"));
   const place = own ?? $("home-result");
   place.replaceChildren(...parts);
@@ -68,11 +71,19 @@ export function showResult(job) {
 }
 
 function setUp({ applied, usage, advice }) {
-  return [notice([applied.in_use ? "The hand is ready." : "Saved.", ...usage].join(" "), "good"), ...advice.map((line) => notice(line))];
+  return [notice([applied.in_use ? "The hand is ready." : "Saved.", ...usage].join(" "), "good"), ...advice.map(advised)];
 }
 
-function changed({ text, advice = [] }) {
-  return [notice(text, "good"), ...advice.map((line) => notice(line))];
+const advised = (line) => (typeof line === "string" ? notice(line) : wordsNotice(line));
+
+function changed({ text, detail, advice = [] }) {
+  return [wordsNotice({ text, detail }, "good"), ...advice.map(advised)];
+}
+
+export function showKeptScores(scores) {
+  const rows = Object.entries(scores).map(([test, { taken, completion_rate, completion_s }]) =>
+    [test, new Date(taken).toLocaleDateString(), `${figure(completion_rate)} %`, `${figure(completion_s, 2)} s`]);
+  once("kept-scores", rows, () => [rows.length ? table("The newest of each", ["test", "taken", "completed", "time"], rows) : make("p", { className: "quiet" }, "None yet.")]);
 }
 
 function targeted(result) {

@@ -31,7 +31,7 @@ export function drawTraces(fresh, status) {
   for (const mark of [0, ...marks]) line(Array(KEPT).fill(mark), style.getPropertyValue("--line"), 1);
   for (const mark of marks) pen.fillText(String(mark), 2, y(mark) + 12 * devicePixelRatio);
   canvas.dataset.scale = marks.join(" ");
-  const count = points.at(-1)?.[1].length ?? 0;
+  const count = points[points.length - 1]?.[1].length ?? 0;
   for (let n = 0; n < count; n++) line(points.map((point) => point[1][n]), COLOURS[n % COLOURS.length], 1.5);
   if (threshold !== null) {
     line(points.map((point) => point[2]), style.color, 2.5);

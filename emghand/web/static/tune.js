@@ -1,7 +1,7 @@
-// Sliders for the thresholds and the poses.
+// The style, the caution, and sliders for the poses.
 
 import { drawHand } from "./hand.js";
-import { $, call, make, once, say } from "./ui.js";
+import { $, call, make, say } from "./ui.js";
 
 const JOG_EVERY_MS = 300;
 const JOG_IDLE_MS = 30000; // a servo left against its stop overheats
@@ -9,11 +9,11 @@ let overview, refresh;
 let angles = {};
 let touchedAt = 0;
 let sending = false;
-let shownThreshold, shownPose;
+let shownPose;
 
-function slider(name, properties, onInput, onChange = null) {
+function slider(name, properties, onInput) {
   const output = make("output", { ariaHidden: "true" }, String(properties.value));
-  const input = make("input", { type: "range", ariaLabel: name, ...properties, onchange: onChange });
+  const input = make("input", { type: "range", ariaLabel: name, ...properties });
   input.oninput = () => {
     output.textContent = input.value;
     onInput(input.valueAsNumber);
@@ -34,30 +34,9 @@ export function showTuning(fresh) {
   if (stored !== shownPose) showPose();
 }
 
-// A model has one rest threshold. Direct control has none, and a threshold for each muscle instead.
-export function showThresholds(restThreshold) {
-  // Never rebuild a slider under the finger or the keyboard's focus.
-  if ($("threshold-sliders").contains(document.activeElement)) return;
-  const { direct } = overview;
-  const thresholds = direct ? [["Closing threshold", "close_threshold", direct.close_threshold]] : [["Rest threshold", "rest_threshold", restThreshold]];
-  if (direct?.open_channel) thresholds.push(["Opening threshold", "open_threshold", direct.open_threshold]);
-  shownThreshold = restThreshold;
-  once("threshold-sliders", thresholds, () => thresholds.map(([name, key, value]) => {
-    const step = 10 ** Math.floor(Math.log10((value || 1) / 10));
-    const tidy = (level) => +(Math.round(level / step) * step).toPrecision(4);
-    const range = { min: direct ? step : 0, max: tidy((value || 10) * 5), step, value: tidy(value ?? 0), disabled: value === null };
-    return slider(name, range, () => {}, (event) => saveThresholds({ [key]: event.target.valueAsNumber }));
-  }));
-}
-
 async function save(route, change) {
   const reply = await call(route, change);
   if (reply) say(reply.text);
-  else {
-    // It was refused, so the sliders go back to what the hand has.
-    if ($("threshold-sliders").contains(document.activeElement)) document.activeElement.blur();
-    delete $("threshold-sliders").dataset.shown;
-  }
   await refresh();
 }
 
@@ -94,7 +73,7 @@ export function wireTuning(refreshOverview) {
   $("jog").onchange = () => (touchedAt = Date.now());
   $("style").onchange = (event) => save("style", { style: event.target.value });
   $("caution").onchange = (event) => saveThresholds({ caution: event.target.value });
-  $("auto-threshold").onchange = (event) => saveThresholds({ rest_threshold: event.target.checked ? "auto" : shownThreshold ?? 0 });
+  $("auto-threshold").onchange = (event) => saveThresholds({ rest_threshold: event.target.checked ? "auto" : $("threshold-sliders").querySelector("input")?.valueAsNumber ?? 0 });
   $("save-pose").onclick = () => save("pose", { name: $("pose").value, angles });
   setInterval(keepJogging, JOG_EVERY_MS);
 }

@@ -2,10 +2,21 @@
 
 export const $ = (id) => document.getElementById(id);
 
+// `role` and the aria properties become attributes, since older browsers have no such properties.
 export function make(tag, properties = {}, ...children) {
-  const element = Object.assign(document.createElement(tag), properties);
+  const element = document.createElement(tag);
+  for (const [name, value] of Object.entries(properties)) {
+    if (/^(role|aria[A-Z].*)$/.test(name)) element.setAttribute(name.replace("aria", "aria-").toLowerCase(), value);
+    else element[name] = value;
+  }
   element.append(...children);
   return element;
+}
+
+// A button that can do nothing now says why, under its name.
+export function setButton(id, text, whyNot = "") {
+  $(id).disabled = Boolean(whyNot);
+  once(id, [text, whyNot], () => [text, ...(whyNot ? [" ", make("small", {}, whyNot)] : [])]);
 }
 
 // Leaves unchanged text alone, so that a screen reader does not repeat it.
@@ -40,10 +51,10 @@ export function press(id) {
   $(id).click();
 }
 
-export function wordsNotice({ text, button, detail }, kind = "") {
+export function wordsNotice({ text, button, detail }, kind = "", label = STEPS[button]) {
   const parts = [make("p", {}, text)];
-  if (detail) parts.push(make("details", { className: "for-builder" }, make("summary", {}, "For the builder"), make("p", {}, detail)));
-  if (button) parts.push(make("button", { value: button, onclick: () => press(button) }, STEPS[button]));
+  if (detail) parts.push(make("p", { className: "for-builder" }, detail));
+  if (button) parts.push(make("button", { value: button, onclick: () => press(button) }, label));
   return make("div", { className: `notice ${kind}` }, ...parts);
 }
 
@@ -56,19 +67,29 @@ export function say(text, kind = "good") {
   messageTimer = setTimeout(() => $("message").replaceChildren(), kind === "good" ? Math.max(3000, READING_MS * $("message").textContent.length) : 12000);
 }
 
+// Throws if no answer comes in time.
+export async function send(route, body, patienceMs) {
+  const post = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
+  const giveUp = new AbortController();
+  const timer = setTimeout(() => giveUp.abort(), patienceMs);
+  try {
+    const response = await fetch(`api/${route}`, { ...(body ? post : {}), signal: giveUp.signal });
+    const isJson = response.headers.get("Content-Type").includes("json");
+    return { ok: response.ok, status: response.status, said: isJson ? await response.json() : { error: await response.text() } };
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
 // Returns the reply, or null after showing what went wrong.
 export async function call(route, body) {
-  const post = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
   try {
-    const response = await fetch(`api/${route}`, { ...(body ? post : {}), signal: AbortSignal.timeout(route === "stop" ? 3000 : 20000) });
-    if (response.ok) return await response.json();
-    const isJson = response.headers.get("Content-Type").includes("json");
-    const said = isJson ? await response.json() : { error: await response.text() };
-    // A refused stop offers no button, since any next step but the power switch would be wrong.
-    say(route === "stop" ? said.error : said.words ?? said.error, "bad");
+    const { ok, said } = await send(route, body, 45000);
+    if (ok) return said;
+    say(said.words ?? said.error, "bad");
   } catch {
     // Only a tap needs an answer. The headline already says when the hand is out of reach.
-    if (body) say(route === "stop" ? "The stop did not get through. Cut the servo power." : "The hand did not answer. Try again.", "bad");
+    if (body) say("The hand did not answer. Try again.", "bad");
   }
   return null;
 }
