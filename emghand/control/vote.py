@@ -46,6 +46,11 @@ class Vote:
         only_rest = self.meant == REST and all(guess == REST for guess, _, _ in self._votes)
         return only_rest and min(self._settings.take, self._settings.swap) > 1
 
+    @property
+    def is_contested(self) -> bool:
+        """Whether the newest window was for a change."""
+        return bool(self._votes) and self._votes[-1][0] != self.meant
+
     def cast(
         self, guess: str, confidence: float, firmness: float = 1.0, quiet: bool = False, confirm: Confirm = confirmed
     ) -> str:

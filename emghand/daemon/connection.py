@@ -18,6 +18,7 @@ UDEV_S = 3.0
 # Waking for every frame costs more than deciding does, so the port is left alone until a window should be whole.
 # Each nap ends a little sooner than the last. Now and then one is too soon, and waiting shows again when frames come.
 SOONER_S = 0.0002
+WAKE_EARLY_S = 0.004  # for a window that may move the hand: under one frame, and over a timer's usual lateness
 FRAME_S = 0.005  # of our firmware. The rest of the frame that ends a window shows nothing of when the next will come
 SHORTEST_NAP_S = 0.005  # a shorter one costs more than it saves
 # A nap uses up part of the link's patience with a stall, and of the kernel's 4 kB for a port: at most this much.
@@ -113,11 +114,11 @@ class Connection:
             return 0.0
         patience_s = PATIENCE_SHARE * min(safety.silence_ms, safety.backlog_ms) / 1000
         room_s = NAP_BYTES / (size / samples * controller.signal.rate)
-        whole_s = controller.seconds_to_window
+        whole_s, vote = controller.seconds_to_window, controller.style.vote
         if -1e-9 < controller.step_s - whole_s < FRAME_S - 1e-9:  # a window has just ended
             # One that could not move the hand can wait for the one after.
-            whole_s = controller.step_s * (2 if controller.style.is_idle and not self._core.actuator.busy else 1)
-        return min(whole_s - SOONER_S, patience_s, room_s)
+            whole_s = controller.step_s * (2 if vote.is_idle and not self._core.actuator.busy else 1)
+        return min(whole_s - (WAKE_EARLY_S if vote.is_contested else SOONER_S), patience_s, room_s)
 
     def _watch(self, port: Port, wanted: bool) -> None:
         if wanted != self._watching:

@@ -100,14 +100,14 @@ def worn(model, monkeypatch, *overrides):
 
 
 @pytest.mark.parametrize("caution", ["low", "normal", "high"])
-def test_naps_delay_a_change_of_grip_by_no_more_than_one_timers_lateness(model, monkeypatch, caution):
+def test_naps_never_delay_a_change_of_grip(model, monkeypatch, caution):
     wearer, clockwork = worn(model, monkeypatch, f"control.caution={caution}")
     clockwork.run(2)
     for turn, gesture in enumerate(["fist", "rest", "okay", "paper", "rest"] * 2):
         wearer.make(gesture)
         clockwork.run(1.5 + turn * 0.007)
     assert len(clockwork.delays) == 10
-    assert max(clockwork.delays) < 0.0007
+    assert max(clockwork.delays) < 0.0001
 
 
 @pytest.mark.parametrize(("backlog_ms", "longest_s", "wakes"), [(250, 0.061, 0.7), (60, 0.017, 2.3)])

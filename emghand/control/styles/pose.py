@@ -18,7 +18,7 @@ class PoseStyle(Style):
         self._hold = TiringHold(self._step_s)
 
     def intent(self, moment: Moment) -> Intent:
-        vote, told = self._vote, moment.hand.gesture
+        vote, told = self.vote, moment.hand.gesture
         if vote.meant != told and not self._is_latched(moment.hand):
             vote.restart(told if told in self._reader.gestures else REST)  # what the hand did not obey is not kept
         self._hold.follow(moment.window, holding=vote.meant != REST)
@@ -57,7 +57,7 @@ class PoseStyle(Style):
         if not self._settings.proportional or gesture == REST:  # letting go is never slowed
             return 1.0
         # Effort spent on some other gesture must not tighten a latched grip.
-        effort = evidence.efforts.get(gesture, 0.0) if gesture == self._vote.meant else 0.0
+        effort = evidence.efforts.get(gesture, 0.0) if gesture == self.vote.meant else 0.0
         slowest = self._settings.min_speed
         return slowest + (1 - slowest) * (min(effort, 1.0) if effort > 0 else 0.0)
 
@@ -86,7 +86,7 @@ class LatchStyle(PoseStyle):
 
     def intent(self, moment: Moment) -> Intent:
         latched, working = self._is_latched(moment.hand), moment.evidence.guess != REST
-        self._vote.guarded = self._opener if latched else None
+        self.vote.guarded = self._opener if latched else None
         if moment.sound:
             self._pace.follow(self._newest_levels(moment), self._reader.rises(self._opener), working=working)
         if self._ignored_s:
@@ -97,18 +97,18 @@ class LatchStyle(PoseStyle):
         return hand.gesture not in (REST, self._opener)
 
     def _ballot(self, moment: Moment) -> tuple[str, float]:
-        (guess, confidence), meant = super()._ballot(moment), self._vote.meant
+        (guess, confidence), meant = super()._ballot(moment), self.vote.meant
         if guess != REST and self._settings.one_site:
             # A new contraction opens a latched hand and closes any other, and means that until it ends.
             guess = meant if meant != REST else self._opener if self._is_latched(moment.hand) else guess
         return guess, confidence
 
     def _refuses(self, moment: Moment) -> bool:
-        if self._ballot(moment)[0] == self._vote.guarded and not self._pace.risen:
+        if self._ballot(moment)[0] == self.vote.guarded and not self._pace.risen:
             self._ignored_s = self._ignored_s or self._step_s
             return True
         return super()._refuses(moment)
 
     def _may_change(self, moment: Moment) -> bool:
-        too_brief = self._ballot(moment)[0] == self._vote.guarded and self._pace.risen and not self._pace.deliberate
+        too_brief = self._ballot(moment)[0] == self.vote.guarded and self._pace.risen and not self._pace.deliberate
         return not too_brief and super()._may_change(moment)

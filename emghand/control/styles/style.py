@@ -53,7 +53,7 @@ class Style(ABC):
     def __init__(self, reader: WindowReader, settings: ControlSettings) -> None:
         self._reader, self._settings = reader, settings
         self._step_s = reader.windower.shape[2] / reader.signal.rate
-        self._vote, self._veto, self._pace = Vote(self._rules()), Veto(), Pace(self._step_s)
+        self.vote, self._veto, self._pace = Vote(self._rules()), Veto(), Pace(self._step_s)
         self._ignored_s = 0.0
 
     @classmethod
@@ -79,11 +79,7 @@ class Style(ABC):
     @property
     def at_work(self) -> bool:
         """Whether a muscle is taken to be working."""
-        return self._vote.meant != REST and not self.ignores_an_opening
-
-    @property
-    def is_idle(self) -> bool:
-        return self._vote.is_idle
+        return self.vote.meant != REST and not self.ignores_an_opening
 
     def starts_a_grip(self, guess: str, hand: HandState) -> bool:
         opens = guess in (REST, self._settings.opener)
@@ -97,13 +93,13 @@ class Style(ABC):
 
     def take_over(self, old: "Style") -> None:
         """Carry on from the style of the last settings. The contraction under way is no new one."""
-        self._vote.restart(old._vote.meant if old._vote.meant in self._reader.gestures else REST)
+        self.vote.restart(old.vote.meant if old.vote.meant in self._reader.gestures else REST)
 
     def _rules(self) -> VoteSettings:
         return cautious_rules(self._settings)
 
     def _ballot(self, moment: Moment) -> tuple[str, float]:
-        evidence, meant = moment.evidence, self._vote.meant
+        evidence, meant = moment.evidence, self.vote.meant
         if meant != REST and meant in evidence.sustains:
             return meant, 1.0
         return evidence.ballot or (evidence.guess, evidence.confidence)
@@ -111,24 +107,24 @@ class Style(ABC):
     def _cast(self, moment: Moment, firmness: float) -> str:
         """Add this window's vote, and return what is now meant."""
         evidence, (guess, confidence) = moment.evidence, self._ballot(moment)
-        if evidence.guess == self._vote.meant and self._veto.lapse():
-            self._vote.forget()
-        if not evidence.likeness and guess != self._vote.meant:
+        if evidence.guess == self.vote.meant and self._veto.lapse():
+            self.vote.forget()
+        if not evidence.likeness and guess != self.vote.meant:
             confidence = math.nan  # a movement that is no grip neither takes one nor ends the one that is held
         weight = firmness * evidence.likeness
-        return self._vote.cast(guess, confidence, weight, evidence.quiet, lambda: self._may_change(moment))
+        return self.vote.cast(guess, confidence, weight, evidence.quiet, lambda: self._may_change(moment))
 
     def _forget(self) -> None:
         """A trouble begins before it is seen, so the last votes may be its work."""
         self._veto.lapse()
-        self._vote.forget()
+        self.vote.forget()
         self._pace.interrupt()
         self._ignored_s = 0.0
 
     def _may_change(self, moment: Moment) -> bool:
         """Asked once the vote is won."""
         if (signal := moment.judge()) in (Signal.UNSOUND, Signal.BARRED) or self._refuses(moment):
-            self._vote.forget()
+            self.vote.forget()
             return False
         return not self._veto.holds(moment.time_s, doubtful=signal is Signal.DOUBTFUL and moment.evidence.guess != REST)
 

@@ -129,11 +129,11 @@ class VelocityStyle(Style):
         working = level >= COLLAPSE * max(self._levels, default=0)
         self._levels.append(level)
         self._pace.follow(levels, self._reader.rises(self._opener), working=working and moment.evidence.guess != REST)
-        before = self._vote.meant
+        before = self.vote.meant
         if self._cast(moment, firmness=1.0) != before:
             self._turn(moment.hand)
-            if before == self._opener and self._vote.meant == REST and not moment.hand.holding:
-                self._vote.spare(before)  # or the second of two pulses would go unheard
+            if before == self._opener and self.vote.meant == REST and not moment.hand.holding:
+                self.vote.spare(before)  # or the second of two pulses would go unheard
         self._passed_s = max(0.0, self._passed_s - self._step_s)
         return working
 
@@ -141,7 +141,7 @@ class VelocityStyle(Style):
         """One contraction has ended, and another may have begun."""
         if self._contraction.steps:
             self._passed_s = PASSED_S if self._is_flick and not self._passed_s else 0.0
-        meant, one_site = self._vote.meant, self._settings.one_site
+        meant, one_site = self.vote.meant, self._settings.one_site
         if one_site:
             closes = (not hand.holding or (not hand.closed_last and hand.closure < 1)) != bool(self._passed_s)
         else:
@@ -158,7 +158,7 @@ class VelocityStyle(Style):
 
     def _supports(self, evidence: Evidence) -> bool:
         """Whether this window still asks for the move that the vote began."""
-        meant = self._vote.meant
+        meant = self.vote.meant
         if not self._settings.needs_model:
             # The first muscle to cross keeps the move, however much it then spills into the other.
             together = evidence.tied and self._contraction.steps * self._step_s < TOGETHER_S
@@ -172,7 +172,7 @@ class VelocityStyle(Style):
         contraction.steps += 1
         if holding and (self._is_flick or (contraction.way is Way.OPEN and not self._may_open(moment))):
             return STAY
-        effort = min(1.0, max(0.0, moment.evidence.efforts.get(self._vote.meant, 0.0)))
+        effort = min(1.0, max(0.0, moment.evidence.efforts.get(self.vote.meant, 0.0)))
         speed = min(CREEP + (1 - CREEP) * effort, CREEP * 2 ** min(contraction.steps - 1, 5))
         sure = self._has_chosen(moment.evidence, moment.hand) and not self._is_flick
         return Intent(
