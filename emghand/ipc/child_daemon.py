@@ -11,6 +11,7 @@ from typing import Any
 
 from emghand.config.loading import SettingsSource
 from emghand.errors import EmghandError, InputError
+from emghand.history.kept_settings import usable_settings
 from emghand.ipc.client import NotRunning, ask
 from emghand.ipc.paths import socket_path
 
@@ -34,7 +35,7 @@ class DaemonProcess:
         module: str = "emghand",
         env: Mapping[str, str] | None = None,
     ) -> None:
-        self.socket, self._log = socket_path(source.load().daemon), log
+        self.socket, self._log = socket_path(usable_settings(source).daemon), log
         with log.open("ab") as file:
             self.process = subprocess.Popen(
                 [sys.executable, "-m", module, "run", *arguments_for(source), *flags],

@@ -51,7 +51,8 @@ def test_the_page_has_every_guard_of_the_daemon_but_those_on_the_network():
     daemon, page = map(settings_of, UNITS)
     guards = ("Protect", "Private", "Restrict", "SystemCall", "Device", "IP", "Capab", "NoNew", "Runtime", "State")
     lacking = {line for line in daemon - page if line.startswith(guards)}
-    assert lacking == {"PrivateNetwork=yes", "IPAddressDeny=any", "RestrictAddressFamilies=AF_UNIX"}
+    network = {"PrivateNetwork=yes", "IPAddressDeny=any", "RestrictAddressFamilies=AF_UNIX"}
+    assert lacking == network | {"ProtectHostname=yes"}  # it must see the Pi's name change
     assert "RestrictRealtime=yes" in page - daemon
 
 

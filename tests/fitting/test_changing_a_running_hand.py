@@ -122,9 +122,7 @@ def test_a_blanked_file_never_costs_the_calibrated_limits(emghand, rig, damage):
     emghand("config", "check", "--config", rig.config, status=2)
     rig.stop()
     emghand("run", *rig.arguments, status=2)
-    rig.config.write_text(CALIBRATED)
-    rig.start("--wait")  # the rig reads the file here, and the daemon has yet to
-    rig.config.write_text(damage)
+    rig.start("--wait")
     rig.wait_for_state("running")
     assert [warning["code"] for warning in rig.daemon.status()["warnings"]] == ["fitting_kept"]
     rig.wearer.make("fist")

@@ -122,6 +122,20 @@ def test_a_model_in_the_velocity_style_ends_a_latch_and_is_one_step_to_undo(prop
     assert (source.path.read_bytes(), source.load().control.model.exists()) == (before, False)
 
 
+def flick_twice(wearer):
+    """Timed by the samples, so that a busy host cannot stretch a flick."""
+    read, sent = wearer.read, 0
+
+    def flicking(count):
+        nonlocal sent
+        if (seconds := sent / wearer.rate) < 1:
+            wearer.make("fist" if seconds % 0.5 < 0.2 else "rest")
+        sent += count
+        return read(count)
+
+    wearer.read = flicking
+
+
 @pytest.mark.slow
 def test_one_sensor_from_nothing_to_a_hand_that_closes_stays_opens_and_changes_grip(tmp_path):
     wearer = Wearer(rate=200, channels=1, grips=["fist"])
@@ -142,10 +156,7 @@ def test_one_sensor_from_nothing_to_a_hand_that_closes_stays_opens_and_changes_g
             rig.wait_for(lambda: condition(rig.daemon.status()), what, 30)
 
         def relax(seconds):
-            keep("rest", seconds)
-
-        def keep(gesture, seconds):
-            wearer.make(gesture)
+            wearer.make("rest")
             end = rig.daemon.status()["counters"]["samples"] + seconds * wearer.rate
             until("the samples", lambda status: status["counters"]["samples"] >= end)
 
@@ -160,9 +171,7 @@ def test_one_sensor_from_nothing_to_a_hand_that_closes_stays_opens_and_changes_g
         wearer.make("fist")
         until("an open hand", lambda status: status["closure"] == 0)
         relax(1)
-        for _ in range(2):
-            keep("fist", 0.2)
-            keep("rest", 0.3)
+        flick_twice(wearer)
         until("the next grip", lambda status: status["selected_grip"] == "pinch")
         relax(1)
         assert at("pinch_open")
