@@ -88,9 +88,9 @@ def _restore(door: Door, archive: zipfile.ZipFile, path: Path) -> Applied:
     theirs = _merge_history(history, archive, path)
     if theirs and not had_one:  # on a new card, going back carries on through the old card's fittings
         history.index.current = theirs.number
-    history.add(new, how := "restored from a backup", works=new.model is not None or not settings.control.needs_model)
+    history.add(new, how := "restored from a backup", works=door.works(new))
     files = dict(_new_data(archive, data_dir(settings.daemon)))
-    done = door.put(new, history, how, must_work=had_one or new.model is not None, confirmed=True, more=files)
+    done = door.put(new, history, how, must_work=had_one, confirmed=True, more=files)
     undo = " Going back returns to the fitting from before." * had_one
     return replace(done, text=f"The backup is restored, with {len(files)} files of data.{undo} {done.text}")
 

@@ -11,8 +11,9 @@ from typing import Any
 
 from emghand.config.document import read_text
 from emghand.config.loading import SettingsSource
-from emghand.config.settings import Settings
-from emghand.control.model import Model, pack_model
+from emghand.config.settings import Settings, require_poses
+from emghand.control.factory import controller_for, load_controller
+from emghand.control.model import Model, load_model, pack_model
 from emghand.daemon.faults import Fault
 from emghand.daemon.loading import load_files
 from emghand.errors import EmghandError, InputError
@@ -108,7 +109,7 @@ class Door:
         if model is not None:
             new = new._replace(model=model if isinstance(model, bytes) else pack_model(model))
         must_work |= history.current is not None and history.current.works
-        history.add(new, how, works=must_work or self._works(new))
+        history.add(new, how, works=must_work or self.works(new))
         return self.put(new, history, how, must_work=must_work)
 
     def put(
@@ -154,9 +155,23 @@ class Door:
             raise InputError(NO_FILE)
         return edited(read_text(path), changes, path).encode()
 
-    def _works(self, fitting: Fitting) -> bool:
-        """As far as can be told before it is written."""
-        return fitting.model is not None or not self.settings_of(fitting).control.needs_model
+    def require_working(self, fitting: Fitting, name: str = "That fitting") -> None:
+        """Raises InputError unless a hand could run on it."""
+        settings = self.settings_of(fitting)
+        if not settings.control.needs_model:
+            controller = load_controller(settings.control)
+        elif fitting.model is None:
+            raise InputError(f"{name} has no model, so the hand could not run on it. Choose another.")
+        else:
+            controller = controller_for(load_model(name, fitting.model), settings.control)
+        require_poses(controller.style.poses, settings)
+
+    def works(self, fitting: Fitting) -> bool:
+        try:
+            self.require_working(fitting)
+        except InputError:
+            return False
+        return True
 
     def _differing(self, new: Fitting, settings: Settings) -> dict[Path, Content]:
         paths = (self.source.path, settings.control.model)

@@ -10,8 +10,7 @@ from typing import Any
 
 from emghand.config.document import parse_document, read_text
 from emghand.config.loading import PATH_KEYS, SettingsSource
-from emghand.config.settings import Settings, require_poses
-from emghand.control.factory import controller_for
+from emghand.config.settings import Settings
 from emghand.control.model import load_model
 from emghand.errors import InputError
 from emghand.fitting.data_folder import Library
@@ -153,12 +152,8 @@ def _as_it_would_be(door: Door, history: History, entry: Entry) -> Fitting:
             text = edited(read_text(path), {MODE: "pattern"}, path).encode()
     elif path and text is not None:
         text = in_this_place(door, text)
-    settings = door.settings_of(new := Fitting(text if path else None, model))
-    if settings.control.needs_model and _has_worked(history):
-        if model is None:
-            raise InputError(f"{entry.name} has no model, so the hand could not run on it. Choose another.")
-        controller = controller_for(load_model(entry.name, model), settings.control)
-        require_poses(controller.style.poses, settings)
+    new = Fitting(text if path else None, model)
+    door.require_working(new, entry.name) if _has_worked(history) else door.settings_of(new)
     return new
 
 

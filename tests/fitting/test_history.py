@@ -1,5 +1,6 @@
 """The history of fittings: listing it, going back through it, and its bounds."""
 
+import io
 import json
 import os
 import shutil
@@ -16,10 +17,11 @@ from emghand.control.model import load_model, replace_model, save_model
 from emghand.daemon.loading import accept, load_files
 from emghand.errors import InputError
 from emghand.fitting import not_meant
+from emghand.fitting.backup import back_up, restore
 from emghand.fitting.data_folder import Library
 from emghand.fitting.door import open_door, save_changes
 from emghand.fitting.going_back import go_back, go_forward, listing, use
-from emghand.fitting.saved_models import BEFORE, use_model
+from emghand.fitting.saved_models import BEFORE, saving_to, use_model
 from emghand.history import fittings
 from tests.fitting.test_library import numbered
 
@@ -176,6 +178,17 @@ def test_limits_can_be_taken_back_before_there_is_a_model(source):
     source.load().control.model.unlink()
     save_changes(source, {("servos", "thumb", "speed"): 99}, "calibrated")
     assert "the servos' limits" in go_back(source).text and source.load().servos["thumb"].speed == 360
+
+
+def test_a_model_with_no_poses_may_be_replaced_and_restored_where_no_hand_could_run(source, model, tmp_path):
+    """As in a folder that is used only to train and to score."""
+    source.path.write_text(source.path.read_text() + "poses: {wave: {thumb: 90}}\n")
+    for number in (2, 3):
+        with saving_to(source, source.load().control.model, "training") as save:
+            save(numbered(model, number))
+    back_up(source, file := io.BytesIO())
+    restore(elsewhere := SettingsSource(tmp_path / "card/emghand.yaml"), file, "hand.zip")
+    assert worn(source) == worn(elsewhere) == 3
 
 
 def test_one_that_was_never_used_says_so_until_it_is(source, model):
