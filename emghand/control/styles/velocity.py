@@ -20,7 +20,7 @@ NEARLY_OPEN = 0.9 * OPEN  # as far as the hand closes while it may yet have to c
 COLLAPSE, COLLAPSE_STEPS = 0.6, 3
 FLICK_S = 0.3  # one site: a shorter contraction only passes the turn
 PASSED_S = 2.0  # for this long
-PULSE_GAP_S = 0.1  # a pause that ends a pulse. A model's vote outlasts it, since its window is long
+PULSE_GAP_S = 0.1  # with a model, a pause this long ends a pulse. Its vote outlasts that, since its window is long
 TOGETHER_S = 0.15  # two sites: the second muscle of a co-contraction has joined by now
 # With a model, each window weighs from 0 at this confidence to 1 when certain. Keeping the selected grip takes the
 # first weight, and changing it the second. If neither is reached in time, the hand closes in the grip that it shows.
@@ -110,7 +110,8 @@ class VelocityStyle(Style):
         ignored = way is Way.OPEN and hand.holding and not (let_open or moment.evidence.quiet)
         self._ignored_s = self._ignored_s + self._step_s if ignored else 0.0
         # With one site, any contraction is a pulse, since the hand cannot know which way it was meant.
-        pulsing = self._idle_s < PULSE_GAP_S and (way is Way.OPEN or (way is Way.CLOSE and self._settings.one_site))
+        pulsing = way is Way.OPEN or (way is Way.CLOSE and self._settings.one_site)
+        pulsing &= self._idle_s < PULSE_GAP_S or not self._settings.needs_model
         if self._switch.fires(
             self._step_s, not hand.holding, way is Way.OPEN and working, pulsing, moment.evidence.tied
         ):
@@ -132,7 +133,8 @@ class VelocityStyle(Style):
         before = self.vote.meant
         if self._cast(moment, firmness=1.0) != before:
             self._turn(moment.hand)
-            if before == self._opener and self.vote.meant == REST and not moment.hand.holding:
+            pulsed = before == self._opener and self.vote.meant == REST and not moment.hand.holding
+            if pulsed and self._settings.needs_model:
                 self.vote.spare(before)  # or the second of two pulses would go unheard
         self._passed_s = max(0.0, self._passed_s - self._step_s)
         return working
