@@ -47,13 +47,13 @@ def load_files(source: SettingsSource, *, may_lack: bool, confirmed: bool = Fals
     def chosen(path: Path | None) -> Path | None:
         return draft_of(path) if drafts and path and draft_of(path).exists() else path
 
-    before, unsettled = _stat(source.path), _journal(source).is_marked
+    before, unsettled = _stat(source.path), journal_of(source).is_marked
     settings = source.load(chosen(source.path))
     if not confirmed:
         require_servos_kept(source, last_accepted(source.path), chosen(source.path))
     stamp = (before, _stat(settings.control.model))
     model = load_checked(settings, may_lack=may_lack, model_file=chosen(settings.control.model))
-    return Loaded(settings, model, stamp, unsettled=unsettled or _journal(source).is_marked)
+    return Loaded(settings, model, stamp, unsettled=unsettled or journal_of(source).is_marked)
 
 
 def load_at_start(source: SettingsSource, *, wait: bool, confirmed: bool) -> Loaded:
@@ -78,7 +78,7 @@ def load_at_start(source: SettingsSource, *, wait: bool, confirmed: bool) -> Loa
 
 def recover(source: SettingsSource) -> bool:
     """Undo what a task left half done when it died. False while a living one is in the middle of a change."""
-    if (journal := _journal(source)).needs_recovery:
+    if (journal := journal_of(source)).needs_recovery:
         try:
             with journal.locked("the daemon"):
                 log.info("A task ended before it had finished its change, so the old fitting stays.")
@@ -102,7 +102,7 @@ def accept(source: SettingsSource, loaded: Loaded) -> bool:
     try:
         if History(source.path, model).is_current(Fitting.read(source.path, model)):
             return False
-        with _journal(source).locked("the daemon"):
+        with journal_of(source).locked("the daemon"):
             history, present = History(source.path, model), Fitting.read(source.path, model)
             if history.is_current(present) or not is_in_place(source, loaded):
                 return False
@@ -144,7 +144,7 @@ def _model_beside(source: SettingsSource) -> Path:
     return source.path or source.load().control.model
 
 
-def _journal(source: SettingsSource) -> Journal:
+def journal_of(source: SettingsSource) -> Journal:
     return Journal(folder_for(source.path, _model_beside(source)))
 
 

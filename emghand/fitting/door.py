@@ -15,12 +15,12 @@ from emghand.config.settings import Settings, require_poses
 from emghand.control.factory import controller_for, load_controller
 from emghand.control.model import Model, load_model, pack_model
 from emghand.daemon.faults import Fault
-from emghand.daemon.loading import load_files
+from emghand.daemon.loading import journal_of, load_files
 from emghand.errors import EmghandError, InputError
 from emghand.fitting.data_folder import Library
 from emghand.fitting.settings_editor import NO_FILE, Changes, edited
 from emghand.history.events import HOW_LETTERS, Event, append_event
-from emghand.history.fittings import Fitting, History, folder_for
+from emghand.history.fittings import Fitting, History
 from emghand.history.journal import Content, Journal
 from emghand.history.kept_settings import usable_settings
 from emghand.ipc.client import Client, NotRunning
@@ -44,8 +44,7 @@ class Applied:
 def open_door(source: SettingsSource, task: str) -> Iterator["Door"]:
     """No other task can change the fitting until the block ends, so what this one has read stays true."""
     source = source_in_use(source)
-    anchor = source.path or source.load().control.model
-    with (journal := Journal(folder_for(source.path, anchor))).locked(task, WAIT_S):
+    with (journal := journal_of(source)).locked(task, WAIT_S):
         yield Door(source, journal)
 
 
