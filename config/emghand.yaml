@@ -41,7 +41,9 @@ control:                  # docs/control.md explains each of these
     open_gesture: paper
 
 hand:
-  driver: pca9685           # pca9685, or emulated to run with no servo board
+  driver: pca9685           # pca9685, board, feetech or dynamixel (see docs/hands.md); emulated or none for no servos
+  port: null                # feetech and dynamixel: the bus's adapter, such as /dev/serial/by-id/usb-FTDI*
+  baud: 1000000             # and its baud rate
   log: null                 # emulated only: a CSV file that gets every change of pulse
   i2c_bus: 1                # the N of /dev/i2c-N; 1 is pins 3 and 5 of a Pi
   address: 0x40             # the board's I2C address
@@ -79,7 +81,7 @@ power:                  # docs/power.md explains each of these
   cells: null           # how many the battery has in series
   grasp: true           # with a monitor, fingers stop closing at max_watts; false lets them close regardless
   max_watts: 30         # the most that the servos may draw together: what their converter can give
-  max_effort: 0.6       # for servos that report their angle; it has no effect with a PCA9685
+  max_effort: 0.6       # bus servos only: the hardest that a finger may squeeze, as a share of a stall
   stall_warn_s: 60      # warn once the servos may have been stalled this long; null never
   ease_degrees: 0       # after that warning, open the closed fingers slowly by this much
 
@@ -88,8 +90,8 @@ daemon:
   data_dir: null    # for recordings, models and fault captures; null picks the usual place
   keep_faults: 20   # how many captures of the 30 s before a fault to keep
 
-# The pulse range spans 0 to 180 degrees. No command takes a servo past min_angle or max_angle,
-# or moves it faster than speed (degrees a second). reverse swaps the ends of the pulse range.
+# The pulse range spans 0 to 180 degrees; add `travel: 270` for a servo that turns that far. No command takes a servo
+# past min_angle or max_angle, or moves it faster than speed (degrees a second). reverse swaps the ends of the pulse range.
 # Try each servo with its tendon off first: a continuous-rotation one will wind until it breaks.
 servos:
   thumb:          {channel: 0, min_pulse_us: 500, max_pulse_us: 2500, min_angle: 0, max_angle: 180, reverse: false, speed: 360}

@@ -2,7 +2,7 @@
 
 Each figure is given as a ratio to its limit. Exits with 1 if any is over. With --against COMMIT, that commit's daemon
 runs beside this one on the same signal, and the figures are ratios to it. With --monitor, a daemon that reads
-an emulated current monitor runs beside one that has none.
+an emulated current monitor runs beside one that has none. With --motors KIND, the hand has eight emulated bus motors.
 """
 
 import argparse
@@ -13,13 +13,14 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from pathlib import Path
 
 from emghand.bench.daemon_rig import Rig
 from emghand.bench.mock_arduino import MockArduino
+from emghand.bench.motors import KINDS, BusOnPty, EmulatedBus
 from emghand.bench.random_trials import MONITOR
 from emghand.bench.sketch import SAMPLES_A_FRAME, FramedSketch
 from emghand.bench.wearer import GRIPS, Wearer
@@ -29,6 +30,7 @@ from emghand.recordings.writing import write_recording
 from emghand.training.default_model import fit_model
 
 CONTRACTIONS = 15
+FINGERS = ("thumb", "index", "middle", "ring")
 
 Figure = tuple[str, float, float]  # what, as measured, and its limit
 
@@ -111,6 +113,40 @@ def measure(model: Model, code: Path | None = None, overrides: Sequence[str] = (
             yield "s from launch to running", ready_s, 1
 
 
+def measure_motors(kind: str) -> Iterator[Figure]:
+    """Four fingers of two motors each take a cup and let it go, over and over."""
+    wearer, bus = Wearer("raw", seed=2), EmulatedBus(kind, dict.fromkeys(FINGERS, 2), time.monotonic, echo=True)
+    for motor in bus.of("index", "thumb"):
+        motor.obstacle = 20
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        BusOnPty(Path(folder, "bus"), bus) as served,
+        Rig(
+            Path(folder), {"servos": {name: {} for name in FINGERS}}, slack=1, driver=bus.overrides(served.path)
+        ) as rig,
+        MockArduino(rig.port, wearer, FramedSketch(wearer)),
+    ):
+        save_model(fit_model([Wearer("raw", seed=1).practise()]), rig.model)
+        rig.start()
+        rig.wait_for_state("running")
+        start, cpu = time.monotonic(), cpu_seconds(pid := rig.daemon.process.pid)
+        for n in range(CONTRACTIONS):
+            for gesture, seconds in ((GRIPS[n % len(GRIPS)], 1), ("rest", 2)):
+                wearer.make(gesture)
+                time.sleep(seconds)
+        yield "% of a core", 100 * (cpu_seconds(pid) - cpu) / (time.monotonic() - start), 8
+        yield "grips that were not taken", CONTRACTIONS - (rig.daemon.status() or {})["counters"]["grips"], 0
+
+
+def report(figures: Iterable[Figure]) -> bool:
+    """Returns whether any is over its limit."""
+    over = False
+    for name, value, limit in figures:
+        print(f"{value:9.2f} {name}" + (f" ({value / limit:.2f} of the limit, {limit:g})" if limit else ""))
+        over |= value > limit
+    return over
+
+
 def compare(commit: str) -> None:
     """The other commit trains the model, so that both can open it."""
     with tempfile.TemporaryDirectory() as name:
@@ -141,16 +177,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--against", metavar="COMMIT")
     parser.add_argument("--monitor", action="store_true")
+    parser.add_argument("--motors", choices=KINDS)
     options = parser.parse_args()
+    if options.motors:
+        sys.exit(report(measure_motors(options.motors)))
     if options.against or options.monitor:
         compare(options.against) if options.against else compare_monitor()
         return
     over = False
     for channels, rate in ((3, 1000), (16, 2000)):
         print(f"{channels} raw channels at {rate} Hz")
-        for name, value, limit in measure(fit_model([Wearer("raw", rate, channels, seed=1).practise()])):
-            print(f"{value:9.2f} {name}" + (f" ({value / limit:.2f} of the limit, {limit:g})" if limit else ""))
-            over |= value > limit
+        over |= report(measure(fit_model([Wearer("raw", rate, channels, seed=1).practise()])))
     sys.exit(over)
 
 

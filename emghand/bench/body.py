@@ -64,8 +64,7 @@ class Servo:
         return math.inf if self.stops_at is None else self.stops_at - self.angle
 
     def hear(self, pulse_us: float) -> None:
-        zero, full = self.settings.pulse_us(0), self.settings.pulse_us(180)
-        self.command = 180 * (pulse_us - zero) / (full - zero) if pulse_us else None
+        self.command = self.settings.angle_for(pulse_us) if pulse_us else None
 
     def step(self, blocked: bool, pull: float = 0.0) -> None:
         """A DC motor under a damped proportional drive. With no pulse, its gears hold it where it is."""
@@ -145,11 +144,11 @@ class Body:
         off, blocked, servos = self.panel.supply_off, self.panel.object, self.servos.values()
         heard = self._frame.step()
         if self._was_off and not off:
-            self.panel.rush = sum(bool(pulses[servo.settings.channel]) for servo in servos)
+            self.panel.rush = sum(bool(pulses[servo.settings.channel or 0]) for servo in servos)
         self._was_off, self.amps = off, 0.0
         for servo in servos:
             if heard:
-                servo.hear(0.0 if off else pulses[servo.settings.channel])
+                servo.hear(0.0 if off else pulses[servo.settings.channel or 0])
             servo.step(blocked, 0.0 if servo.stops_at is None else self.panel.pull)
             self.amps += 0.0 if off else IDLE_AMPS + servo.load * servo.stall_amps
         self._recent.append(self.amps)

@@ -9,8 +9,7 @@ from emghand.config.settings import Settings
 from emghand.control.controller import DECISIONS_HEADER, Controller, Decision, decision_rows
 from emghand.daemon.core import TICK_S, Core, Listener
 from emghand.daemon.faults import Fault
-from emghand.hand.driver import open_driver
-from emghand.hand.emulator import EmulatedChip
+from emghand.drivers.none import NoServos
 from emghand.hand.output import Output
 from emghand.link.events import Hello, Samples
 from emghand.recordings.recording import Recording
@@ -48,7 +47,7 @@ def replay_checked(recording: Recording, controller: Controller, settings: Setti
             "safety": settings.safety.model_copy(update={"rate_tolerance": None}),
         }
     )
-    output = Output(open_driver(settings.hand, EmulatedChip(address=settings.hand.address)), settings.safety.hang_s)
+    output = Output(NoServos(), settings.safety.hang_s)
     core = Core(settings, controller, output, 0.0)
     core.listener = noter = _Noter(core, recording)
     core.receive([Hello(signal.channels, signal.rate, signal.kind)], 0.0)

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import yaml
 
+from emghand.bench.other_servos import Servos
 from emghand.config.loading import SettingsSource
 from emghand.config.service_settings import SafetySettings
 from emghand.config.settings import Settings
@@ -20,13 +21,13 @@ def _slackened(slack: float) -> list[str]:
     return [f"safety.{key}={min(slack * getattr(usual, key), most[key])}" for key in most if slack != 1]
 
 
-def servo_angles(settings: Settings, chip: EmulatedChip) -> dict[str, float | None]:
-    """Each servo's angle, worked back from the chip's registers. None means that its pulses are off."""
-    pulses, angles = chip.pulses(), dict[str, float | None]()
-    for name, servo in settings.servos.items():
-        pulse, zero, full = pulses[servo.channel], servo.pulse_us(0), servo.pulse_us(180)
-        angles[name] = 180 * (pulse - zero) / (full - zero) if pulse else None
-    return angles
+def servo_angles(settings: Settings, servos: Servos) -> dict[str, float | None]:
+    """Each servo's angle, worked back from its pulse. None means that its pulses are off."""
+    pulses = servos.pulses()
+    return {
+        name: servo.angle_for(pulse) if (pulse := pulses[servo.channel or 0]) else None
+        for name, servo in settings.servos.items()
+    }
 
 
 def is_at_pose(settings: Settings, chip: EmulatedChip, gesture: str) -> bool:
@@ -38,10 +39,16 @@ class Rig:
     """Point a board at `port` and save a model at `model`, then `start`. Leaving the block ends the daemon."""
 
     def __init__(
-        self, folder: Path, config: Mapping[str, Any] | None = None, overrides: Sequence[str] = (), slack: float = 20
+        self,
+        folder: Path,
+        config: Mapping[str, Any] | None = None,
+        overrides: Sequence[str] = (),
+        slack: float = 20,
+        driver: Sequence[str] = ("hand.driver=emulated",),
     ) -> None:
         """The mock shares the host with the daemon, so a stall of the host is a stall of the link. `slack` multiplies
-        the link's limits, so that this is no fault unless timing is what is being tested.
+        the link's limits, so that this is no fault unless timing is what is being tested. `driver` names other
+        stand-ins for the chip.
         """
         self.folder = folder
         self.port, self.model, self.socket = folder / "tty0", folder / "hand.model", folder / "socket"
@@ -49,7 +56,7 @@ class Rig:
         self.pulse_log = folder / "pulses.csv"
         self.config.write_text(yaml.safe_dump(dict(config or {})))
         # The wiring comes last, so that no setting can point the bench at a real hand.
-        wiring = (f"serial.port={folder}/tty*", "hand.driver=emulated", f"hand.log={self.pulse_log}")
+        wiring = (f"serial.port={folder}/tty*", *driver, f"hand.log={self.pulse_log}")
         places = (f"daemon.socket={self.socket}", f"daemon.data_dir={folder}")
         self.source = SettingsSource(self.config, (*_slackened(slack), *overrides, *wiring, *places))
         self.settings = self.source.load()

@@ -5,6 +5,8 @@ import random
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
+from emghand.bench.motors import EmulatedBus
+from emghand.bench.other_servos import JOINTS
 from emghand.bench.referee import SHORTEST_HUM_S, Referee, Shadow
 from emghand.bench.sensor_board import FAULTS
 from emghand.bench.simulated_rig import SimulatedRig, UnsafePulse
@@ -46,6 +48,7 @@ WHILE_FROZEN = (*SURVIVED, "hang", "supply_off", "restart", "resume")
 COMMANDS = (
     "pause", "jog", "reload", "narrow", "resume", "other_mode", "other_latch", "other_style", "unchecked", "select",
 )  # fmt: skip
+DAMAGED = 0.03  # of the replies on a servo bus
 SETTLED_S = 1.5  # for a gesture to be taken, and the vote to settle
 LENGTHS_S = (0.02, 0.06, 0.2, 0.45, 1, 2.5)  # each ends within the default hold
 # What a healthy arm and sensor may do.
@@ -57,8 +60,12 @@ LOW_CEILING, DEAD_BAND = 675, 60  # a 3.3 V sensor on a 5 V board; one that rest
 class Trials:
     """Each `play` does something random for a few seconds, and leaves nothing broken."""
 
-    def __init__(self, model: Model, mode: str, seed: int, protocol: str = "framed", parts: Sequence[str] = ()) -> None:
-        """`parts` are more settings, such as MONITOR or BUTTON."""
+    def __init__(
+        self, model: Model, mode: str, seed: int, protocol: str = "framed", parts: Sequence[str] = (), motors: str = ""
+    ) -> None:
+        """`parts` are more settings, such as MONITOR or BUTTON. `motors` is a kind of bus motor."""
+        bus = self._bus_of(motors, seed) if motors else None
+        parts = [*parts, *(bus.overrides() if bus else ())]
         kind = model.manifest.signal.kind
         direct = [f"{site}_threshold={THRESHOLDS[kind]}" for site in ("close", "open")] + [f"signal={kind}"]
         self._overrides = [*AWKWARD_SERVOS, *MODES[mode], *parts, *(f"control.direct.{text}" for text in direct)]
@@ -66,11 +73,20 @@ class Trials:
         self._stays = self._by_degrees or LATCH in self._overrides
         self.wearer, self._chance = Wearer(kind, seed=seed + 2), random.Random(seed)
         settings = load_settings(None, self._overrides)
-        self.rig = SimulatedRig(settings, model, self.wearer, protocol, body=seed if settings.power.monitor else None)
+        body = seed if settings.power.monitor else None
+        self.rig = SimulatedRig(settings, model, self.wearer, protocol, body=body, motors=bus)
         self.referee = Referee(self.rig, self.wearer, stays=self._stays, by_degrees=self._by_degrees)
         self.rig.on_tick = self._look
         self.tried = Counter[int]()  # how often each of rules 2, 3, 7, 8 and 9 had something to show
         self.met = Counter[str]()  # each trouble and command
+
+    def _bus_of(self, kind: str, seed: int) -> EmulatedBus:
+        """The referee goes by the goals, so these motors have no mechanics. Their wire echoes, and damages replies."""
+        bus = EmulatedBus(kind, JOINTS, lambda: self.rig.now if hasattr(self, "rig") else 1.0, echo=True, seed=seed)
+        bus.damage = DAMAGED
+        for motor in bus.motors.values():
+            motor.ideal = True
+        return bus
 
     def play(self, trial: Callable[[], None] | None = None) -> None:
         self._make_any(REST, REST)
@@ -205,10 +221,10 @@ class Trials:
         rig = self.rig
         match name:
             case "bus":
-                rig.chip.set_failing(True)
-                endings.callback(rig.chip.set_failing, False)
+                rig.servos.set_failing(True)
+                endings.callback(rig.servos.set_failing, False)
             case "brown_out":
-                rig.chip.brown_out()
+                rig.servos.brown_out()
                 self.referee.reset_at = rig.now
             case "reset":
                 rig.board.sketch.reset()

@@ -93,7 +93,7 @@ class Referee:
 
     def look(self) -> None:
         rig = self._rig
-        pulsed = {name: at for name, at in servo_angles(rig.core.settings, rig.chip).items() if at is not None}
+        pulsed = {name: at for name, at in servo_angles(rig.core.settings, rig.servos).items() if at is not None}
         before, self.angles = self.angles, self.angles | pulsed
         driven, self._pulsed = self._pulsed, pulsed
         self._trail.append(self.angles)
@@ -195,7 +195,7 @@ class Referee:
                 least, highest = min(least, self._rest[name] - ROUNDING), max(highest, self._rest[name] + ROUNDING)
             if not least <= angle <= highest and (name != "middle" or "narrow" not in self.troubles):
                 raise self.broken(rule, f"{name} went from {kept[name]:.0f} to {angle:.0f} degrees")
-        dark = kept["thumb"] > SHUT and not (self._is_driven(any(self._rig.chip.pulses())) or self._unpowered)
+        dark = kept["thumb"] > SHUT and not (self._is_driven(any(self._rig.servos.pulses())) or self._unpowered)
         if self._for("dark", dark) > LATELY_S:
             raise self.broken(rule, "a closed hand has lost its pulses")
 
@@ -276,6 +276,9 @@ class Referee:
         if pulsed and not status["pulses"]:
             raise self.broken(10, "the status says that the pulses are off, and they are on")
         astray = [name for name, angle in pulsed.items() if abs(status["angles"][name] - angle) > ROUNDING]
+        # A measured angle is as old as the last reading, and trails a finger that moves.
+        measured = status["angles_are"] == "measured"
+        astray *= not (measured and self._rig.now - self.moved_at < LATELY_S)
         if self._for("astray", astray and "narrow" not in self.troubles) > 2 * TICK_S:
             raise self.broken(10, f"the status has {astray[0]} at {status['angles'][astray[0]]}, and its pulse is not")
         shut = self.angles["thumb"] > SHUT and not status["holding"]

@@ -19,9 +19,10 @@ from emghand.bench.sensor_board import INJECTABLE, Board
 from emghand.bench.simulated_rig import SimulatedRig
 from emghand.bench.troubles import Motion
 from emghand.config.settings import Settings
+from emghand.daemon.actuator import SLACK
 from emghand.daemon.status import describe
+from emghand.drivers import open_driver
 from emghand.errors import EmghandError
-from emghand.hand.driver import open_driver
 from emghand.hand.emulator import EmulatedChip
 from emghand.ipc.child_daemon import DaemonProcess
 from emghand.ipc.client import Client, ask
@@ -130,10 +131,15 @@ class RealTimeRig(ScenarioRig):
 
     def _jog(self, client: Client, name: str, angle: float) -> None:
         deadline = time.monotonic() + SWEEP_PATIENCE_S
-        while abs(client.ask("jog", angles={name: angle})["angles"][name] - angle) > 0.1:
+        while not _has_arrived(client.ask("jog", angles={name: angle}), name, angle):
             if time.monotonic() > deadline:
                 raise EmghandError(f"{name} did not reach {angle:g} degrees: {client.ask('status')['fault']}")
             time.sleep(0.05)
+
+
+def _has_arrived(status: dict[str, Any], name: str, angle: float) -> bool:
+    """A servo that reports its angle must really have got there."""
+    return bool(abs(status["commanded"][name] - angle) <= 0.1 and abs(status["angles"][name] - angle) <= SLACK)
 
 
 class MockPortRig(RealTimeRig):
@@ -248,7 +254,7 @@ class SimulatedClockRig(ScenarioRig):
                     rig.stop()
                     rig.output.service(rig.now)  # the daemon answers a stop only once the chip has it
                 if action == "release":
-                    open_driver(self.settings.hand, rig.chip).off()
+                    open_driver(self.settings, rig.chip).off()
 
     def _set_unplugged(self, on: bool) -> None:
         self._rig.unplug() if on else self._rig.plug_in()

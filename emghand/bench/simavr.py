@@ -2,7 +2,9 @@
 
 import ctypes
 import weakref
+from collections import deque
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +16,14 @@ CHANNELS = 3
 DEADMAN_PIN = 7
 RESET_PIN = 0x02  # in MCUSR
 _MS_AT_ONCE = 500  # what the library's buffer is sure to hold
+_PERIOD_MS = 25  # a servo that has had no pulse for this long is off
 _POINTER = ctypes.c_void_p
+
+
+class Pulse(NamedTuple):
+    pin: int
+    at: float  # when it began, by the simulator's clock
+    us: float
 
 
 class SimulatedSketch:
@@ -33,8 +42,16 @@ class SimulatedSketch:
             raise InputError(f"simavr cannot load {elf}. Run `make firmware` again.")
         weakref.finalize(self, self._library.uno_close, self._uno).atexit = False
         self._sent = ctypes.create_string_buffer(2**16)
+        self._made = np.zeros((1024, 3))
+        self.made: deque[Pulse] = deque(maxlen=100_000)  # at the digital pins
+        self._ms, self._latest = 0, dict[int, tuple[int, float]]()
         self._fresh = False
         self.reset()
+
+    @property
+    def pulses(self) -> dict[int, float]:
+        """By pin, the width of each servo's newest pulse."""
+        return {pin: us for pin, (ms, us) in self._latest.copy().items() if self._ms - ms <= _PERIOD_MS}
 
     @property
     def deadman(self) -> bool:
@@ -58,6 +75,11 @@ class SimulatedSketch:
             part = codes[at : at + _MS_AT_ONCE]
             size = self._check(self._library.uno_run(self._uno, part.tobytes(), *part.shape, self._sent))
             data += ctypes.string_at(self._sent, size)
+            self._ms += len(part)
+            count = self._library.uno_pulses(self._uno, _POINTER(self._made.ctypes.data))
+            for pin, began, us in self._made[:count].tolist():
+                self.made.append(Pulse(int(pin), began, us))
+                self._latest[int(pin)] = self._ms, us
         return data
 
     def poke(self, address: int, value: int) -> None:

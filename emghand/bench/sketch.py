@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from typing import Protocol, cast
 
+from emghand.bench.simavr import DEADMAN_PIN
 from emghand.bench.stock_sketches import ChordsSketch, CytonSketch, SpikerShieldSketch, StockSketch
 from emghand.bench.wearer import Source
 from emghand.dsp.signal import Floats
-from emghand.link.events import Heartbeat, Hello
-from emghand.link.frames import FrameDecoder, encode_hello, encode_samples
+from emghand.link.events import Heartbeat, Hello, Pulses
+from emghand.link.frames import PULSES, SET_PULSES, FrameDecoder, encode_hello, encode_pulses, encode_samples
 from emghand.link.lines import encode_lines
 
 # As in firmware/emghand/emghand.ino.
@@ -38,21 +39,33 @@ class FramedSketch:
 
     reply = b""
 
-    def __init__(self, source: Source) -> None:
-        self._source = source
+    def __init__(self, source: Source, *, drives_servos: bool = True) -> None:
+        """Without `drives_servos`, it is a sketch from before there were servo frames."""
+        self._source, self._drives_servos = source, drives_servos
         self.reset()
 
     @property
     def deadman(self) -> bool:
         return self._count < self._alive_until
 
+    @property
+    def pulses(self) -> dict[int, float]:
+        """By pin, for those that have one."""
+        return {pin: us for pin, us in self._servos.slots if us}
+
     def reset(self) -> None:
-        self._count = self._next_hello = self._alive_until = 0
-        self._decoder = FrameDecoder()
+        self._count = self._next_hello = self._alive_until = self._pulsing_until = 0
+        self._decoder, self._servos = FrameDecoder(SET_PULSES), Pulses(0, ())
 
     def hear(self, data: bytes) -> None:
-        if Heartbeat() in self._decoder.feed(data):
-            self._alive_until = self._count + round(DEADMAN_S * self._source.rate)
+        until = self._count + round(DEADMAN_S * self._source.rate)
+        for event in self._decoder.feed(data):
+            if isinstance(event, Heartbeat) and DEADMAN_PIN not in dict(self._servos.slots):
+                self._alive_until = until
+            elif isinstance(event, Pulses) and self._drives_servos:
+                if self._servos.ready or not any(us for _, us in event.slots):
+                    self._servos, self._pulsing_until = event._replace(ready=True), until
+                self.reply += encode_pulses(PULSES, self._servos)
 
     def sampling(self) -> bool:
         return True
@@ -61,8 +74,11 @@ class FramedSketch:
         source, data = self._source, b""
         if self._count >= self._next_hello:
             self._next_hello = self._count + round(HELLO_EVERY_S * source.rate)
-            data = encode_hello(Hello(source.channels, source.rate, source.kind, deadman_active=self.deadman))
+            shape = (source.channels, source.rate, source.kind)
+            data = encode_hello(Hello(*shape, deadman_active=self.deadman, drives_servos=self._drives_servos))
         self._count += len(values)
+        if self._count >= self._pulsing_until and self.pulses:
+            self._servos = Pulses(self._servos.number, tuple((pin, 0) for pin, _ in self._servos.slots))
         return data + encode_samples(self._count - len(values), values)
 
 

@@ -5,6 +5,7 @@ import re
 import select
 import sys
 import termios
+import time
 import tty
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -22,10 +23,13 @@ from emghand.text import printable
 HELP = """\
 up, down      choose a servo          left, right   jog 1 degree ( - and + jog 5 )
 y             its direction is right  r   reverse it, with its limits and poses, and save
-[ and ]       set its lower or upper limit here       w   widen its limits to 0-180, and save
+[ and ]       set its lower or upper limit here       w   widen its limits fully, and save
 p, P          choose a pose           g   go to it    k   keep these angles as that pose
+f             stretch every pose to fill its limits
 space         pulses off              s   save        q   quit"""
+BY_HAND = "o and c       after space, move this finger by hand, and mark it fully open and fully closed"
 UP, DOWN, RIGHT, LEFT = "\x1b[A", "\x1b[B", "\x1b[C", "\x1b[D"
+READING_S = 0.3
 MOVES = (LEFT, RIGHT, "-", "+", "=", "g")
 
 
@@ -37,7 +41,7 @@ def calibrate(work: Calibration, jogger: Jogger) -> None:
                 return
             note = "Not saved. Press s to save, or q again to leave without." if key == "q" else ""
             try:
-                actions.get(key, lambda: None)()
+                note = actions.get(key, lambda: None)() or note
                 if key in MOVES:
                     jogger.move_and_wait(work.angles)
                     keys.drop_repeats(key)
@@ -72,12 +76,24 @@ class Keys:
         return bool(data)
 
 
-def _actions(work: Calibration, jogger: Jogger) -> dict[str, Callable[[], None]]:
+def _actions(work: Calibration, jogger: Jogger) -> dict[str, Callable[[], str | None]]:
+    """Each may return a note."""
+
     def reverse() -> None:
         jogger.close()  # its angles are about to mean other places
         work.reverse()
 
+    def mark_end(*, closed: bool) -> str:
+        jogger.close()
+        time.sleep(READING_S)  # so that the counts are from after the finger was put there
+        if work.mark_end(jogger.status()["motors"], closed=closed):
+            return f"Both ends of {work.servo} are saved to {work.file}."
+        return f"Now move {work.servo} to its other end, and press {'o' if closed else 'c'}."
+
     return {
+        "o": lambda: mark_end(closed=False),
+        "c": lambda: mark_end(closed=True),
+        "f": work.stretch_poses,
         UP: lambda: work.next_servo(-1),
         DOWN: lambda: work.next_servo(1),
         LEFT: lambda: work.jog(-1),
@@ -116,7 +132,8 @@ def _draw(work: Calibration, note: str) -> Text:
     text = Text(f"\n{'':19}{'':31}angle    limits   {printable(work.pose)}\n")
     for name, (low, high) in work.limits.items():
         angle, chosen = work.angles[name], name == work.servo
-        row = f"{printable(name):16} {bar(angle / 180)} {angle:5.0f} {low:5.0f}-{high:<3.0f}"
+        share = angle / work.settings.servos[name].travel
+        row = f"{printable(name):16} {bar(share)} {angle:5.0f} {low:5.0f}-{high:<3.0f}"
         text.append(
             f"{'>' if chosen else ' '} {row} {work.poses[work.pose][name]:5.0f}\n", "bold green" if chosen else ""
         )
@@ -124,5 +141,6 @@ def _draw(work: Calibration, note: str) -> Text:
         step = "Now its limits. Stop jogging as soon as the tendon pulls tight or the servo hums."
     else:
         step = f"First the direction. Jog {work.servo} a little to the right: press y if it closes, and r if it opens."
-    text.append(f"\n{HELP}\n\nSettings: {printable(str(work.file))}\n\n", "dim")
+    keys = HELP + f"\n{BY_HAND}" * (work.settings.hand.wired_by == "motors")
+    text.append(f"\n{keys}\n\nSettings: {printable(str(work.file))}\n\n", "dim")
     return text.append(printable(note or step), "bold yellow")

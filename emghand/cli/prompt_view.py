@@ -25,7 +25,7 @@ def draw_hand(pose: Mapping[str, float]) -> list[str]:
     """A hand with its fingers as long as they are straight, or bars for servos with other names."""
     if not FINGERS.keys() <= pose.keys():
         return [f"{printable(name):16}{bar(angle / 180, 12)}" for name, angle in pose.items()]
-    heights = [round(rows * (1 - pose[name] / 180)) for name, rows in FINGERS.items()]
+    heights = [round(rows * max(0, 1 - pose[name] / 180)) for name, rows in FINGERS.items()]
     fingers = [
         "      " + " ".join("██" if row <= h else "▄▄" if row == 1 else "  " for h in heights)
         for row in range(5, 0, -1)

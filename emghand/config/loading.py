@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 
 from emghand.config.control import ControlSettings
 from emghand.config.document import Document, Key, parse_document, read_document, read_text
-from emghand.config.hand import DAILY_GRIPS, REFERENCE_POSES, REFERENCE_SERVOS
+from emghand.config.hand import DAILY_GRIPS, MOST_ON_PINS, REFERENCE_POSES, REFERENCE_SERVOS
 from emghand.config.section import NOTHING
 from emghand.config.settings import CONFIG_VERSION, Settings
 from emghand.config.validation import refusal, validate
@@ -63,7 +63,8 @@ def has_section(path: Path, name: str) -> bool:
     return bool(read_document(path).data.get(name))
 
 
-def settings_from(document: Document, overrides: Sequence[str] = ()) -> Settings:
+def settings_from(document: Document, overrides: Sequence[str] = (), *, whole: bool = True) -> Settings:
+    """Unless they must be `whole`, the sections need not agree with each other."""
     _refuse_newer(document)
     _refuse_miscased_rest(document)
     has_own_poses = document.data.get("poses") is not None
@@ -74,7 +75,7 @@ def settings_from(document: Document, overrides: Sequence[str] = ()) -> Settings
     _drop_contact_watts(document.data)
     settings = validate(Settings, document)
     settings = _with_daily_poses(settings, (settings.control.grips or ()) if has_own_poses else DAILY_GRIPS)
-    if problems := dict(_clashes(settings, document)):
+    if whole and (problems := dict(_clashes(settings, document))):
         raise refusal(document, problems)
     return settings
 
@@ -169,10 +170,8 @@ def _apply(override: str, document: Document) -> None:
 
 
 def _clashes(settings: Settings, document: Document) -> Iterator[tuple[Key, str]]:
-    owners: dict[int, str] = {}
-    for name, servo in settings.servos.items():
-        if (owner := owners.setdefault(servo.channel, name)) != name:
-            yield ("servos", name, "channel"), f"{owner} is on channel {servo.channel} too. Give each its own"
+    yield from _wiring_clashes(settings)
+    for name in settings.servos:
         if name not in settings.poses.get(REST, {}):
             yield ("poses", REST), f"has no angle for servo '{name}'. Add one"
     for gesture, pose in settings.poses.items():
@@ -182,7 +181,25 @@ def _clashes(settings: Settings, document: Document) -> Iterator[tuple[Key, str]
                 yield key, f"unknown servo. The nearest valid key is '{nearest(name, settings.servos)}'"
             elif key in document.origins and settings.servos[name].clamp(angle) != angle:
                 limits = f"{settings.servos[name].min_angle:g} to {settings.servos[name].max_angle:g}"
-                yield (
-                    key,
-                    f"{angle:g} is outside this servo's limits, {limits}. Change the pose or the limits",
-                )
+                hint = ", and add `travel: 270` if the servo turns that far" * (angle > settings.servos[name].travel)
+                yield key, f"{angle:g} is outside this servo's limits, {limits}. Change the pose or the limits{hint}"
+
+
+def _wiring_clashes(settings: Settings) -> Iterator[tuple[Key, str]]:
+    hand, owners = settings.hand, dict[int, str]()
+    if (key := hand.wired_by) is None:
+        return
+    if key == "motors" and hand.port in (None, "auto", settings.serial.port):
+        yield ("hand", "port"), "name the servo bus's own adapter, as `ls /dev/serial/by-id` shows it"
+    if key == "pin" and len(settings.servos) > MOST_ON_PINS:
+        yield ("servos",), f"the board drives at most {MOST_ON_PINS} servos. For more, use a PCA9685"
+    if key == "pin" and settings.serial.protocol not in ("auto", "framed"):
+        yield ("serial", "protocol"), "only emghand's own sketch drives servos. Flash it, and set this to auto"
+    for name, servo in settings.servos.items():
+        if (place := getattr(servo, key)) is None:
+            yield ("servos", name, key), f"this key is required, since hand.driver is {hand.driver}. Add it"
+        for number in [motor.id for motor in place or ()] if key == "motors" else [place] * (place is not None):
+            if number in owners:
+                where = "has the id" if key == "motors" else f"is on {key}"
+                yield ("servos", name, key), f"{owners[number]} {where} {number} too. Give each its own"
+            owners[number] = name

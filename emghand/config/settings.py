@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import Field, ValidationInfo, field_validator
 
 from emghand.config.control import ControlSettings
-from emghand.config.hand import HandSettings, Pose, ServoSettings
+from emghand.config.hand import MOST_TRAVEL, HandSettings, Pose, ServoSettings
 from emghand.config.section import Section
 from emghand.config.service_settings import DaemonSettings, GpioSettings, PowerSettings, SafetySettings, SerialSettings
 from emghand.errors import InputError
@@ -27,12 +27,12 @@ class Settings(Section):
     power: PowerSettings = Field(default_factory=PowerSettings)
     daemon: DaemonSettings = Field(default_factory=DaemonSettings)
     servos: dict[str, ServoSettings] = Field(min_length=1)
-    poses: dict[str, dict[str, Annotated[float, Field(ge=0, le=180)]]]
+    poses: dict[str, dict[str, Annotated[float, Field(ge=0, le=MOST_TRAVEL)]]]
 
     @field_validator("power")
     @classmethod
     def _own_address(cls, power: PowerSettings, info: ValidationInfo) -> PowerSettings:
-        if power.monitor and (hand := info.data.get("hand")) and power.address == hand.address:
+        if power.monitor and (hand := info.data.get("hand")) and hand.on_i2c and power.address == hand.address:
             raise ValueError(
                 f"the monitor and the servo board cannot share the address {power.address:#x}. "
                 "Move the monitor with its A0 or A1 jumper, and set power.address to match"

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from emghand.config.hand import Pose
 from emghand.config.settings import Settings
 from emghand.daemon.faults import Fault, fault
 from emghand.daemon.heat import Heat
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 BUS_PATIENCE_S = 0.35  # errors that end sooner are only retried
 EASE_MARGIN_S = 1.0  # on top of the slowest servo's travel, for staggered starts and settling
+SLACK = 6.0  # degrees by which friction may leave a joint short of its command
 RETURN_GAP_S = 0.15  # between servos as the supply returns: each may have far to go, at its own full speed
 
 
@@ -29,7 +31,12 @@ class Actuator:
         self._resets = 0
         self._caused_at: float | None = None
         self._settings, self._limits_changed = settings, False
+        self.displaced = False  # whether the empty hand has been found away from where it was left
         output.assume(hand.state.angles, settings.servos)
+        if output.driver.measures:
+            from emghand.hand.contact import Contact
+
+            hand.contact = Contact(settings.power.max_effort)
 
     @property
     def ease_s(self) -> float:
@@ -43,19 +50,33 @@ class Actuator:
 
     @property
     def warnings(self) -> list[Fault]:
-        return (self.power.warnings if self.power else []) + ([fault("stall_heat")] if self.heat.hot else [])
+        motors = [Fault(*trouble) for trouble in self.output.driver.troubles]
+        return motors + (self.power.warnings if self.power else []) + ([fault("stall_heat")] if self.heat.hot else [])
+
+    @property
+    def measured(self) -> Pose | None:
+        """Every joint's angle, if every one has reported it."""
+        readings = self.output.driver.readings
+        whole = len(readings) == len(self._settings.servos) and not self.output.error
+        return {name: readings[name].angle for name in self._settings.servos} if whole else None
+
+    @property
+    def is_hot(self) -> bool:
+        return self.heat.hot or any(code in ("motor_hot", "motor_overload") for code, _ in self.output.driver.troubles)
 
     def configure(self, settings: Settings, grips: Sequence[str]) -> None:
         self._limits_changed |= settings.servos != self._settings.servos
         self._settings = settings
         self.hand.configure(settings, grips)
+        if self.hand.contact:
+            self.hand.contact.max_effort = settings.power.max_effort
         if self.power:
             self.power.configure(settings.power)
         self.output.check_before_writing()  # new limits may move a servo a long way in one write
 
-    def watch_power(self, bus: Bus, now: float) -> None:
+    def watch_power(self, bus: Bus | None, now: float) -> None:
         """Read the current monitor on this bus, if the settings name one."""
-        if self._settings.power.monitor:
+        if bus and self._settings.power.monitor:
             from emghand.daemon.power import Power
 
             self.power = Power(self._settings.power, bus, now)
@@ -70,13 +91,16 @@ class Actuator:
 
     def note_heat(self, now: float) -> None:
         state = self.hand.state
-        driven = state if state.holding and self.hand.powered else None
+        # Motors that report their own heat need no estimate.
+        driven = (
+            state if state.holding and self.hand.powered and self.output.pulsing and not self.hand.contact else None
+        )
         self.heat.note(driven, self.power.effort if self.power else None, self._settings, now)
 
     def problem(self, now: float) -> Fault | None:
         since = self.output.trouble_since
         if since is not None and now - since > BUS_PATIENCE_S:
-            return fault("servo_bus", error=self.output.error or "the bus is stuck")
+            return Fault(*self.output.failure)
         return None
 
     def incident(self) -> Fault | None:
@@ -86,11 +110,17 @@ class Actuator:
             return None
         self._resets = resets
         self.hand.lose_power()
-        return fault(self.output.reset_cause)
+        cause = self.output.reset_cause
+        return Fault(cause, self.output.driver.reset) if cause == "servo_reset" else fault(cause)
 
     def step(self, intent: Intent, order: Order, now: float) -> None:
         hand, output, servos = self.hand, self.output, self._settings.servos
         settled, before = output.settled, hand.commands
+        if hand.contact:
+            hand.contact.readings = output.driver.readings
+            self.displaced &= not hand.powered
+            if order is Order.OFF and settled and not (hand.powered or output.pulsing or self.supply_off):
+                self._follow_free_joints()
         # A write that is under way will almost surely be taken, and must not be undone. New limits cannot wait for it.
         under_way = not (settled or output.error or self._limits_changed)
         written, self._limits_changed = None if under_way else output.written(servos), False
@@ -101,6 +131,15 @@ class Actuator:
         commands = hand.commands
         self.moved_at = now if commands and commands != before else self.moved_at
         self.busy = not hand.arrived or (full and now - self.moved_at < SETTLING_S)
+
+    def _follow_free_joints(self) -> None:
+        """A joint with no torque can be moved by hand, and its next move must start from there."""
+        servos = self._settings.servos
+        left, found = self.output.written(servos), self.output.driver.readings
+        moved = {name: at for name in found if abs((at := servos[name].clamp(found[name].angle)) - left[name]) > SLACK}
+        if moved:
+            self.output.assume(left | moved, servos)
+            self.displaced = not self.hand.state.holding
 
     def send(self, now: float, caused_at: float | None = None) -> None:
         """Pass that step on. The driver's thread then needs the interpreter, so this comes after all else."""

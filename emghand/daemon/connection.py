@@ -37,7 +37,7 @@ class Connection:
     async def keep_open(self) -> None:
         last_seen, denials = None, 0
         while True:
-            serial = self._core.settings.serial
+            serial, bus = self._core.settings.serial, self._core.settings.hand.bus_port
             if self.lent:
                 last_seen = None
                 await asyncio.sleep(RETRY_S)
@@ -45,7 +45,7 @@ class Connection:
             try:
                 # Opening a USB port can take a good part of a second.
                 baud = first_baud(serial.baud, serial.protocol, self._core.intake.last_good_baud)
-                port = await asyncio.to_thread(Port, find_port(serial.port, last_seen), baud)
+                port = await asyncio.to_thread(Port, find_port(serial.port, last_seen, bus), baud)
             except PortError as error:
                 denials = denials + 1 if error.code == "port_denied" else 0
                 if not 0 < denials <= UDEV_S / RETRY_S:
@@ -59,7 +59,7 @@ class Connection:
     def speak(self, now: float) -> None:
         stream = self._core.intake.stream
         if self.port and stream:
-            data = stream.to_send(now)
+            data = self._core.to_send(now, self.port.write)
             self.port.tune(stream.baud)
             if data:
                 self.port.write(data)
@@ -82,6 +82,7 @@ class Connection:
         finally:
             self.port = None
             self._watch(port, False)
+            self._core.actuator.output.driver.attach(None)
             if self._core.intake.stream:
                 port.write(self._core.intake.stream.farewell())
             port.close()

@@ -5,7 +5,7 @@ bytes -> intake -> samples -> evidence -> style -> intent -> hand -> limiter -> 
 """
 
 import logging
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 
 from emghand.config.settings import Settings
@@ -136,6 +136,17 @@ class Core:
         if self.monitor:
             self.monitor.hang_up()
         self.intake.closed(cause)
+        self.actuator.output.driver.attach(None)
+
+    def to_send(self, now: float, send: Callable[[bytes], object]) -> bytes:
+        """What is due to the sensor board. A driver that shares its cable is given `send`, for frames of its own."""
+        driver, stream = self.actuator.output.driver, self.intake.stream
+        if stream is None:
+            return b""
+        if driver.shares_the_link and not stream.search.booting(now):
+            driver.attach(send)
+        # The dead-man pin may have a servo on it, and those frames do the heartbeat's job.
+        return stream.to_send(now, beat=not driver.shares_the_link)
 
     def feed(self, data: bytes, now: float) -> None:
         self.receive(self.intake.feed(data, now), now)
@@ -150,8 +161,10 @@ class Core:
             elif isinstance(event, Gap):
                 self.listener.on_gap(event.missing)
                 self._cross_gap(event.missing, now)
-            elif isinstance(event, Hello) and self.monitor:
-                self.monitor.greet(event)
+            else:
+                self.actuator.output.driver.hear(event)
+                if isinstance(event, Hello) and self.monitor:
+                    self.monitor.greet(event)
 
     def tick(self, now: float) -> None:
         if incident := self.actuator.incident():
@@ -330,7 +343,7 @@ class Core:
             at_rest=hand.at_rest,
             has_button=stays and hand.state.holding and self.settings.gpio.button is not None,
             jogging=self._jogging(now),
-            jogged=hand.state.jogged,
+            jogged=hand.state.jogged or (actuator.displaced and not hand.at_rest),
             supply_off=actuator.supply_off,
         )
         self.safety.update(now, seen)

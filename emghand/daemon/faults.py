@@ -43,9 +43,6 @@ MESSAGES = {
     f"{REST_STEP_REMEDY} when you can.",
     "servo_noise": f"Servo noise reaches the sensors when the hand moves, so a new grip waits. {SERVO_NOISE_REMEDY} "
     "`emghand doctor --servo-noise` measures it.",
-    "servo_bus": "The servo board does not answer ({error}). Check its power, SDA and SCL wires, and hand.address.",
-    "servo_reset": "The servo board reset: its 3.3 V supply from the Pi dipped. Check the VCC and GND wires, and that "
-    "the Pi has a converter of its own.",
     "held_too_long": "A grip passed safety.max_hold_s, and stalled servos overheat. Relax the arm to carry on.",
     "stall_heat": "The hand has been closed for a long time. If it is holding something, its servos may be getting "
     "hot: this is an estimate, and nothing measures their heat. Open the hand for a minute when you can.",

@@ -20,10 +20,11 @@ from emghand.daemon.records import Records
 from emghand.daemon.service import Runs, Service
 from emghand.daemon.storage import DecisionLog, Disk
 from emghand.daemon.systemd import background_logging
+from emghand.drivers import open_driver
 from emghand.errors import EmghandError
 from emghand.files import refuse_overwriting
-from emghand.hand.bus import claim_hand, open_shared_bus
-from emghand.hand.driver import STILL_ON, open_driver
+from emghand.hand.bus import ALREADY_DRIVEN, claim_hand, open_shared_bus
+from emghand.hand.driver import STILL_ON
 from emghand.hand.gpio import Pins
 from emghand.hand.output import ThreadedOutput
 from emghand.ipc.paths import socket_path
@@ -86,12 +87,15 @@ class _Launcher:
         bus, path = open_shared_bus(settings), socket_path(settings.daemon)
         # Both claims come before the first write to the chip or a file, so a second daemon cannot disturb the first.
         listener = stack.enter_context(claim_socket(path))
+        driver = open_driver(settings, bus)
+        if settings.hand.bus_port and driver.is_claimed():
+            raise EmghandError(ALREADY_DRIVEN)
         stack.enter_context(claim_hand(settings.hand))
         if self._decisions_path and not self._decisions:
             self._decisions = DecisionLog(self._decisions_path, self._disk)
             self._lasting.callback(self._decisions.close)
         stack.callback((pins := Pins(settings.gpio)).quiet)
-        output = ThreadedOutput(open_driver(settings.hand, bus), settings.safety.hang_s)
+        output = ThreadedOutput(driver, settings.safety.hang_s)
         output.stopped = (stop_mark := StopMark(path)).is_set
         stack.callback(_turn_off, output)
         stack.callback((memory := Memory(path, settings)).close)

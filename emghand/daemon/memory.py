@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from pydantic import TypeAdapter
 
+from emghand.config.hand import MOST_TRAVEL
 from emghand.config.settings import Settings
 from emghand.hand.hand import HandState
 from emghand.ipc.stopping import boot_id
@@ -61,7 +62,7 @@ class Memory:
                 return None
             found = TypeAdapter(Remembered).validate_python(whole)
             for angles in (found.hand.angles, found.hand.widest):
-                if angles.keys() != settings.servos.keys() or not all(0 <= at <= 180 for at in angles.values()):
+                if angles.keys() != settings.servos.keys() or not all(0 <= at <= MOST_TRAVEL for at in angles.values()):
                     raise ValueError("these are not this hand's angles")
         except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
             log.warning("%s is damaged, so the hand starts from rest.", self._path)
@@ -70,5 +71,5 @@ class Memory:
 
     def _made_for(self, settings: Settings) -> list[object]:
         """If any of this has changed, the same angles would mean other places."""
-        servos = {n: [s.channel, s.min_pulse_us, s.max_pulse_us, s.reverse] for n, s in settings.servos.items()}
+        servos = {n: s.model_dump(exclude={"min_angle", "max_angle", "speed"}) for n, s in settings.servos.items()}
         return [VERSION, self._boot, settings.hand.driver, settings.hand.i2c_bus, settings.hand.address, servos]

@@ -75,7 +75,6 @@ class Power:
             "volts": round(reading.volts, 2),
             "amps": round(reading.amps, 2),
             "battery": charge and round(charge, 2),
-            "pressing": [],  # one current for all the servos cannot name any
         }
 
     @property

@@ -28,7 +28,7 @@ def needs_restart(old: Settings, new: Settings, *, lent: bool = False) -> str | 
         return f"{', '.join(changed)} cannot change while the hand runs. Restart the daemon."
     for name, servo in new.servos.items():
         moved = not all(map(math.isclose, servo.pulse_limits, old.servos[name].pulse_limits))
-        if moved and servo.reverse != old.servos[name].reverse:
+        if moved and servo.motors == old.servos[name].motors and servo.reverse != old.servos[name].reverse:
             return f"servos.{name}.reverse would move its limits. Reverse it in `emghand calibrate`."
     return None
 
@@ -99,6 +99,8 @@ def _why_it_would_drop(core: Core, settings: Settings, model: Controller | Fault
     for name, servo in settings.servos.items():
         if servo.reverse != old.servos[name].reverse:
             return f"servos.{name}.reverse changes"
+        if servo.motors != old.servos[name].motors:
+            return f"servos.{name}.motors changes"
     return None
 
 
@@ -121,5 +123,6 @@ def _wiring(settings: Settings) -> dict[str, object]:
         "daemon": settings.daemon.model_dump(include={"socket"}),
     }
     for name, servo in settings.servos.items():
-        fixed[f"servos.{name}"] = servo.model_dump(exclude={"min_angle", "max_angle", "speed", "reverse"})
+        fixed[f"servos.{name}"] = servo.model_dump(exclude={"min_angle", "max_angle", "speed", "reverse", "motors"})
+        fixed[f"servos.{name}"]["motors"] = [motor.id for motor in servo.motors or ()]
     return {f"{section}.{key}": value for section, values in fixed.items() for key, value in values.items()}

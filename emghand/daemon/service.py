@@ -119,7 +119,11 @@ class Service:
             following: Loaded | None = await self._ended
         finally:
             self._timer.cancel()
+            self._output.stopped = lambda: True
             self._output.submit(Command({}, self._core.settings.servos, self._output.resets))
+            if self._output.driver.shares_the_link:  # its answer comes by the port that is about to close
+                with contextlib.suppress(EmghandError):
+                    await self._confirm_off()
             for task in self._tasks:
                 task.cancel()
             self._server.close()
@@ -238,7 +242,7 @@ class Service:
         core, power = self._core, self._core.actuator.power
         hand, grips = core.hand.state, core.selectable
         place = grips.index(hand.grip) + 1 if grips else None
-        trouble = core.safety.state is State.FAULT or (core.actuator.heat.hot and hand.holding)
+        trouble = core.safety.state is State.FAULT or (core.actuator.is_hot and hand.holding)
         battery = power.battery_warning if power else None
         self._signals.watch(now, grip=place, frozen=core.frozen, fault=trouble, battery=battery)
         return self._signals.level(now)
@@ -349,10 +353,11 @@ class Service:
     def _angles(self, angles: object) -> dict[str, float]:
         servos = self._core.settings.servos
         if isinstance(angles, dict) and all(
-            name in servos and isinstance(angle, int | float) and 0 <= angle <= 180 for name, angle in angles.items()
+            name in servos and isinstance(angle, int | float) and 0 <= angle <= servos[name].travel
+            for name, angle in angles.items()
         ):
             return angles
-        raise InputError(f"`angles` must give 0 to 180 degrees for any of: {', '.join(servos)}.")
+        raise InputError(f"`angles` must give degrees, from 0 to the servo's travel, for any of: {', '.join(servos)}.")
 
     async def _reload_quietly(self) -> None:
         with contextlib.suppress(InputError):

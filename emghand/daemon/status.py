@@ -1,7 +1,7 @@
 """What the daemon tells others: its status as plain data, and the live stream."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -20,6 +20,8 @@ def describe(core: Core) -> dict[str, Any]:
     reader = core.controller.reader if core.controller else None
     hand, grips = core.hand.state, list(core.selectable)
     hello, measured = intake.hello, intake.watch.rate
+    measured_angles, power = actuator.measured, actuator.power.status if actuator.power else None
+    pressing = core.hand.contact.pressing if core.hand.contact else []
     return {
         "state": str(safety.state),
         "gesture": core.gesture,
@@ -38,9 +40,12 @@ def describe(core: Core) -> dict[str, Any]:
         "advice": "refit advised" if reader and reader.refit_advised else None,
         "warnings": [asdict(warning) for warning in core.warnings],
         "pulses": actuator.output.pulsing,
-        "angles": {name: round(angle, 1) for name, angle in hand.angles.items()},
-        "angles_are": "commanded",
-        "power": actuator.power and actuator.power.status,
+        "angles": _rounded(measured_angles or hand.angles),
+        "angles_are": "measured" if measured_angles else "commanded",
+        "commanded": _rounded(hand.angles),
+        "pressing": pressing,
+        "motors": {str(number): count for number, count in actuator.output.driver.motors.items()},
+        "power": power and power | {"pressing": pressing},
         "servo_board": actuator.output.error or "ok",
         "gestures": list(reader.gestures) if reader else [],
         "patterns": dict(reader.patterns) if reader else {},
@@ -62,6 +67,10 @@ def describe(core: Core) -> dict[str, Any]:
         "latency_ms": percentiles(actuator.output.latencies.copy()),
         "pid": os.getpid(),
     }
+
+
+def _rounded(angles: Mapping[str, float]) -> dict[str, float]:
+    return {name: round(angle, 1) for name, angle in angles.items()}
 
 
 def percentiles(seconds: Iterable[float]) -> dict[str, float | None]:

@@ -1,5 +1,8 @@
 """Finding each servo's limits and shaping poses, by jogging."""
 
+import contextlib
+from collections.abc import Mapping
+
 from emghand.config.settings import Settings
 from emghand.errors import EmghandError, InputError
 from emghand.fitting.door import Door
@@ -7,6 +10,7 @@ from emghand.fitting.settings_editor import Changes
 from emghand.text import REST
 
 LEAST_TRAVEL = 5  # degrees: about ten of the chip's steps
+LEAST_COUNTS = 30  # about 9 degrees of the coarsest bus motor
 
 
 class Calibration:
@@ -17,6 +21,7 @@ class Calibration:
     def __init__(self, door: Door) -> None:
         self._door, self.file = door, door.source.path
         self.directed: set[str] = set()  # the servos whose direction has been settled
+        self._ends: dict[tuple[str, bool], list[int]] = {}  # by finger, and whether it is the closed end
         self._adopt(door.source.load())
         self.servo, self.pose = next(iter(self.limits)), REST
         self.angles = self.settings.pose(REST)
@@ -57,22 +62,49 @@ class Calibration:
         between those limits: a fist that pulled towards one of them now pulls towards the other.
         """
         self.save()  # the daemon takes a new direction only if the limits stay on the same pulses
-        name, (low, high) = self.servo, self.limits[self.servo]
-        self.poses = {gesture: pose | {name: pose[name] + 180 - high - low} for gesture, pose in self.poses.items()}
-        self.limits[name] = (180 - high, 180 - low)
-        flip = {("servos", name, "reverse"): not self.settings.servos[name].reverse}
-        try:
-            self._save(self._changes() | flip)
-        except EmghandError:
-            self._adopt(self.settings)
-            raise
-        self.angles[name] = 180 - self.angles[name]
+        name, (low, high), travel = self.servo, self.limits[self.servo], self.settings.servos[self.servo].travel
+        self.poses = {gesture: pose | {name: pose[name] + travel - high - low} for gesture, pose in self.poses.items()}
+        self.limits[name] = (travel - high, travel - low)
+        self._save_or_forget({("servos", name, "reverse"): not self.settings.servos[name].reverse})
+        self.angles[name] = travel - self.angles[name]
         self.confirm_direction()
 
     def open_limits(self) -> None:
         """The daemon never jogs past the saved limits, so wider ones are saved at once."""
-        self.limits[self.servo] = (0, 180)
+        self.limits[self.servo] = (0, self.settings.servos[self.servo].travel)
         self.save()
+
+    def stretch_poses(self) -> None:
+        """Make the poses use all of this servo's limits, as after a preset's have been widened."""
+        name, (low, high) = self.servo, self.limits[self.servo]
+        least, most = (end(pose[name] for pose in self.poses.values()) for end in (min, max))
+        if least == most:
+            raise InputError(f"Every pose has {name} at the same angle, so there is nothing to stretch.")
+        scale = (high - low) / (most - least)
+        self.poses = {g: pose | {name: round(low + scale * (pose[name] - least))} for g, pose in self.poses.items()}
+
+    def mark_end(self, counts: Mapping[str, int], *, closed: bool) -> bool:
+        """Take a bus finger's present counts for one of its ends. Once it has both, save them, and return True."""
+        name, servo = self.servo, self.settings.servos[self.servo]
+        if self.settings.hand.wired_by != "motors" or not servo.motors:
+            raise InputError("Only bus motors say where they are. Jog this servo to its ends, and press [ and ].")
+        if silent := [motor.id for motor in servo.motors if str(motor.id) not in counts]:
+            raise InputError(f"Motor {silent[0]} does not answer. Check its cable and its id.")
+        self._ends[name, closed] = [counts[str(motor.id)] for motor in servo.motors]
+        if (name, not closed) not in self._ends:
+            return False
+        ends = zip(servo.motors, self._ends.pop((name, False)), self._ends.pop((name, True)), strict=True)
+        motors = [{"id": motor.id, "open": wide, "closed": shut} for motor, wide, shut in ends]
+        if any(abs(motor["closed"] - motor["open"]) < LEAST_COUNTS for motor in motors):
+            raise InputError(f"A motor of {name} has hardly turned between those two. Mark both ends again.")
+        self.save()
+        self.limits[name] = (0, servo.travel)
+        with contextlib.suppress(InputError):
+            self.stretch_poses()
+        self._save_or_forget({("servos", name, "motors"): motors, ("servos", name, "reverse"): False})
+        self.angles[name] = servo.travel * closed
+        self.confirm_direction()
+        return True
 
     def keep_pose(self) -> None:
         self.poses[self.pose] = dict(self.angles)
@@ -84,6 +116,13 @@ class Calibration:
     def _save(self, changes: Changes) -> None:
         self._door.change("calibrated", settings=changes)
         self._adopt(self._door.settings)
+
+    def _save_or_forget(self, more: Changes) -> None:
+        try:
+            self._save({**self._changes(), **more})
+        except EmghandError:
+            self._adopt(self.settings)
+            raise
 
     def _adopt(self, settings: Settings) -> None:
         self.settings = settings

@@ -75,7 +75,7 @@ def detect(source: SettingsSource, show: Show, *, save: bool = False, clock: Clo
 
 
 def find_board(settings: Settings, show: Show, clock: Clock = time.monotonic) -> Detected:
-    ports = find_ports(settings.serial.port)
+    ports = find_ports(settings.serial.port, bus=settings.hand.bus_port)
     return replace(_first_board(settings, ports, show, clock), among_others=len(ports) > 1)
 
 

@@ -133,8 +133,8 @@ class HandLeader(Leader):
         status = self._feed.status
         if status["state"] == "stopped":
             raise EmghandError(STOPPED)
-        if status["angles"] != self._angles:
-            self._angles, self._moved_at = status["angles"], self._now
+        if status["commanded"] != self._angles:
+            self._angles, self._moved_at = status["commanded"], self._now
         if not self._arrived and self._now - self._moved_at > STANDSTILL_S:
             raise EmghandError("The hand does not reach the grip that it must show. Run `emghand doctor`.")
         if self._now - self._asked_at >= RENEW_S:
@@ -143,7 +143,8 @@ class HandLeader(Leader):
 
     @property
     def _arrived(self) -> bool:
-        return all(abs(self._angles.get(name, -180) - angle) <= ARRIVED_DEGREES for name, angle in self._pose.items())
+        free = self._pose.keys() - set(self._feed.status["pressing"])  # a finger may meet the thumb on its way
+        return all(abs(self._angles.get(name, -180) - self._pose[name]) <= ARRIVED_DEGREES for name in free)
 
     def _jog(self) -> None:
         self._asked_at = self._now

@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from emghand.config.loading import SettingsSource
 from emghand.config.settings import require_poses
@@ -96,6 +97,9 @@ class Jogger:
         with Client(self._path) as client:
             _await_arrival(client, angles)
 
+    def status(self) -> dict[str, Any]:
+        return ask(self._path, "status")
+
     def close(self) -> None:
         with self._lock:
             if self._client:
@@ -134,8 +138,9 @@ def play(source: SettingsSource, timed: Sequence[tuple[float, str]]) -> None:
 
 
 def _jog(client: Client, angles: Mapping[str, float], *, fast: bool) -> dict[str, float]:
-    """Returns the angles that the servos have been commanded to so far."""
-    return dict(client.ask("jog", angles=angles, fast=fast, lease_s=LEASE_S)["angles"])
+    """Returns the angles that the servos have been commanded to so far. One that has met something is done."""
+    status = client.ask("jog", angles=angles, fast=fast, lease_s=LEASE_S)
+    return dict(status["commanded"]) | {name: angles[name] for name in status["pressing"] if name in angles}
 
 
 def _await_arrival(client: Client, angles: Mapping[str, float], *, fast: bool = False) -> None:

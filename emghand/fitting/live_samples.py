@@ -199,7 +199,10 @@ def open_feed(settings: Settings) -> Iterator[Feed]:
     else:
         serial = settings.serial
         with closing(
-            PortFeed(settings, Port(find_port(serial.port), first_baud(serial.baud, serial.protocol)))
+            PortFeed(
+                settings,
+                Port(find_port(serial.port, bus=settings.hand.bus_port), first_baud(serial.baud, serial.protocol)),
+            )
         ) as feed:
             yield feed
 

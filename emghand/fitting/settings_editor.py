@@ -15,7 +15,7 @@ from emghand.errors import InputError
 from emghand.files import write_text
 from emghand.ipc.running import daemons_source
 
-Changes = Mapping[tuple[str, ...], float | str | bool | list[int] | list[str] | None]
+Changes = Mapping[tuple[str, ...], float | str | bool | list[int] | list[str] | list[dict[str, int]] | None]
 
 NO_FILE = "The daemon has no settings file. Run `emghand config init`, and start the daemon again."
 
@@ -29,7 +29,22 @@ def with_a_file(source: SettingsSource) -> SettingsSource:
 
 
 def edited(text: str, changes: Changes, path: Path) -> str:
-    expected = settings_from(parse_document(text, str(path))).model_dump()
+    settings = settings_from(parse_document(text, str(path)))
+    expected, written = settings.model_dump(), parse_document(text, str(path)).data
+    # Once written, these sections replace the shipped ones whole.
+    unwritten = {key[0] for key in changes if key[0] in ("servos", "poses") and not written.get(key[0])}
+    shipped = settings.model_dump(include=unwritten, exclude_none=True)
+    new_text = with_values(text, {(section,): values for section, values in shipped.items()} | dict(changes), path)
+    for key, value in changes.items():
+        _put(expected, key, Path(value) if key in PATH_KEYS and isinstance(value, str) else value)
+    got, has_poses = settings_from(parse_document(new_text, str(path))).model_dump(), "poses" in {*written, *unwritten}
+    if any(got[section] != expected[section] for section in expected if section != "poses" or has_poses):
+        raise InputError(f"That change would alter other values in {path}, through a YAML alias. Make it by hand.")
+    return new_text
+
+
+def with_values(text: str, changes: Mapping[tuple[str, ...], object], path: Path) -> str:
+    """The same, with no check."""
     yaml = YAML()
     yaml.preserve_quotes, yaml.width = True, 4096
     yaml.representer.add_representer(type(None), lambda r, _: r.represent_scalar("tag:yaml.org,2002:null", "null"))
@@ -38,18 +53,10 @@ def edited(text: str, changes: Changes, path: Path) -> str:
     except YAMLError as error:
         raise InputError(f"Cannot edit {path} ({error}). Make the change by hand.") from error
     tree = CommentedMap() if loaded is None else loaded
-    for section in {key[0] for key in changes} & {"servos", "poses"}:
-        if not tree.get(section):  # once written, these sections replace the shipped ones whole
-            tree[section] = {name: _one_line(values) for name, values in expected[section].items()}
     for key, value in changes.items():
         _put(tree, key, value)
-        _put(expected, key, Path(value) if key in PATH_KEYS and isinstance(value, str) else value)
     yaml.dump(tree, result := io.StringIO())
-    new_text = (text.rstrip("\n") + "\n" if loaded is None else "") + result.getvalue()
-    got = settings_from(parse_document(new_text, str(path))).model_dump()
-    if any(got[section] != expected[section] for section in expected if section != "poses" or "poses" in tree):
-        raise InputError(f"That change would alter other values in {path}, through a YAML alias. Make it by hand.")
-    return new_text
+    return (text.rstrip("\n") + "\n" if loaded is None else "") + result.getvalue()
 
 
 def _put(tree: Any, key: tuple[str, ...], value: object) -> None:
@@ -70,7 +77,9 @@ def _one_line(values: Mapping[str, object]) -> CommentedMap:
 
 
 def _plain(value: object) -> object:
+    if isinstance(value, dict):  # a section, with a line for each of its parts
+        return CommentedMap({name: _one_line(values) for name, values in value.items()})
     if isinstance(value, list):
-        (line := CommentedSeq(value)).fa.set_flow_style()
+        (line := CommentedSeq(_one_line(one) if isinstance(one, dict) else one for one in value)).fa.set_flow_style()
         return line
     return int(value) if isinstance(value, float) and value.is_integer() else value

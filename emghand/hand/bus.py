@@ -16,6 +16,7 @@ from emghand.errors import EmghandError
 from emghand.hand.chip import Bus
 from emghand.hand.emulator import EmulatedChip, registers_path
 
+ALREADY_DRIVEN = "Another emghand is already driving this hand. Stop it first (`sudo systemctl stop emghand`)."
 _FLOCK = struct.Struct("hhqqi4x")  # the kernel's: kind, whence, start, length, pid
 
 
@@ -61,8 +62,10 @@ def open_bus(settings: HandSettings) -> Bus:
         raise EmghandError(_explain(device, error)) from error
 
 
-def open_shared_bus(settings: Settings) -> Bus:
-    """The bus with the current monitor on it too. An emulated servo chip gets an emulated monitor."""
+def open_shared_bus(settings: Settings) -> Bus | None:
+    """The bus of the servo chip and the monitor, if there is either. An emulated chip gets an emulated monitor."""
+    if not (settings.hand.on_i2c or settings.power.monitor):
+        return None
     bus = open_bus(settings.hand)
     if settings.power.monitor and isinstance(bus, EmulatedChip):
         from emghand.hand.ina_emulator import EmulatedMonitor, SharedBus, idle_supply
@@ -93,9 +96,7 @@ def claim_hand(settings: HandSettings) -> Iterator[None]:
             # An open-file lock, because a plain one is lost when the driver closes its own descriptor.
             fcntl.fcntl(file, fcntl.F_OFD_SETLK, _lock_request(settings))
         except (BlockingIOError, PermissionError) as error:
-            raise EmghandError(
-                "Another emghand is already driving this hand. Stop it first (`sudo systemctl stop emghand`)."
-            ) from error
+            raise EmghandError(ALREADY_DRIVEN) from error
         yield
 
 
@@ -109,6 +110,8 @@ def hand_is_claimed(settings: HandSettings) -> bool:
 
 
 def _file_to_lock(settings: HandSettings) -> Path | None:
+    if not settings.on_i2c:
+        return None
     path = bus_device(settings) if settings.driver == "pca9685" else settings.log and registers_path(settings.log)
     return path if path and path.exists() else None
 

@@ -1,7 +1,7 @@
 """The one owner of the fingers: from an intent and an order to each joint's next angle. It has no I/O."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from emghand.config.hand import Pose
 from emghand.config.settings import Settings
@@ -9,6 +9,9 @@ from emghand.hand.intent import STAY, Intent, Order, Way
 from emghand.hand.limiter import LONGEST_STEP_S, Limiter
 from emghand.hand.shapes import Shapes
 from emghand.text import REST
+
+if TYPE_CHECKING:
+    from emghand.hand.contact import Contact
 
 OPEN = 0.05  # the closure under which the hand counts as open, and so as empty
 LET_GO_DEGREES = 9.0  # the same for a hand on its way to an open pose: a twentieth of a servo's travel
@@ -18,7 +21,7 @@ WHOLE_MOVES = (Way.TAKE, Way.LET_GO, Way.SHOW)  # each is asked for once, and fi
 class HandState(NamedTuple):
     """All that is known of the fingers. Nothing else works any of it out."""
 
-    angles: Pose  # as commanded: hobby servos do not report where they are
+    angles: Pose  # as commanded
     widest: Pose  # the angles that `closure` counts from
     grip: str = REST  # the selected one, or the last that was taken
     gesture: str = REST  # what the hand was last told to do, and obeyed
@@ -43,6 +46,7 @@ class Hand:
         self.shapes = Shapes(settings, grips)
         self.state = state or HandState(self.shapes.rest, self.shapes.rest)
         self.arrived = True  # whether the last step left nothing to do
+        self.contact: Contact | None = None  # for servos that report their angle
         self._unfinished = STAY
         self._done: tuple[Intent, Order] | None = None  # what has been carried out in full, if nothing has changed
         self.configure(settings, grips)
@@ -67,7 +71,10 @@ class Hand:
         turned = {
             name for name, servo in settings.servos.items() if servo.reverse != self._limiter.servos[name].reverse
         }
-        angles = {name: 180 - angle if name in turned else angle for name, angle in state.angles.items()}
+        angles = {
+            name: settings.servos[name].travel - angle if name in turned else angle
+            for name, angle in state.angles.items()
+        }
         self._limiter.servos, self.shapes, self._done = settings.servos, shapes, None
         self._ease = Intent(Way.LET_GO, REST, settings.safety.ease_speed)
         grip = state.grip if state.grip in (grips or shapes.poses) else next(iter(grips), REST)
@@ -108,17 +115,33 @@ class Hand:
         targets = self._targets(state, move)
         if ceilings and order is Order.FOLLOW and move.way is not Way.LET_GO:
             targets = {name: min(targets.get(name, at), ceilings[name]) for name, at in state.angles.items()}
+        targets, shares = self._felt(state, move, order, targets, now)
         if order is Order.OFF:
             self._limiter.lose_power()
             state = state if state.holding else state._replace(gesture=REST)
         if order is Order.OFF or wait:
             angles = self._limiter.in_range(state.angles)
         else:
-            angles = self._limiter.step(state.angles, targets, self._shares(state, move, targets), now)
+            angles = self._limiter.step(state.angles, targets, shares, now)
         self.state = self._after(state, move, angles)
-        self.arrived = order is Order.OFF or not self._limiter.due(angles, targets)
-        self._done = (intent, order) if self.arrived and not ceilings else None
+        feeling = order is Order.FOLLOW and self.contact is not None and self.contact.watching
+        self.arrived = order is Order.OFF or not (feeling or self._limiter.due(angles, targets))
+        self._done = (intent, order) if self.arrived and not (ceilings or self.contact) else None
         return self.state
+
+    def _felt(
+        self, state: HandState, move: Intent, order: Order, targets: Mapping[str, float], now: float
+    ) -> tuple[Mapping[str, float], Mapping[str, float]]:
+        """The targets that contact allows, and each joint's share of its speed."""
+        if self.contact and order in (Order.OFF, Order.EASE):
+            self.contact.forget()
+        if self.contact is None or order is not Order.FOLLOW:
+            return targets, self._shares(state, move, targets)
+        allowed = self.contact.clamp(state.angles, self._limiter.in_range({**state.angles, **targets}), now)
+        met = self.contact.met
+        # The free fingers would otherwise pace themselves by one that can never arrive.
+        free = {name: target for name, target in targets.items() if name not in met}
+        return allowed, {**self._shares(state, move, free), **dict.fromkeys(met, 1.0)}
 
     def _selecting(self, state: HandState, intent: Intent) -> HandState:
         """A choice of grip stands whatever the order, since it moves nothing. A full hand cannot change its grip."""

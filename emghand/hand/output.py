@@ -7,19 +7,17 @@ import queue
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import NamedTuple
 
-from emghand.config.hand import Pose, ServoSettings
-from emghand.hand.driver import Driver
+from emghand.config.hand import Pose
+from emghand.hand.driver import Driver, NotReady, Servos, Trouble, Unfit
 
 log = logging.getLogger(__name__)
 
 CHECK_EVERY_S = 0.2  # for a reset of the chip or a lost bus, which a still hand would not otherwise show
 RETRY_EVERY_S = 0.01  # half a pulse's period
 SETTLING_S, SETTLING_EVERY_S = 0.5, 0.02  # after a move the current changes quickly, so a monitor is read often
-
-Servos = Mapping[str, ServoSettings]
 
 
 class Command(NamedTuple):
@@ -42,8 +40,8 @@ class Output:
         self.stopped: Callable[[], bool] = lambda: False  # whether a stop has come that the loop may not yet know of
         # Reads another chip on the same bus, once the servos have had their turn. It is told the time and `wrote_at`.
         self.poll_monitor: Callable[[float, float], None] | None = None
-        self.pulsing = True  # until the driver has confirmed that it is not
         self.error = "not set up yet"  # the last failure; empty while all is well
+        self._unfit = ""  # the code of that failure, if it has one of its own
         self.good_at: float | None = None  # when the driver last answered
         self.trouble_since: float | None = None  # the start of the transfer under way, or of the first that failed
         self.resets = 0  # times that the pulses have been lost
@@ -51,11 +49,22 @@ class Output:
         self.errors = 0
         self.wrote_at = -math.inf  # when a new command last reached the driver
         self.latencies: deque[float] = deque(maxlen=1000)
-        self._driver = driver
+        self.driver = driver
         self._ready = False
         self._checked_at = 0.0
         self._wanted = self._done = self._left_at = Command({}, {})
         driver.load()
+
+    @property
+    def pulsing(self) -> bool:
+        """Until the driver has confirmed that it is not."""
+        return self.driver.driving
+
+    @property
+    def failure(self) -> Trouble:
+        if self._unfit and self.error:
+            return Trouble(self._unfit, self.error)
+        return Trouble("servo_bus", self.driver.unheard.format(error=self.error or "the bus is stuck"))
 
     @property
     def settled(self) -> bool:
@@ -67,10 +76,11 @@ class Output:
         angles, then = self._left_at[:2]
         if then is servos:
             return angles
-        return {name: at if servos[name].reverse == then[name].reverse else 180 - at for name, at in angles.items()}
+        turned = {name for name in angles if servos[name].reverse != then[name].reverse}
+        return {name: servos[name].travel - at if name in turned else at for name, at in angles.items()}
 
     def assume(self, angles: Pose, servos: Servos) -> None:
-        """Say where the servos were left, before the first `submit`."""
+        """Say where the servos are, while none of them is driven."""
         self._left_at = Command(angles, servos)
 
     def submit(self, command: Command) -> bool:
@@ -89,8 +99,10 @@ class Output:
         try:
             self._check(now)
             self._write(now)
+        except NotReady as error:
+            self.error, self.trouble_since = str(error), None
         except OSError as error:
-            self.error = str(error)
+            self.error, self._unfit = str(error), error.code if isinstance(error, Unfit) else ""
             self.errors += 1
         else:
             self.error, self.good_at, self.trouble_since = "", now, None
@@ -99,7 +111,8 @@ class Output:
 
     def close(self) -> bool:
         """Turn every pulse off, and say whether the driver confirmed it."""
-        return self._driver.off()
+        with contextlib.closing(self.driver):
+            return self.driver.off()
 
     def _watch_the_loop(self, now: float) -> None:
         ran_at = self.loop_ran_at
@@ -110,13 +123,13 @@ class Output:
             log.critical("The control loop has hung. Turning the pulses off.")
 
     def _check(self, now: float) -> None:
-        if self._ready and (self.error or now - self._checked_at >= CHECK_EVERY_S):
+        if self._ready and (self.error or now - self._checked_at >= min(CHECK_EVERY_S, self.driver.pause_s)):
             self._checked_at = now
-            if self._driver.was_reset():
+            if self.driver.was_reset():
                 self._start_over("servo_reset")
         if not self._ready:
-            self._driver.start()
-            self._ready, self.pulsing = True, False
+            self.driver.start()
+            self._ready = True
 
     def _start_over(self, cause: str) -> None:
         """Have the driver started again, which turns every pulse off."""
@@ -129,9 +142,7 @@ class Output:
         # Pulses chosen before a reset would start every servo at once.
         if command.resets_seen == self.resets:
             angles = command.angles if command.angles and not self.stopped() else {}
-            self.pulsing |= bool(angles)  # a write that fails may have been taken all the same
-            self._driver.write(angles, command.servos)
-            self.pulsing = bool(angles)
+            self.driver.write(angles, command.servos)
             if angles:
                 self._left_at = Command(self.written(command.servos) | angles, command.servos)
             if command.caused_at is not None and is_new:
@@ -166,7 +177,7 @@ class ThreadedOutput(Output):
             while not self._closing:
                 self.service(now := time.monotonic())
                 settling = self.poll_monitor and now - self.wrote_at < SETTLING_S
-                usual_s = SETTLING_EVERY_S if settling else CHECK_EVERY_S
+                usual_s = SETTLING_EVERY_S if settling else self.driver.pause_s
                 with contextlib.suppress(queue.Empty):
                     self._wake.get(timeout=RETRY_EVERY_S if self.error else usual_s)
         except Exception as error:

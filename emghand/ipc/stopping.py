@@ -12,10 +12,9 @@ from typing import Any
 from emghand.config.document import Document, read_text
 from emghand.config.loading import PATH_KEYS, SettingsSource, settings_from
 from emghand.config.settings import Settings
+from emghand.drivers import open_driver
 from emghand.errors import EmghandError, InputError
-from emghand.hand.bus import hand_is_claimed, open_bus
-from emghand.hand.chip import Bus
-from emghand.hand.driver import STILL_ON, open_driver
+from emghand.hand.driver import STILL_ON
 from emghand.hand.gpio import Pins, PinsHeld
 from emghand.history.kept_settings import last_accepted
 from emghand.ipc.client import JOIN_THE_GROUP, NotAllowed, NotRunning, ask
@@ -26,6 +25,10 @@ log = logging.getLogger(__name__)
 NEEDED = (
     "hand.driver",
     "hand.log",
+    "hand.port",
+    "hand.baud",
+    "serial.port",
+    "serial.baud",
     "hand.i2c_bus",
     "hand.address",
     "daemon.socket",
@@ -113,9 +116,9 @@ def salvage_settings(source: SettingsSource) -> Settings:
         *source.overrides,
     ]:
         with contextlib.suppress(InputError):
-            settings_from(Document("the defaults"), [*kept, override])
+            settings_from(Document("the defaults"), [*kept, override], whole=False)
             kept.append(override)
-    return settings_from(Document("the defaults"), kept)
+    return settings_from(Document("the defaults"), kept, whole=False)
 
 
 def tell(source: SettingsSource, command: str) -> dict[str, Any]:
@@ -163,7 +166,7 @@ def _stop(settings: Settings, *, releasing: bool) -> _Answer:
     with _noting(doubts):
         # Only the hand's own lock shows a daemon that is starting, or one that listens somewhere else.
         deadline = time.monotonic() + STARTING_S
-        while answer is _Answer.NO_DAEMON and hand_is_claimed(settings.hand):
+        while answer is _Answer.NO_DAEMON and open_driver(settings).is_claimed():
             if time.monotonic() > deadline:
                 raise EmghandError("Another emghand is driving this hand. Stop it as its own user, with its settings.")
             time.sleep(0.05)
@@ -205,28 +208,18 @@ def _tell_to_stop(socket: Path, *, bind_next: bool) -> _Answer:
 def _turn_off(settings: Settings, answer: _Answer) -> None:
     """The pins are tried whatever becomes of the bus."""
     try:
-        _refuse_a_monitor(bus := open_bus(settings.hand), settings.hand.address)
+        if answer is _Answer.CONFIRMED and not settings.hand.on_i2c:
+            return  # on a serial line, a second talker would only garble the first
         # A daemon that did not answer may be frozen in the middle of a write, which it would finish when it woke.
-        if not open_driver(settings.hand, bus).off(lock=answer is _Answer.UNCONFIRMED):
-            raise EmghandError(STILL_ON)
+        with contextlib.closing(open_driver(settings, urgent=True)) as driver:
+            if not driver.off(lock=answer is _Answer.UNCONFIRMED):
+                raise EmghandError(STILL_ON)
     finally:
         try:
             Pins(settings.gpio)
         except EmghandError as error:
             if not (answer is _Answer.CONFIRMED and isinstance(error, PinsHeld)):  # then it has lifted OE itself
                 log.warning("%s", error)
-
-
-def _refuse_a_monitor(bus: Bus, address: int) -> None:
-    """It would take the write, and the pulses would be called off."""
-    from emghand.hand import ina  # the daemon imports this file too, and most have no monitor
-
-    with contextlib.suppress(OSError):
-        if found := ina.identify(bus, address):
-            raise EmghandError(
-                f"The chip at {address:#x} is an {found.upper()} and not the servo board, so the pulses may still be "
-                "on. Cut the servo power, and correct hand.address."
-            )
 
 
 def _scan(path: Path | None, place: Path | None) -> list[str]:

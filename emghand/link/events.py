@@ -1,7 +1,7 @@
 """What a decoder finds in the bytes, and what it had to drop."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from emghand.dsp.signal import Floats, SignalKind
 
@@ -18,6 +18,7 @@ class Hello:
     overruns: int = 0
     deadman_active: bool = False
     signed: bool = False  # its rails lie on either side of zero
+    drives_servos: bool = False
 
     @property
     def adc_max(self) -> int | None:
@@ -45,7 +46,15 @@ class Heartbeat:
     """Sent by the host while its control loop runs."""
 
 
-Event = Hello | Samples | Gap | Restart | Heartbeat
+class Pulses(NamedTuple):
+    """What the host asks of the servos on the board's pins, or what the board says that it is driving."""
+
+    number: int  # of the host's frame, from 1. The board repeats the last that it took
+    slots: tuple[tuple[int, int], ...]  # each a pin and its pulse in microseconds, or 0 for none
+    ready: bool = False  # from the board: whether it will obey
+
+
+Event = Hello | Samples | Gap | Restart | Heartbeat | Pulses
 
 
 class Decoder(Protocol):

@@ -6,11 +6,12 @@ from binascii import crc_hqx
 import numpy as np
 
 from emghand.dsp.signal import MAX_CHANNELS, Floats, SignalKind
-from emghand.link.events import Event, Heartbeat, Hello, Samples
+from emghand.link.events import Event, Heartbeat, Hello, Pulses, Samples
 
 PROTOCOL_VERSION = 1
 SYNC = b"\xa5\x5a"
 HELLO, SAMPLES, FLOAT_SAMPLES, HEARTBEAT = 0x01, 0x02, 0x03, 0x10
+PULSES, SET_PULSES = 0x04, 0x11
 HEADER_SIZE = 6
 MAX_PAYLOAD = 255
 COUNTER_RANGE = 2**32
@@ -18,6 +19,7 @@ COUNTER_RANGE = 2**32
 _HEADER = struct.Struct("2s4B")
 _HELLO = struct.Struct("<IBBBBHB")
 _SAMPLES = struct.Struct("<IB")
+_SLOT = struct.Struct("<BH")
 _KINDS: tuple[SignalKind | None, ...] = (None, "envelope", "raw", "force")
 _VALUE_TYPES = {SAMPLES: "<i2", FLOAT_SAMPLES: "<f4"}
 
@@ -33,7 +35,13 @@ def encode_frame(kind: int, payload: bytes = b"", version: int = PROTOCOL_VERSIO
 
 def encode_hello(hello: Hello) -> bytes:
     stream = (round((hello.rate or 0) * 1000), hello.channels, _KINDS.index(hello.kind), hello.adc_bits)
-    return encode_frame(HELLO, _HELLO.pack(*stream, hello.reset_cause, hello.overruns, hello.deadman_active))
+    flags = hello.deadman_active | hello.drives_servos << 1
+    return encode_frame(HELLO, _HELLO.pack(*stream, hello.reset_cause, hello.overruns, flags))
+
+
+def encode_pulses(kind: int, pulses: Pulses) -> bytes:
+    slots = b"".join(_SLOT.pack(*slot) for slot in pulses.slots)
+    return encode_frame(kind, bytes((pulses.number, pulses.ready)) + slots)
 
 
 def encode_samples(first: int, values: Floats) -> bytes:
@@ -51,8 +59,9 @@ def encode_samples(first: int, values: Floats) -> bytes:
 class FrameDecoder:
     """Finds whole, checked frames in a stream of bytes. It never holds more than one frame back."""
 
-    def __init__(self) -> None:
-        self.damaged = 0
+    def __init__(self, pulses: int = PULSES) -> None:
+        """`pulses` is the type of the servo frames to look for: the board's, or for a stand-in board the host's."""
+        self.damaged, self._pulses = 0, pulses
         self.other_version: int | None = None
         self.buffer = b""
         self._in_step = False
@@ -88,6 +97,8 @@ class FrameDecoder:
                 return [_decode_samples(kind, payload)]
             if kind == HELLO:
                 return [_decode_hello(payload)]
+            if kind == self._pulses:
+                return [Pulses(payload[0], tuple(_SLOT.iter_unpack(payload[2:])), bool(payload[1] & 1))]
         except (ValueError, IndexError, struct.error):
             self.damaged += 1
         return [Heartbeat()] if kind == HEARTBEAT else []
@@ -110,7 +121,9 @@ def _decode_hello(payload: bytes) -> Hello:
     millihertz, channels, kind, bits, cause, overruns, flags = _HELLO.unpack_from(payload)
     if not millihertz or not 1 <= channels <= MAX_CHANNELS or bits > 32:
         raise ValueError("impossible hello")
-    return Hello(channels, millihertz / 1000, _KINDS[kind], bits, cause, overruns, bool(flags & 1))
+    return Hello(
+        channels, millihertz / 1000, _KINDS[kind], bits, cause, overruns, bool(flags & 1), drives_servos=bool(flags & 2)
+    )
 
 
 def _decode_samples(kind: int, payload: bytes) -> Samples:

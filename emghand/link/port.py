@@ -24,29 +24,49 @@ class PortError(EmghandError):
         self.code = code
 
 
-def find_port(name: str, last_seen: str | None = None) -> str:
+def find_port(name: str, last_seen: str | None = None, bus: str | None = None) -> str:
     """The device for a `serial.port` value. `last_seen` is tried if the board came back under another name."""
-    found = find_ports(name, last_seen)
+    found = find_ports(name, last_seen, bus)
     if len(found) > 1:
         advice = "Set serial.port to one, or run `emghand detect --save`."
         raise PortError("port_absent", f"Several ports match: {', '.join(found)}. {advice}")
     return found[0]
 
 
-def find_ports(name: str, last_seen: str | None = None) -> list[str]:
+def find_ports(name: str, last_seen: str | None = None, bus: str | None = None) -> list[str]:
+    """`bus` is the servos' own port, which is never among them."""
+    taken = {Path(path).resolve() for path in _matches(bus)} if bus else set()
+    if name == "auto" and bus and not taken and not bus.startswith(str(BY_ID)):
+        raise PortError(
+            "port_absent",
+            f"The servo bus {bus} is not there, and may have come back under another name, so the sensor board cannot "
+            f"be told from it. Set hand.port to its name in {BY_ID}, or set serial.port.",
+        )
     for pattern in USUAL_PORTS if name == "auto" else (name, last_seen or name):
-        found = [path for path in sorted(glob.glob(pattern)) if Path(path).exists()]  # noqa: PTH207
-        if found:
+        if found := [path for path in _matches(pattern) if Path(path).resolve() not in taken]:
             return found
     wanted = "No serial port was found" if name == "auto" else f"There is no port {name}"
     raise PortError("port_absent", f"{wanted}. Plug the Arduino in, or correct serial.port.")
 
 
+def _matches(pattern: str) -> list[str]:
+    return [path for path in sorted(glob.glob(pattern)) if Path(path).exists()]  # noqa: PTH207
+
+
+def is_held(path: str) -> bool:
+    """Whether some process has claimed this port. It is not opened, since that would reset an Uno."""
+    with contextlib.suppress(OSError):
+        found = Path(path).stat()
+        name = f" {os.major(found.st_dev):02x}:{os.minor(found.st_dev):02x}:{found.st_ino} "
+        return name in Path("/proc/locks").read_text()
+    return False
+
+
 class Port:
-    def __init__(self, path: str, baud: int) -> None:
+    def __init__(self, path: str, baud: int, *, exclusive: bool = True) -> None:
         self.path, self._baud = path, baud
         try:
-            self._serial = serial.Serial(path, baud, timeout=0, exclusive=True)
+            self._serial = serial.Serial(path, baud, timeout=0, exclusive=exclusive or None)
         except (OSError, ValueError, termios.error) as error:
             raise _explain(path, error) from error
         # Without this, FTDI adapters hold bytes for 16 ms. A pty and some adapters refuse it.

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from emghand.link import cyton, packets, spikershield
 from emghand.link.columns import Wanted, choose_columns, explain_missing
-from emghand.link.events import Decoder, Event, Gap, Hello, LinkCounters, Restart, Samples
+from emghand.link.events import Decoder, Event, Gap, Hello, LinkCounters, Pulses, Restart, Samples
 from emghand.link.frames import COUNTER_RANGE, HEARTBEAT, FrameDecoder, encode_frame
 from emghand.link.lines import START, STOP, LineDecoder
 from emghand.link.search import ANSWER_S, BOOTLOADER_S, OUR_BAUD, SLOW_ANSWER_S, Baud, Search
@@ -93,13 +93,14 @@ class Stream:
         slow = waits and min(waits) > SLOW_S and now - self._line_times[-1] < 2 * max(waits)
         return sum(waits) / len(waits) if slow else None
 
-    def to_send(self, now: float) -> bytes:
+    def to_send(self, now: float, *, beat: bool = True) -> bytes:
         """What is due to the board: a heartbeat for our firmware, or a command for a sketch that waits for one."""
         if self.search.booting(now):
             return b""
         data = self._command(now) if self.found else self._searching(now)
         if (
-            self.protocol == "framed"
+            beat
+            and self.protocol == "framed"
             and now - self._spoke >= HEARTBEAT_EVERY_S
             and (self.found or not self.search.hunting)
         ):
@@ -173,6 +174,8 @@ class Stream:
     def _check(self, event: Event) -> Iterator[Event]:
         if isinstance(event, Hello):
             yield from self._greet(event)
+        elif isinstance(event, Pulses):
+            yield event
         elif isinstance(event, Gap):
             self.counters.gaps += 1
             self.counters.lost_samples += event.missing

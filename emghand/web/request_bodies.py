@@ -5,9 +5,10 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from emghand.config.control import Caution
+from emghand.config.hand import MOST_TRAVEL
 from emghand.fitting.setup import Control
 
-Angles = dict[str, Annotated[float, Field(ge=0, le=180)]]
+Angles = dict[str, Annotated[float, Field(ge=0, le=MOST_TRAVEL)]]
 
 
 class Empty(BaseModel):

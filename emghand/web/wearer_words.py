@@ -28,6 +28,7 @@ _FAULTS: dict[str, tuple[str, Button | None]] = {
     "no_model": ("The hand does not know your muscles yet.", "setup"),
     "servo_bus": ("The motors do not answer. Check their power switch and their cable.", None),
     "servo_reset": ("The motors' board lost power for a moment. Check its cable, and the battery.", None),
+    **dict.fromkeys(("old_sketch", "servo_unfit"), (f"The motors are not set up rightly. {_BUILDER}", None)),
     "servo_noise": ("The motors disturb the sensors, so a new grip comes a little later.", None),
     "supply_off": ("The motors have no power. Switch it on, or check their fuse.", None),
     "monitor_lost": ("The hand cannot watch its motors or its battery, so it grips at full force. Take care.", None),

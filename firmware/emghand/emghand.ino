@@ -1,5 +1,5 @@
-// emghand firmware for the Arduino Uno: samples EMG at 1000 Hz, sends it in frames, and holds a
-// dead-man pin high while the host is alive. Settings are in settings.h.
+// emghand firmware for the Arduino Uno: samples EMG at 1000 Hz, sends it in frames, holds a dead-man pin
+// high while the host is alive, and drives up to six servos if the host asks. Settings are in settings.h.
 //
 // Electrodes are on a person. Connect USB only through an isolator, or to a host on battery power.
 
@@ -7,6 +7,7 @@
 #include <util/atomic.h>
 
 #include "frames.h"
+#include "servos.h"
 #include "settings.h"
 
 static_assert(CHANNELS >= 1 && CHANNELS <= 6, "CHANNELS must be 1 to 6");
@@ -16,6 +17,7 @@ const uint8_t SAMPLES_A_FRAME = 5;
 const uint8_t QUEUE_SIZE = 8;
 const uint8_t FRAMES_A_HELLO = 50;
 const uint16_t DEADMAN_MS = 400;
+const uint8_t DRIVES_SERVOS = 0x02;  // in a hello
 
 // Each channel is converted twice, and 5 or 6 of them fit in a millisecond only at the faster ADC clock.
 const uint8_t ADC_CLOCK = _BV(ADPS2) | _BV(ADPS1) | (CHANNELS <= 4 ? _BV(ADPS0) : 0);
@@ -66,7 +68,7 @@ static void dropBatch(uint8_t samples) {
   filled = 0;
 }
 
-ISR(TIMER1_COMPA_vect) {
+ISR(TIMER2_COMPA_vect) {
   sampleNumber++;
   if (converting) dropBatch(filled / CHANNELS + 1);
   if (filled == 0) queue[head].first = sampleNumber;
@@ -75,6 +77,7 @@ ISR(TIMER1_COMPA_vect) {
   startConversion();
   // Counted down here, so that the pin drops even if loop() is stuck.
   if (deadmanLeftMs && --deadmanLeftMs == 0) digitalWrite(DEADMAN_PIN, LOW);
+  countDownServos();
 }
 
 ISR(ADC_vect) {
@@ -93,6 +96,7 @@ ISR(ADC_vect) {
 // The watchdog interrupts once, and resets the chip at its next time-out.
 ISR(WDT_vect) {
   digitalWrite(DEADMAN_PIN, LOW);
+  endPulse();
   lastRun = WATCHDOG_BIT;
   for (;;) {
   }
@@ -106,7 +110,8 @@ static void sendHello() {
     dropped = overruns;
     alive = deadmanLeftMs > 0;
   }
-  Serial.write(frame, encode_hello(frame, RATE_HZ * 1000UL, CHANNELS, SIGNAL_KIND, 10, resetCause, dropped, alive));
+  uint8_t flags = alive | DRIVES_SERVOS;
+  Serial.write(frame, encode_hello(frame, RATE_HZ * 1000UL, CHANNELS, SIGNAL_KIND, 10, resetCause, dropped, flags));
 }
 
 static void sendBatch() {
@@ -124,15 +129,33 @@ static void sendBatch() {
   Serial.write(frame, size);
 }
 
-static void listen() {
-  static uint8_t matched;
-  // Bounded, so that a flood from the host cannot starve the samples.
-  for (uint8_t n = 0; n < 16 && Serial.available(); n++) {
-    if (!heard_heartbeat(&matched, Serial.read())) continue;
+static void obey(uint8_t type, const uint8_t *frame) {
+  static bool deadmanHasServo;
+  pulses_t asked;
+  if (type == FRAME_SET_PULSES && decode_pulses(frame, &asked)) {
+    for (uint8_t n = 0; n < asked.count; n++) deadmanHasServo |= asked.pins[n] == DEADMAN_PIN;
+    if (deadmanHasServo) {
+      ATOMIC_BLOCK(ATOMIC_RESTORESTATE) {
+        if (deadmanLeftMs) deadmanLeftMs = 1;
+      }
+    }
+    startServoTimer();
+    setPulses(asked);
+    sendPulses();
+  } else if (type == FRAME_HEARTBEAT && !deadmanHasServo) {
     ATOMIC_BLOCK(ATOMIC_RESTORESTATE) {
       deadmanLeftMs = DEADMAN_MS;
       digitalWrite(DEADMAN_PIN, HIGH);
     }
+  }
+}
+
+static void listen() {
+  static reader_t reader;
+  // Bounded, so that a flood from the host cannot starve the samples.
+  for (uint8_t n = 0; n < 16 && Serial.available(); n++) {
+    add_byte(&reader, Serial.read());
+    while (uint8_t type = next_frame(&reader)) obey(type, reader.bytes);
   }
 }
 
@@ -151,13 +174,13 @@ void setup() {
 
   ATOMIC_BLOCK(ATOMIC_RESTORESTATE) {
     TIMSK0 = 0;  // millis() is not used, and its interrupt would add jitter
-    TCCR1B = 0;
-    TCCR1A = 0;
-    TCNT1 = 0;
-    TCCR1B = _BV(WGM12) | _BV(CS11);
-    OCR1A = F_CPU / 8 / RATE_HZ - 1;
-    TIFR1 = _BV(OCF1A);
-    TIMSK1 = _BV(OCIE1A);
+    TCCR2B = 0;
+    TCCR2A = _BV(WGM21);
+    TCNT2 = 0;
+    TCCR2B = _BV(CS22);
+    OCR2A = F_CPU / 64 / RATE_HZ - 1;
+    TIFR2 = _BV(OCF2A);
+    TIMSK2 = _BV(OCIE2A);
     wdt_enable(WDTO_120MS);
     WDTCSR |= _BV(WDIE);
   }

@@ -3,6 +3,8 @@
 import pytest
 
 from emghand.bench import random_trials
+from emghand.bench.motors import KINDS
+from emghand.bench.other_servos import ON_PINS
 from emghand.bench.random_trials import BUTTON, MODES, MONITOR, Trials
 from emghand.bench.referee import BrokenRule
 from emghand.control.controller import Controller
@@ -26,6 +28,19 @@ def test_no_mix_of_troubles_breaks_a_rule_or_leaves_a_lasting_fault(model, raw_m
     trials = Trials(raw_model if kind == "raw" else model, mode, len(mode + kind + protocol), protocol, parts)
     while trials.rig.now < 60 or not (trials.rig.core.faults and trials.tried.total()):
         assert trials.rig.now < 600
+        trials.play()
+    trials.wearer.make("rest")
+    assert trials.rig.run(10, lambda: trials.rig.core.safety.state == "running") is not None
+
+
+@pytest.mark.parametrize("driver", ["board", *KINDS])
+@pytest.mark.parametrize("mode", ["pattern", "direct, velocity"])
+@pytest.mark.slow
+def test_no_rule_is_broken_with_any_driver(model, mode, driver):
+    wiring = {"parts": ON_PINS} if driver == "board" else {"motors": driver}
+    trials = Trials(model, mode, len(mode + driver), **wiring)
+    while trials.rig.now < 120 or not (trials.met["bus"] and trials.met["brown_out"] and trials.tried.total()):
+        assert trials.rig.now < 900
         trials.play()
     trials.wearer.make("rest")
     assert trials.rig.run(10, lambda: trials.rig.core.safety.state == "running") is not None

@@ -42,7 +42,7 @@ def test_the_daemon_grips_where_blinka_sees_a_pi(rig, emghand, board):
 
 
 def test_servokit_loads_nothing_of_blinkas_board_layer():
-    code = "import sys; from emghand.hand.pca9685 import import_servo_kit; import_servo_kit(); print(*sys.modules)"
+    code = "import sys; from emghand.drivers.pca9685 import import_servo_kit; import_servo_kit(); print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert {"adafruit_servokit", "adafruit_motor.servo"} <= loaded
     assert not {"adafruit_blinka", "adafruit_platformdetect", "board", "busio", "pwmio"} & loaded

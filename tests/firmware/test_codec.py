@@ -12,8 +12,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from emghand.link.events import Hello
-from emghand.link.frames import HEARTBEAT, encode_frame, encode_hello, encode_samples
+from emghand.link.events import Hello, Pulses
+from emghand.link.frames import (
+    HEARTBEAT,
+    PULSES,
+    SET_PULSES,
+    FrameDecoder,
+    encode_frame,
+    encode_hello,
+    encode_pulses,
+    encode_samples,
+)
 
 pytestmark = pytest.mark.firmware
 
@@ -33,7 +42,7 @@ def c(tmp_path_factory):
     return SimpleNamespace(
         hello=function("hello", c_uint16, c_char_p, c_uint32, *[c_uint8] * 4, c_uint16, c_uint8),
         samples=function("samples", c_uint16, c_char_p, c_uint32, c_uint8, c_char_p, c_uint8),
-        heartbeat=function("heartbeat", c_uint8, c_char_p, c_uint8),
+        listen=function("listen_to", c_uint16, c_char_p, c_uint16, c_char_p, c_char_p),
     )
 
 
@@ -52,6 +61,8 @@ def test_both_give_the_vectors_in_the_protocol_page(c):
     ]:
         assert ours == theirs
         assert ours.hex(" ").upper() in page
+    asked = encode_pulses(SET_PULSES, Pulses(1, ((2, 1500), (3, 0))))
+    assert asked.hex(" ").upper() in page and heard(c, asked)[1]
     assert encode_frame(HEARTBEAT).hex(" ").upper() in page
 
 
@@ -63,5 +74,32 @@ def test_samples_agree(c, first, channels, count, seed):
 
 @given(st.lists(st.sampled_from([encode_frame(HEARTBEAT)[:n] for n in range(9)]) | st.binary(max_size=3)))
 def test_the_sketch_hears_each_whole_heartbeat_and_nothing_else(c, pieces):
-    data, matched = b"".join(pieces), ctypes.create_string_buffer(1)
-    assert sum(c.heartbeat(matched, byte) for byte in data) == data.count(encode_frame(HEARTBEAT))
+    assert heard(c, data := b"".join(pieces))[0] == data.count(encode_frame(HEARTBEAT))
+
+
+def heard(c, data):
+    beats, answers = ctypes.create_string_buffer(1), ctypes.create_string_buffer(len(data) + 1)
+    size = c.listen(data, len(data), beats, answers)
+    return beats.raw[0], answers.raw[:size]
+
+
+SLOTS = st.lists(st.tuples(st.integers(2, 12), st.just(0) | st.integers(300, 2700)), max_size=6).map(tuple)
+
+
+@given(st.lists(st.tuples(st.builds(Pulses, st.integers(1, 255), SLOTS, st.just(False)), st.integers(0, 40), st.integers(1, 255))))
+def test_the_sketch_takes_each_sound_servo_frame_and_no_damaged_one(c, frames):
+    data, sound = b"", []
+    for pulses, place, flip in frames:
+        frame = bytearray(encode_pulses(SET_PULSES, pulses))
+        if place < len(frame):
+            frame[place] ^= flip
+        else:
+            sound.append(pulses)
+        data += frame
+    answers = heard(c, data)[1]
+    assert answers == b"".join(encode_pulses(PULSES, one) for one in sound) and FrameDecoder().feed(answers) == sound
+
+
+@pytest.mark.parametrize("slots", [((1, 1500),), ((13, 1500),), ((2, 299),), ((2, 2701),), ((2, 1500),) * 7])
+def test_the_sketch_refuses_a_pin_or_a_width_that_it_must_not_drive(c, slots):
+    assert heard(c, encode_pulses(SET_PULSES, Pulses(1, slots))) == (0, b"")

@@ -8,25 +8,31 @@ import numpy as np
 import pytest
 
 from emghand.bench.simavr import SimulatedSketch
-from emghand.link.events import Hello, Restart, Samples
-from emghand.link.frames import HEARTBEAT, encode_frame
+from emghand.bench.sketch import FramedSketch
+from emghand.bench.wearer import Wearer
+from emghand.link.events import Hello, Pulses, Restart, Samples
+from emghand.link.frames import HEARTBEAT, SET_PULSES, encode_frame, encode_pulses
 from emghand.link.stream import Stream
 
 pytestmark = pytest.mark.firmware
 
 BEAT = encode_frame(HEARTBEAT)
-TIMSK1, UBRR0L = 0x6F, 0xC4
+TIMSK2, UBRR0L = 0x70, 0xC4
 
 
 def idle(milliseconds):
     return np.zeros((milliseconds, 3))
 
 
-def check_bit_exact(sketch, seconds, channels):
+def asking(*widths, number=1):
+    return encode_pulses(SET_PULSES, Pulses(number, tuple(zip((2, 3, 7, 8, 9, 12), widths or [0] * 6, strict=True))))
+
+
+def check_bit_exact(sketch, seconds, channels, says=lambda: BEAT):
     fed, stream = np.random.default_rng(0).integers(0, 1024, (seconds * 1000, channels)), Stream("framed", 0)
     events = []
     for block in np.split(fed, seconds * 10):
-        sketch.hear(BEAT)
+        sketch.hear(says())
         events += stream.feed(sketch.say(block), 1)
     got = np.concatenate([event.values for event in events if isinstance(event, Samples)])
     assert 0 <= len(fed) - len(got) <= 5  # the last frame is still on the wire
@@ -45,6 +51,56 @@ def test_sixty_seconds_arrive_bit_exact_at_1000_hz(build):
 def test_other_channel_counts(build, make, channels):
     elf = make("firmware", f"CHANNELS={channels}") / "firmware/emghand.ino.elf"
     assert check_bit_exact(SimulatedSketch(build, elf), 2, channels) == pytest.approx(1000, abs=3)
+
+
+@pytest.mark.parametrize("channels", [3, 4, 6])
+def test_six_servos_get_exact_pulses_and_cost_no_sample(build, make, channels):
+    sketch = SimulatedSketch(build, make("firmware", f"CHANNELS={channels}") / "firmware/emghand.ino.elf")
+    chance, asked, errors = np.random.default_rng(1), [], []
+
+    def says():
+        """Also checks the pulses of the 100 ms that have passed. The first may have begun before the frame came."""
+        for pin, width in zip((2, 3, 7, 8, 9, 12), asked[-1], strict=True) if asked else ():
+            made = [pulse for pulse in sketch.made if pulse.pin == pin]
+            assert len(made) >= 4 and np.diff([pulse.at for pulse in made]) == pytest.approx(0.02, abs=0.0001)
+            errors.extend(pulse.us - width for pulse in made[1:])
+        sketch.made.clear()
+        asked.append(chance.integers(300, 2701, 6).tolist())
+        return asking() * (len(asked) == 1) + asking(*asked[-1])
+
+    check_bit_exact(sketch, 10, channels, says)
+    assert len(errors) > 2000 and max(map(abs, errors)) < 3
+
+
+@pytest.mark.parametrize("real", [True, False], ids=["the firmware", "its stand-in"])
+def test_pulses_need_fresh_frames_and_after_a_time_out_an_all_off(build, real):
+    sketch, stream = SimulatedSketch(build) if real else FramedSketch(Wearer()), Stream("framed", 0)
+
+    def after(data, milliseconds=50):
+        sketch.hear(data)
+        reply, sketch.reply = sketch.reply, b""
+        said = stream.feed(reply + b"".join(sketch.say(idle(5)) for _ in range(milliseconds // 5)), 1)
+        answers = [(one.number, one.slots and one.slots[0][1], one.ready) for one in said if isinstance(one, Pulses)]
+        return sorted(sketch.pulses), answers
+
+    on, pins = asking(*[1500] * 6, number=2), [2, 3, 7, 8, 9, 12]
+    assert after(b"") == ([], []) and stream.hello.drives_servos
+    assert after(on) == ([], [(0, (), False)])
+    assert after(asking()) == ([], [(1, 0, True)])
+    assert after(on, 390) == (pins, [(2, 1500, True)])
+    assert after(on[:-1] + b"?" + BEAT, 45) == ([], [])
+    assert after(on) == ([], [(2, 0, False)]) and not sketch.deadman
+    assert after(asking() + on)[0] == pins
+    assert after(asking(number=3)) == ([], [(3, 0, True)])
+
+
+def test_the_watchdog_leaves_no_servo_pin_high(build):
+    sketch = SimulatedSketch(build)
+    sketch.hear(asking() + asking(*[2700] * 6))
+    sketch.say(idle(20))
+    sketch.poke(TIMSK2, 0)
+    sketch.say(idle(600))
+    assert sketch.made and max(pulse.us for pulse in sketch.made) < 2705 and not sketch.pulses
 
 
 def test_the_simulator_catches_a_sketch_that_sleeps_between_samples(build, make, tmp_path):
@@ -74,7 +130,7 @@ def test_the_watchdog_restarts_stalled_sampling_and_says_so(build):
     sketch.hear(BEAT)
     stream.feed(sketch.say(idle(20)), 1)
     assert sketch.deadman and stream.hello.reset_cause == 0x02
-    sketch.poke(TIMSK1, 0)
+    sketch.poke(TIMSK2, 0)
     stream.feed(sketch.say(idle(200)), 1)
     assert not sketch.deadman
     assert Restart() in stream.feed(sketch.say(idle(400)), 1)
@@ -101,5 +157,5 @@ def test_a_line_too_slow_is_reported_as_overruns_and_gaps(build):
 
 def test_it_links_no_heap_string_or_delay(build):
     symbols = subprocess.check_output(["avr-nm", "-C", build / "firmware/emghand.ino.elf"], text=True)
-    assert "__vector_11" in symbols
+    assert "__vector_7" in symbols
     assert not any(name in symbols for name in ("malloc", "String", "delay"))

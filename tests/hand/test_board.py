@@ -3,8 +3,8 @@ import pytest
 
 from emghand.config.hand import HandSettings, ServoSettings
 from emghand.config.loading import load_settings
+from emghand.drivers.pca9685 import Pca9685
 from emghand.errors import InputError
-from emghand.hand.driver import open_driver
 from emghand.hand.emulator import EmulatedChip
 from emghand.hand.output import Command, Output
 
@@ -13,7 +13,7 @@ TICK_US = 4.88
 
 
 def board_on(chip):
-    board = open_driver(HandSettings(), chip)
+    board = Pca9685(chip, HandSettings())
     board.start()
     return board
 
@@ -59,7 +59,7 @@ def test_pulses_outlive_a_process_and_a_start_clears_them(tmp_path):
 def test_a_write_that_was_under_way_makes_no_pulse_after_a_stop_from_outside():
     board = board_on(chip := EmulatedChip())
     board.write({"0": 90}, SERVOS)
-    assert open_driver(HandSettings(), chip).off(lock=True)
+    assert Pca9685(chip, HandSettings()).off(lock=True)
     board.write({"0": 95}, SERVOS)
     assert not any(chip.pulses()) and board.was_reset()
 
@@ -76,7 +76,7 @@ def test_the_log_never_overwrites_another_file(tmp_path):
 
 
 def test_output_rides_out_bus_errors_and_brown_outs():
-    output = Output(open_driver(HandSettings(), chip := EmulatedChip()))
+    output = Output(Pca9685(chip := EmulatedChip(), HandSettings()))
     chip.set_failing(True)
     output.submit(Command({"0": 90}, SERVOS))
     output.service(0)
@@ -93,7 +93,7 @@ def test_output_rides_out_bus_errors_and_brown_outs():
 
 
 def test_off_is_claimed_only_once_the_driver_has_taken_it():
-    output = Output(open_driver(HandSettings(), chip := EmulatedChip()))
+    output = Output(Pca9685(chip := EmulatedChip(), HandSettings()))
     output.submit(Command({"0": 90}, SERVOS))
     output.service(0)
     chip.set_failing(True)
@@ -106,7 +106,7 @@ def test_off_is_claimed_only_once_the_driver_has_taken_it():
 
 
 def test_a_stop_that_the_loop_has_not_seen_keeps_every_pulse_back():
-    output = Output(open_driver(HandSettings(), chip := EmulatedChip()))
+    output = Output(Pca9685(chip := EmulatedChip(), HandSettings()))
     output.stopped = lambda: True
     output.submit(Command({"0": 90}, SERVOS))
     output.service(0)

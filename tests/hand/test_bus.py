@@ -8,10 +8,10 @@ import pytest
 from smbus2 import smbus2
 
 from emghand.config.hand import HandSettings, ServoSettings
+from emghand.drivers.pca9685 import Pca9685
 from emghand.errors import EmghandError
 from emghand.hand.bus import KernelBus, open_bus
 from emghand.hand.emulator import EmulatedChip
-from emghand.hand.pca9685 import Pca9685
 
 I2C_RDWR, I2C_M_RD = 0x0707, 1  # from linux/i2c-dev.h and linux/i2c.h
 

@@ -9,12 +9,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from emghand.config.loading import load_settings
+from emghand.drivers.pca9685 import BOARD_LAYER, Pca9685
 from emghand.errors import InputError
 from emghand.fitting.doctor.power_checks import check_bus, check_power
 from emghand.hand import ina
 from emghand.hand.emulator import EmulatedChip
 from emghand.hand.ina_emulator import EmulatedMonitor, SharedBus
-from emghand.hand.pca9685 import BOARD_LAYER, Pca9685
 from emghand.power.meter import Meter
 
 

@@ -25,7 +25,7 @@ from emghand.training.repetitions import stretches
 
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[1]
-RELEASES = ("43adb58", "b7b043b")  # an upgrade starts from each
+RELEASES = ("43adb58", "be6034e")  # an upgrade starts from each
 TOOLS = ("mmdebstrap", "qemu-system-aarch64", "fdtput", "cpio", "depmod", "mke2fs", "dpkg-scanpackages", "systemctl")
 PACKAGES = "mmdebstrap arch-test qemu-user-static qemu-system-arm device-tree-compiler cpio kmod e2fsprogs dpkg-dev"
 # Whether each boot carries a 1 kHz signal. Those that do run on a clock that counts instructions, a billion to the

@@ -12,8 +12,19 @@
 enum { CLOCK_HZ = 16000000, CYCLES_A_MS = CLOCK_HZ / 1000, SUPPLY_MV = 5000, DDRD = 0x2A, PORTD = 0x2B, MCUSR = 0x54 };
 enum { SMCR = 0x53, ADCSRA = 0x7A, ADEN = 0x80, ADSC = 0x40, ADPS = 0x07, SLEEP_OPCODE = 0x9588 };
 
+enum { FIRST_PIN = 2, LAST_PIN = 13, MOST_PULSES = 1024 };
+
 typedef struct {
+  struct uno *uno;
+  int number;
+  avr_cycle_count_t rose_at;
+} pin_t;
+
+typedef struct uno {
   avr_t *avr;
+  pin_t pins[LAST_PIN + 1];
+  int pulses;
+  double pulse[MOST_PULSES][3];  // the pin, when it rose in seconds, and its width in microseconds
   avr_cycle_count_t due, adc_enabled_at;
   avr_io_write_t write_adcsra;  // simavr's own handler, and its argument
   void *adc_module;
@@ -28,6 +39,16 @@ static void on_conversion(avr_irq_t *irq, uint32_t value, void *uno) { ((uno_t *
 static void on_byte(avr_irq_t *irq, uint32_t byte, void *self) {
   uno_t *uno = self;
   if (uno->size < (int)sizeof uno->sent) uno->sent[uno->size++] = byte;
+}
+
+static void on_pin(avr_irq_t *irq, uint32_t high, void *self) {
+  pin_t *pin = self;
+  uno_t *uno = pin->uno;
+  if (high && !pin->rose_at) pin->rose_at = uno->avr->cycle;
+  if (high || !pin->rose_at) return;
+  double made[3] = {pin->number, (double)pin->rose_at / CLOCK_HZ, (uno->avr->cycle - pin->rose_at) * 1e6 / CLOCK_HZ};
+  if (uno->pulses < MOST_PULSES) memcpy(uno->pulse[uno->pulses++], made, sizeof made);
+  pin->rose_at = 0;
 }
 
 static avr_irq_t *adc(uno_t *uno, int line) { return avr_io_getirq(uno->avr, AVR_IOCTL_ADC_GETIRQ, line); }
@@ -85,6 +106,10 @@ uno_t *uno_open(const char *elf) {
   avr->io[AVR_DATA_TO_IO(ADCSRA)].w.param = uno;
   avr_irq_register_notify(uart(uno, UART_IRQ_OUTPUT), on_byte, uno);
   avr_irq_register_notify(adc(uno, ADC_IRQ_OUT_TRIGGER), on_conversion, uno);
+  for (int n = FIRST_PIN; n <= LAST_PIN; n++) {
+    uno->pins[n] = (pin_t){uno, n, 0};
+    avr_irq_register_notify(avr_io_getirq(avr, AVR_IOCTL_IOPORT_GETIRQ(n < 8 ? 'D' : 'B'), n & 7), on_pin, &uno->pins[n]);
+  }
   return uno;
 }
 
@@ -96,6 +121,7 @@ int uno_reset(uno_t *uno, int flags) {
   avr_ioctl(uno->avr, AVR_IOCTL_UART_SET_FLAGS('0'), &no_flags);
   uno->avr->data[MCUSR] = flags;
   uno->conversions = uno->size = 0;
+  for (int n = FIRST_PIN; n <= LAST_PIN; n++) uno->pins[n].rose_at = 0;
   avr_cycle_count_t give_up = uno->avr->cycle + CLOCK_HZ;
   while (uno->conversions < 2)
     if (!step(uno) || uno->avr->cycle > give_up) return -1;
@@ -119,6 +145,14 @@ int uno_run(uno_t *uno, const int16_t *codes, int rows, int channels, uint8_t *s
 
 void uno_receive(uno_t *uno, const uint8_t *data, int size) {
   while (size--) avr_raise_irq(uart(uno, UART_IRQ_INPUT), *data++);
+}
+
+// Hand over the pulses that have ended since the last call, and return how many there were.
+int uno_pulses(uno_t *uno, double *pulses) {
+  int count = uno->pulses;
+  memcpy(pulses, uno->pulse, count * sizeof uno->pulse[0]);
+  uno->pulses = 0;
+  return count;
 }
 
 // Whether one of the digital pins 0 to 7 is driven high.

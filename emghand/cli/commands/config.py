@@ -13,6 +13,8 @@ from emghand.text import printable
 if TYPE_CHECKING:
     from emghand.config.loading import SettingsSource
 
+HANDS = ("reference", "inmoov", "hackberry", "amazinghand")
+
 
 @click.group()
 def command() -> None:
@@ -22,15 +24,19 @@ def command() -> None:
 @command.command()
 @click.argument("path", required=False, type=FILE)
 @click.option("--config", "--output", "named", type=FILE, help="Another way to give PATH.")
-def init(path: Path | None, named: Path | None) -> None:
-    """Write the commented defaults to PATH (emghand.yaml). It never overwrites a file."""
-    from emghand.config.loading import USUAL_PLACES, template
+@click.option("--hand", type=click.Choice(HANDS, case_sensitive=False), default=HANDS[0], show_default=True)
+def init(path: Path | None, named: Path | None, hand: str) -> None:
+    """Write commented settings for a hand to PATH (emghand.yaml). It never overwrites a file."""
+    from emghand.config.loading import USUAL_PLACES
+    from emghand.fitting.presets import preset
 
     if path:
         refuse("PATH is given", "named")
     path = path or named or USUAL_PLACES[0]
-    write_text(path, template(), overwrite=False)
+    write_text(path, preset(hand), overwrite=False)
     click.echo(printable(f"Wrote {path}"))
+    if hand != HANDS[0]:
+        click.echo("Its fingers stop well short of their ends. Find your build's own with `emghand calibrate`.")
 
 
 @command.command()

@@ -32,6 +32,8 @@ def command(as_json: bool, source: "SettingsSource") -> None:
         "gesture": f"{status['gesture']}, pulses {_pulses(status)}" + ", may be holding something" * status["holding"],
         "grip": status.get("selected_grip") and "{selected_grip}, {closure:.0%} closed".format(**status),
         "frozen": status.get("frozen") and "the muscles are ignored until `emghand unfreeze`",
+        "angles": ", ".join(f"{name} {at:.0f}" for name, at in status["angles"].items()) + f" ({status['angles_are']})",
+        "pressing": ", ".join(status["pressing"]),
         "power": _power(status.get("power")),
         "link": link and f"{status['port']}, {link['protocol']}, measured at {figure(status['rate_hz'])} Hz",
         "channels": ", ".join(f"{n} {verdict}" for n, verdict in enumerate(status["signal_quality"], 1)),
@@ -51,5 +53,4 @@ def _power(power: dict[str, Any] | None) -> str | None:
     if power is None:
         return None
     battery = "" if power["battery"] is None else f", battery about {100 * power['battery']:.0f} %"
-    pressing = f"; holding with {', '.join(power['pressing'])}" if power["pressing"] else ""
-    return f"{power['volts']:.2f} V, {power['amps']:.2f} A{battery}{pressing}"
+    return f"{power['volts']:.2f} V, {power['amps']:.2f} A{battery}"

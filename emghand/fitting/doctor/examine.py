@@ -49,7 +49,7 @@ def examine(
         return
     yield from check_port_thieves()
     heard = yield from _check_signal(settings, show, seconds, flex)
-    yield check_servo_board(settings, status)
+    yield from check_servo_board(settings, status)
     yield from check_power(settings, status)
     yield from _check_model(settings, heard)
     yield from check_service(settings, status)

@@ -8,12 +8,13 @@ from typing import Any
 
 from emghand.config.settings import Settings
 from emghand.daemon.faults import fault
+from emghand.drivers import open_driver
 from emghand.errors import EmghandError
 from emghand.fitting.doctor.findings import Finding, fail, ok, warn
-from emghand.hand.bus import open_bus
-from emghand.hand.pca9685 import read_mode
+from emghand.hand.driver import Driver, Unfit
 from emghand.ipc.paths import SERVICE_ADVICE, SERVICE_UNIT, data_dir
 
+SERVOS = "servo board"
 LEAST_FREE_BYTES = 50 * 2**20  # room for a few recordings and the fault captures
 
 
@@ -30,22 +31,35 @@ def check_port_thieves(root: Path = Path("/")) -> Iterator[Finding]:
         yield warn("port", "brltty", f"brltty is installed, and takes CH340 boards for its own. {advice}")
 
 
-def check_servo_board(settings: Settings, status: dict[str, Any] | None) -> Finding:
-    """It only reads the chip, and leaves the bus to the daemon if there is one."""
-    hand = settings.hand
-    error = status["servo_board"] if status else "ok"
-    if status is None:
-        try:
-            read_mode(open_bus(hand), hand.address)
-        except EmghandError as problem:
-            return fail("servo board", "no_bus", str(problem))
-        except OSError as problem:
-            error = str(problem)
-    if error != "ok":
-        return fail("servo board", "servo_bus", fault("servo_bus", error=error).message)
-    if status and status["counters"]["servo_resets"]:
-        return warn("servo board", "servo_reset", fault("servo_reset").message)
-    return ok("servo board", f"The {'emulated ' * (hand.driver == 'emulated')}PCA9685 answers at {hand.address:#x}.")
+def check_servo_board(settings: Settings, status: dict[str, Any] | None) -> Iterator[Finding]:
+    """It only reads, and leaves the servos' wires to the daemon if there is one."""
+    try:
+        with contextlib.closing(driver := open_driver(settings)):
+            yield from _as_the_daemon_finds(driver, settings, status) if status else [ok(SERVOS, driver.probe())]
+    except EmghandError as problem:
+        yield fail(SERVOS, "no_bus", str(problem))
+    except Unfit as problem:
+        yield fail(SERVOS, problem.code, str(problem))
+    except OSError as problem:
+        yield fail(SERVOS, "servo_bus", driver.unheard.format(error=problem))
+    if (bus := settings.hand.bus_port) and bus.startswith("/dev/tty") and bus[8:11] in ("USB", "ACM"):
+        advice = "Set hand.port to its name in /dev/serial/by-id."
+        yield warn(SERVOS, "unstable_port", f"{bus} may be the sensor board after the next start. {advice}")
+
+
+def _as_the_daemon_finds(driver: Driver, settings: Settings, status: dict[str, Any]) -> Iterator[Finding]:
+    if status["fault_code"] in ("old_sketch", "servo_unfit"):
+        yield fail(SERVOS, status["fault_code"], status["fault"])
+    elif status["servo_board"] != "ok":
+        yield fail(SERVOS, "servo_bus", driver.unheard.format(error=status["servo_board"]))
+    elif status["counters"]["servo_resets"]:
+        yield warn(SERVOS, "servo_reset", driver.reset or fault("loop_hung").message)
+    elif driver.measures:
+        yield ok(SERVOS, f"These ids answer the daemon at {settings.hand.baud} baud: {', '.join(status['motors'])}.")
+    else:
+        yield ok(SERVOS, "The Arduino answers the daemon." if driver.shares_the_link else driver.probe())
+    motors = [one for one in status["warnings"] if one["code"].startswith("motor_")]
+    yield from (warn(SERVOS, one["code"], one["message"]) for one in motors)
 
 
 def check_service(settings: Settings, status: dict[str, Any] | None, root: Path = Path("/")) -> Iterator[Finding]:

@@ -27,14 +27,16 @@ def check_power(settings: Settings, status: dict[str, Any] | None) -> Iterator[F
     """A hand with no monitor gets no finding, unless one is wired and not named."""
     try:
         bus = open_shared_bus(settings)
-    except EmghandError:
-        return  # the servo board's check has said why
-    yield from check_bus(bus, settings, status)
+    except EmghandError as error:
+        if not settings.hand.on_i2c:  # or the servo board's check has said why
+            yield fail(PART, "no_bus", str(error))
+        return
+    yield from check_bus(bus, settings, status) if bus else ()
 
 
 def check_bus(bus: Bus, settings: Settings, status: dict[str, Any] | None = None) -> Iterator[Finding]:
-    power, servo_address = settings.power, settings.hand.address
-    if _is_shared(bus, servo_address):
+    power, servo_address = settings.power, settings.hand.address * settings.hand.on_i2c
+    if servo_address and _is_shared(bus, servo_address):
         text = f"A second chip answers at the servo board's address, {servo_address:#x}, as a new current monitor does."
         yield fail(PART, "address_clash", f"{text} Bridge the monitor's A0 jumper, which moves it to 0x41.")
         return

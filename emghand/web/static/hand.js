@@ -11,7 +11,7 @@ function box(x, y, width, height, radius, transform = "") {
 
 // Three bones, each turned further towards the viewer than the last, so a closing finger folds over the palm.
 function finger([x, length, splay], angle) {
-  const closed = angle / 180;
+  const closed = Math.min(angle / 180, 1);
   let y = KNUCKLE_Y;
   return [[0.42, 75], [0.32, 165], [0.26, 200]].map(([share, turn]) => {
     const from = y;
@@ -31,13 +31,16 @@ export function drawHand(svg, angles) {
   if (svg.dataset.angles === key) return;
   svg.dataset.angles = key;
   svg.setAttribute("viewBox", "0 5 160 210");
-  // Servos with other names take the fingers in order, and a lone one takes them all.
+  // A finger with no servo of its own follows `fingers`, or is left out. Where no servo has a finger's name, they take
+  // the fingers in order, and a lone one takes them all.
   const others = Object.values(angles);
-  const angleOf = (name, index) => angles[name] ?? others[index % others.length];
+  const named = Object.keys(FINGERS).some((name) => name in angles) || "fingers" in angles;
+  const angleOf = (name, index) => (named ? (angles[name] ?? angles.fingers) : others[index % others.length]);
+  const present = Object.entries(FINGERS).filter(([name]) => angleOf(name, 0) !== undefined);
   svg.replaceChildren(
     box(68, 170, 56, 42, 8),
     box(48, 98, 95, 90, 24),
-    ...Object.entries(FINGERS).flatMap(([name, shape], index) => finger(shape, angleOf(name, index + 1))),
-    ...thumb(angleOf("thumb", 0), angles.thumb_rotation ?? 0),
+    ...present.flatMap(([name, shape], index) => finger(shape, angleOf(name, index + 1))),
+    ...thumb(angles.thumb ?? angleOf("thumb", 0) ?? 0, angles.thumb_rotation ?? 0),
   );
 }

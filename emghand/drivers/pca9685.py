@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import math
 import sys
 import time
 from collections.abc import Mapping
@@ -10,8 +9,11 @@ from itertools import groupby
 from types import SimpleNamespace
 from typing import Any
 
-from emghand.config.hand import HandSettings, ServoSettings
+from emghand.config.hand import HandSettings
+from emghand.errors import EmghandError
 from emghand.hand import chip
+from emghand.hand.bus import hand_is_claimed
+from emghand.hand.driver import Driver, Servos
 
 # Blinka's modules that ServoKit and its helpers import, with the names that they take for type hints.
 BOARD_LAYER = {"board": (), "busio": ("I2C", "SPI"), "digitalio": ("DigitalInOut",), "pwmio": ("PWMOut",)}
@@ -60,7 +62,13 @@ class _Gatherer:
             self.gathered.append(bytes(buffer[start:end]))
 
 
-class Pca9685:
+class Pca9685(Driver):
+    unheard = "The servo board does not answer ({error}). Check its power, SDA and SCL wires, and hand.address."
+    reset = (
+        "The servo board reset: its 3.3 V supply from the Pi dipped. Check the VCC and GND wires, and that the Pi has "
+        "a converter of its own."
+    )
+
     def __init__(self, bus: chip.Bus, settings: HandSettings) -> None:
         self._bus, self._settings, self._tick_us = bus, settings, chip.tick_us(settings)
         self._gatherer = _Gatherer(bus)
@@ -73,7 +81,7 @@ class Pca9685:
     def start(self) -> None:
         settings = self._settings
         self._all_off()  # ServoKit alone would leave old pulses running
-        self._written = {}
+        self._written, self.driving = {}, False
         try:
             kit = import_servo_kit()(
                 channels=chip.CHANNELS,
@@ -90,19 +98,25 @@ class Pca9685:
         except ValueError as error:
             raise OSError(str(error)) from error
 
-    def write(self, angles: Mapping[str, float], servos: Mapping[str, ServoSettings]) -> None:
+    def write(self, angles: Mapping[str, float], servos: Servos) -> None:
         """Only the pulses that have changed are sent."""
-        ticks = {s.channel: self._ticks(s, angles[name]) if name in angles else 0 for name, s in servos.items()}
+        ticks = {
+            servo.channel or 0: servo.whole_pulse(angles[name], self._tick_us) if name in angles else 0
+            for name, servo in servos.items()
+        }
         changed = {channel: count for channel, count in ticks.items() if count != self._written.get(channel, 0)}
         self._written |= dict.fromkeys(changed)
+        self.driving |= bool(angles)  # a write that fails may have been taken all the same
         for _, run in groupby(enumerate(sorted(changed)), lambda pair: pair[1] - pair[0]):
             self._write_neighbours({channel: changed[channel] for _, channel in run})
+        self.driving = bool(angles)
 
     def was_reset(self) -> bool:
         """A dip in VCC puts the chip to sleep with its default registers. One in the servos' V+ leaves no trace."""
         return read_mode(self._bus, self._settings.address) & (chip.SLEEP | chip.AUTO_INCREMENT) != chip.AUTO_INCREMENT
 
     def off(self, *, lock: bool = False) -> bool:
+        self._refuse_a_monitor()
         for _ in range(OFF_TRIES):
             with contextlib.suppress(OSError):
                 self._all_off()
@@ -112,16 +126,30 @@ class Pca9685:
             time.sleep(RETRY_S)
         return False
 
+    def probe(self) -> str:
+        read_mode(self._bus, self._settings.address)
+        emulated = "emulated " * (self._settings.driver == "emulated")
+        return f"The {emulated}PCA9685 answers at {self._settings.address:#x}."
+
+    def is_claimed(self) -> bool:
+        return hand_is_claimed(self._settings)
+
     def _all_off(self) -> None:
         """One write that ends every channel's pulses, whatever state the chip is in."""
         self._bus.writeto(self._settings.address, bytes((chip.ALL_LED_OFF_H, chip.FULL)))
 
-    def _ticks(self, servo: ServoSettings, angle: float) -> int:
-        """The nearest tick. At the ends of a servo's travel it is rounded inwards, so that rounding passes no limit."""
-        low, high = (pulse / self._tick_us for pulse in servo.pulse_limits)
-        exact = servo.pulse_us(angle) / self._tick_us
-        nearest = round(exact)
-        return math.ceil(exact) if nearest < low else math.floor(exact) if nearest > high else nearest
+    def _refuse_a_monitor(self) -> None:
+        """It would take the write, and the pulses would be called off."""
+        if self._channels:  # ServoKit has found the chip
+            return
+        from emghand.hand import ina
+
+        with contextlib.suppress(OSError):
+            if found := ina.identify(self._bus, self._settings.address):
+                raise EmghandError(
+                    f"The chip at {self._settings.address:#x} is an {found.upper()} and not the servo board, so the "
+                    "pulses may still be on. Cut the servo power, and correct hand.address."
+                )
 
     def _write_neighbours(self, counts: Mapping[int, int]) -> None:
         self._gatherer.gathered = gathered = list[bytes]()
