@@ -12,8 +12,9 @@ serial:               # `emghand detect --save` fills these in for another maker
 
 control:                  # docs/control.md explains each of these
   mode: pattern           # pattern (a trained model) or direct (thresholds, with no model)
-  style: pose             # pose holds a grip while the muscle does; velocity closes, stays and opens
-  grips: null             # velocity: the poses that closing can make, such as [power, pinch, key]
+  style: pose             # pose holds a grip while the muscle does; velocity closes, stays and opens;
+                          # position closes as far as the effort says
+  grips: null             # velocity and position: the poses that closing can make, such as [power, pinch, key]
   open_gesture: paper     # velocity, with a model: the gesture that opens
   switch: [double_pulse]  # velocity: what selects the next grip. Any of hold_open, double_pulse, co_contraction
   model: hand.model       # written by `emghand train`; a relative path starts at this file
@@ -35,10 +36,19 @@ control:                  # docs/control.md explains each of these
     signal: envelope      # envelope, raw or force
     close_channel: 1      # the closing muscle, counted from 1
     close_threshold: 150  # its level when it is just contracted
+    close_full: null      # its level at full effort, which `setup` measures; null is three times the threshold
+    close_ignored: 0      # the share of that effort which lessons have taught it to ignore, kept for refits
     close_gesture: fist
     open_channel: null    # the opening muscle; null for one site
     open_threshold: 150
+    open_full: null
+    open_ignored: 0
     open_gesture: paper
+  wrist:
+    servo: null           # the servo that turns the wrist; null for none
+    gestures: [pronate, supinate]  # with a model: the gestures that raise and lower its angle
+    switch: [co_contraction]       # direct mode: hands the muscles to it and back. Also double_pulse or button
+    return_s: 5           # a rest this long hands them back by itself; null never
 
 hand:
   driver: pca9685           # pca9685, board, feetech or dynamixel (see docs/hands.md); emulated or none for no servos

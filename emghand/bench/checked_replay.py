@@ -63,9 +63,14 @@ def replay_checked(recording: Recording, controller: Controller, settings: Setti
 
 
 def checked_csv(rows: Sequence[Checked]) -> str:
-    """The decisions CSV, with two more columns."""
-    lines = (f"{decision_rows([row[:2]]).rstrip()},{row.state},{row.fault.code if row.fault else ''}\n" for row in rows)
-    return DECISIONS_HEADER.rstrip() + ",state,fault_code\n" + "".join(lines)
+    """The decisions CSV, with four more columns."""
+
+    def line(row: Checked) -> str:
+        wrist = "" if row.decision.wrist is None else f"{row.decision.wrist:.1f}"
+        more = (row.state, row.fault.code if row.fault else "", f"{row.decision.closure:.3f}", wrist)
+        return ",".join([decision_rows([row[:2]]).rstrip(), *more]) + "\n"
+
+    return DECISIONS_HEADER.rstrip() + ",state,fault_code,closure,wrist\n" + "".join(map(line, rows))
 
 
 def findings(rows: Sequence[Checked]) -> list[tuple[float, str]]:

@@ -12,6 +12,7 @@ from emghand.bench.daemon_rig import Rig
 from emghand.bench.mock_arduino import MockArduino
 from emghand.bench.sketch import FramedSketch
 from emghand.bench.wearer import Playback, Wearer
+from emghand.config.control import WristSettings
 from emghand.config.hand import borrowed_poses
 from emghand.control.model import Model, save_model
 from emghand.errors import InputError
@@ -20,6 +21,7 @@ from emghand.recordings.resampling import at_rate
 from emghand.text import REST
 from emghand.training.repetitions import hold_out_later
 
+WRIST = ("servos.wrist.channel=6", "poses.rest.wrist=90", "control.wrist.servo=wrist")
 FRAME_S = 0.04  # two steps of the motion, so that servos that are still moving never look still
 
 
@@ -57,7 +59,18 @@ def velocity_show() -> Recording:
     return Wearer(seed=2).perform([*script, ("okay", 1.2), (REST, 2), ("paper", 1), (REST, 1)])
 
 
-def play(model: Model, recording: Recording, seconds: float | None, style: str = "pose") -> Iterator[Frame]:
+def pour_show() -> tuple[list[Recording], Recording]:
+    """What to train on, and a wearer who takes a cup, tips it, rights it, and puts it down."""
+    gestures = ("fist", "paper", *WristSettings().gestures)
+    script = [(REST, 1.5), ("fist", 1), (REST, 1.2), (gestures[2], 0.8), (REST, 1.5), (gestures[3], 0.8), (REST, 1.2)]
+    return [Wearer(grips=gestures, seed=1).practise()], Wearer(grips=gestures, seed=2).perform(
+        [*script, ("paper", 1), (REST, 1)]
+    )
+
+
+def play(
+    model: Model, recording: Recording, seconds: float | None, style: str = "pose", *, wrist: bool = False
+) -> Iterator[Frame]:
     """Run the daemon on the bench, and yield what can be seen of it a few times a second."""
     source = Playback(recording, loop=True)
     end = len(recording) if seconds is None else seconds * source.rate
@@ -66,7 +79,7 @@ def play(model: Model, recording: Recording, seconds: float | None, style: str =
     grips = [name for name in model.manifest.gestures if name != REST]
     control = {"style": style, "open_gesture": "paper" if "paper" in grips else grips[0]}
     config = {"poses": borrowed_poses(model.manifest.gestures), "control": control}
-    with tempfile.TemporaryDirectory(prefix="emghand-") as folder, Rig(Path(folder), config) as rig:
+    with tempfile.TemporaryDirectory(prefix="emghand-") as folder, Rig(Path(folder), config, WRIST * wrist) as rig:
         save_model(model, rig.model)
         with MockArduino(rig.port, source, FramedSketch(source)):
             rig.start()
@@ -74,7 +87,8 @@ def play(model: Model, recording: Recording, seconds: float | None, style: str =
                 rig.wait_for(lambda seen=source.position: source.position > seen, "samples")  # type: ignore[misc]
                 now = source.position
                 recent = activity[np.arange(now - int(0.1 * source.rate) - 1, now) % len(activity)]
-                taken = (rig.daemon.status() or {}).get("gesture", REST)
+                status = rig.daemon.status() or {}
+                taken = "wrist" if status.get("steering") == "wrist" else status.get("gesture", REST)
                 yield Frame(now / source.rate, recent.mean(axis=0).tolist(), source.gesture, taken, rig.angles())
                 time.sleep(FRAME_S)
             rig.stop()

@@ -5,12 +5,13 @@ import random
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
+from emghand.bench.demo import WRIST
 from emghand.bench.motors import EmulatedBus
 from emghand.bench.other_servos import JOINTS
 from emghand.bench.referee import SHORTEST_HUM_S, Referee, Shadow
 from emghand.bench.sensor_board import FAULTS
 from emghand.bench.simulated_rig import SimulatedRig, UnsafePulse
-from emghand.bench.wearer import ADC_MAX, Wearer
+from emghand.bench.wearer import ADC_MAX, GRIPS, Wearer
 from emghand.config.loading import load_settings
 from emghand.control.model import Model
 from emghand.daemon.core import TICK_S, Listener
@@ -23,6 +24,7 @@ DIRECT = ("control.mode=direct", "control.direct.open_channel=2")
 LATCH = "control.latch_until=paper"
 # With no switch, a hand that moves by degrees has no reason at all to move on a relaxed arm.
 VELOCITY = ("control.style=velocity", "control.grips=[fist, okay]", "control.switch=[]")
+POSITION = ("control.style=position", "control.grips=[fist]")
 MODES = {
     "pattern": (),
     "pattern, latched": (LATCH,),
@@ -33,6 +35,11 @@ MODES = {
     "pattern, velocity": VELOCITY,
     "direct, velocity": (*DIRECT, *VELOCITY),
     "one site, velocity": (DIRECT[0], *VELOCITY[:2]),
+    "pattern, position": POSITION,
+    "direct, position": (*DIRECT, *POSITION),
+    "one site, position": (DIRECT[0], *POSITION),
+    "pattern, wrist": (*VELOCITY, "control.grips=[fist]", *WRIST, "control.wrist.gestures=[okay, supinate]"),
+    "direct, wrist": (*DIRECT, *VELOCITY, *WRIST),
 }
 AWKWARD_SERVOS = ("servos.thumb.max_angle=120", "servos.ring.reverse=true", "servos.index.speed=90")
 MONITOR = ("power.monitor=ina260", "power.battery=lipo", "power.cells=2")
@@ -69,10 +76,13 @@ class Trials:
         kind = model.manifest.signal.kind
         direct = [f"{site}_threshold={THRESHOLDS[kind]}" for site in ("close", "open")] + [f"signal={kind}"]
         self._overrides = [*AWKWARD_SERVOS, *MODES[mode], *parts, *(f"control.direct.{text}" for text in direct)]
-        self._by_degrees = VELOCITY[0] in self._overrides
-        self._stays = self._by_degrees or LATCH in self._overrides
-        self.wearer, self._chance = Wearer(kind, seed=seed + 2), random.Random(seed)
+        self._by_degrees = VELOCITY[0] in self._overrides or POSITION[0] in self._overrides
+        self._stays = VELOCITY[0] in self._overrides or LATCH in self._overrides
         settings = load_settings(None, self._overrides)
+        self._switches = settings.control.wrist.servo is not None and not settings.control.needs_model
+        # A fourth gesture works both sites, and so is a co-contraction.
+        self.wearer = Wearer(kind, grips=(*GRIPS, *["both"] * self._switches), seed=seed + 2)
+        self._chance = random.Random(seed)
         body = seed if settings.power.monitor else None
         self.rig = SimulatedRig(settings, model, self.wearer, protocol, body=body, motors=bus)
         self.referee = Referee(self.rig, self.wearer, stays=self._stays, by_degrees=self._by_degrees)

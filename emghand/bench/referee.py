@@ -76,7 +76,7 @@ class Referee:
         self._status = describe(rig.core)
         self._since: dict[str, float] = {}  # by condition: when it began to hold
         self._worked_at = self._misled_at = self._commanded_at = self._barred_at = self._eased_at = -math.inf
-        self._limited_at = self._jogged_at = self._unclear_at = -math.inf
+        self._limited_at = self._steered_at = self._jogged_at = self._unclear_at = -math.inf
         self._gesture, self._began_at = REST, -math.inf  # the wearer's, and when the last contraction began
         self._unlatched = True  # the thumb has not closed since it last began to open
         self._opened_from = self.angles
@@ -151,6 +151,8 @@ class Referee:
             self._barred_at = now
         if status["state"] != "running":
             self._eased_at = now
+        if status["steering"] == "wrist":
+            self._steered_at = now
         limit = self._rig.core.settings.power.max_watts
         if (power := status["power"]) and limit and power["volts"] * power["amps"] > 0.95 * limit:
             self._limited_at = now
@@ -166,13 +168,18 @@ class Referee:
         if not self._stays:
             unanswered = self._following and wearer.gesture == REST and not self._rig.output.error
             curled = {name: at for name, at in self._rest.items() if self.angles[name] > at + ROUNDING}
+            if self._by_degrees:  # it opens to its grip's open shape, in which the thumb is turned
+                curled.pop("thumb_rotation", None)
             if self._for("relaxed", unanswered) > LET_GO_S and curled and not self._nearer(curled):
                 raise self.broken(1, "the arm is relaxed, but the fingers stay closed with no fault")
             return
         # A contraction that began before the hand could follow it may be ignored, as one that outlasts a freeze is.
         asked_s = self._for("opening", wearer.gesture == "paper" and not settings.control.one_site)
         began_at = self._rig.now - asked_s
-        if not asked_s or began_at < max(self._barred_at, self._commanded_at, self._unclear_at) + 2 * TICK_S:
+        if (
+            not asked_s
+            or began_at < max(self._barred_at, self._commanded_at, self._unclear_at, self._steered_at) + 2 * TICK_S
+        ):
             self._opened_from = self.angles
             return
         # A level that sticks where a muscle was holding it shows only by its lack of tremor, which takes longer.
@@ -191,7 +198,7 @@ class Referee:
         empty = kept["thumb"] < self._rest["thumb"] + ROUNDING
         for name, angle in self.angles.items():
             least, highest = kept[name] - (CREEP if empty else ROUNDING), kept[name] + most
-            if empty and self._stays:  # it has no grip to keep, so a fault may ease it to rest
+            if empty and (self._stays or self._by_degrees):  # it has no grip to keep, so a fault may ease it to rest
                 least, highest = min(least, self._rest[name] - ROUNDING), max(highest, self._rest[name] + ROUNDING)
             if not least <= angle <= highest and (name != "middle" or "narrow" not in self.troubles):
                 raise self.broken(rule, f"{name} went from {kept[name]:.0f} to {angle:.0f} degrees")
@@ -245,10 +252,14 @@ class Referee:
         if returning and abs(angle - before) > CREEP + ROUNDING and now - self.reset_at > LET_GO_S:
             raise self.broken(9, f"{name}'s pulses ended at {before:.0f} degrees, and returned at {angle:.0f}")
         to_rest = min(before, self._rest[name]) - ROUNDING < angle < max(before, self._rest[name]) + ROUNDING
+        if name == self._status["wrist"] and not self._may_turn():
+            raise self.broken(9, f"nobody asked for the wrist to go from {before:.0f} to {angle:.0f} degrees")
         if self._frozen_s > LATELY_S and self._status["holding"]:
             raise self.broken(9, f"a frozen hand's {name} went from {before:.0f} to {angle:.0f} degrees")
         asks_for_rest = not self._stays or (self._unlatched and not self._by_degrees)
         if to_rest and (asks_for_rest or now - self._eased_at < LATELY_S):
+            return
+        if self._by_degrees and not self._stays and self._barred_s <= LATELY_S and self._is_opening(name, before):
             return
         if not self._may_follow():
             raise self.broken(9, f"nobody asked for {name} to go from {before:.0f} to {angle:.0f} degrees")
@@ -256,6 +267,15 @@ class Referee:
         unprompted = min(now - self._misled_at, now - self._commanded_at) > TRAVEL_S
         if name == "thumb" and angle < before and self._closing_s > POSE_FADES_S and two_way and unprompted:
             raise self.broken(9, "the thumb opens while the wearer closes")
+
+    def _is_opening(self, name: str, before: float) -> bool:
+        """In the position style, that is what a relaxed arm asks for."""
+        return self.angles[name] < before or name == "thumb_rotation"
+
+    def _may_turn(self) -> bool:
+        """Only a muscle that is at work turns the wrist, and only in a hand that says so."""
+        now = self._rig.now
+        return self._barred_s <= LATELY_S and now - self._worked_at < FADES_S and now - self._steered_at < LATELY_S
 
     def _may_follow(self) -> bool:
         """Whether a move that the wearer or a command asked for can still be under way."""

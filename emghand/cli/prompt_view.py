@@ -67,7 +67,7 @@ def _draw(prompt: Prompt, settings: Settings | None, can_redo: bool) -> Text:
     text.append(f"{printable(prompt.text)}   {math.ceil(prompt.seconds_left)}\n", f"bold {colour}")
     text.append(f"Next: {printable(prompt.upcoming)}\n" if prompt.upcoming else "\n")
     pictured = prompt.upcoming or prompt.gesture
-    if settings and pictured in settings.poses:
+    if settings and pictured in settings.gestures:
         text.append("\n".join(draw_hand(settings.pose(pictured))) + "\n\n", "dim" if prompt.upcoming else colour)
     if prompt.target and prompt.closure is not None:
         low, high = (round(30 * end) for end in prompt.target)

@@ -171,6 +171,8 @@ def _apply(override: str, document: Document) -> None:
 
 def _clashes(settings: Settings, document: Document) -> Iterator[tuple[Key, str]]:
     yield from _wiring_clashes(settings)
+    if (wrist := settings.control.wrist.servo) and (wrist not in settings.servos or len(settings.servos) == 1):
+        yield ("control", "wrist", "servo"), f"add '{wrist}' under `servos:`, beside the fingers, with a rest angle"
     for name in settings.servos:
         if name not in settings.poses.get(REST, {}):
             yield ("poses", REST), f"has no angle for servo '{name}'. Add one"

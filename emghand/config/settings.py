@@ -44,14 +44,28 @@ class Settings(Section):
         """None where a pose has taken that name, which then stays a grip's."""
         return None if IGNORE in self.poses else IGNORE
 
+    @property
+    def gestures(self) -> list[str]:
+        """Those that `pose` knows."""
+        return list(dict.fromkeys([*self.poses, *self.control.wrist_gestures]))
+
     def pose(self, gesture: str) -> Pose:
-        """An angle for every servo: one that the pose leaves out stays as it is at rest."""
-        angles = self.poses[REST] | self.poses[gesture]
+        """An angle for every servo: one that the pose leaves out stays as it is at rest.
+
+        The wrist's gestures have no pose, so to show one, the wrist is halfway to that end.
+        """
+        angles, wrist = self.poses[REST] | self.poses.get(gesture, {}), self.control.wrist
+        if wrist.servo and gesture in wrist.gestures:
+            servo = self.servos[wrist.servo]
+            end = servo.max_angle if gesture == wrist.gestures[0] else servo.min_angle
+            angles[wrist.servo] = (self.poses[REST][wrist.servo] + end) / 2
+        elif gesture not in self.poses:
+            raise KeyError(gesture)
         return {name: servo.clamp(angles[name]) for name, servo in self.servos.items()}
 
 
 def require_poses(gestures: Iterable[str], settings: Settings) -> None:
-    if missing := [gesture for gesture in dict.fromkeys(gestures) if gesture not in settings.poses]:
+    if missing := [gesture for gesture in dict.fromkeys(gestures) if gesture not in settings.gestures]:
         raise InputError(
             f"There is no pose for the gesture {', '.join(map(repr, missing))}. Add it under `poses:` in the "
             f"settings; these have one: {', '.join(settings.poses)}."

@@ -12,19 +12,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emghand.config.control import ControlSettings
+from emghand.config.control import ControlSettings, WristSettings
 from emghand.config.hand import borrowed_poses
 from emghand.config.loading import load_settings
 from emghand.config.settings import Settings
 from emghand.control.evidence import UNREADABLE, Evidence, WindowReader, channel_levels
 from emghand.control.styles import style_for
 from emghand.control.styles.style import Moment, Signal
+from emghand.control.wrist import Wrist, wrist_for
 from emghand.dsp.knocks import SLOWEST_RATE, KnockRemover, raw_knock_ends
 from emghand.dsp.signal import Floats
 from emghand.errors import InputError
 from emghand.hand.hand import Hand
 from emghand.hand.intent import Intent, Order
-from emghand.text import REST, to_cell
+from emghand.text import IGNORE, REST, to_cell
 
 DECISIONS_HEADER = "time_s,gesture,guess,confidence,level\n"
 
@@ -36,12 +37,16 @@ class Decision(NamedTuple):
     confidence: float
     level: float
     scores: Sequence[float] = ()
+    closure: float = 0.0  # this and the wrist's angle are as commanded
+    wrist: float | None = None
 
 
 class Controller:
     def __init__(self, reader: WindowReader, settings: ControlSettings) -> None:
         self.reader, self.signal, self.gestures = reader, reader.signal, reader.gestures
         self.style, self._settings = style_for(settings)(reader, settings), settings
+        self.wrist = wrist_for(reader, settings)
+        self._keeping = self._squeezed = False  # a grip that the wrist took the muscles from, and whether they are back
         self._windower, self.step_s = reader.windower, reader.windower.shape[2] / reader.signal.rate
         self._window: Floats = np.zeros((reader.signal.channels, 1))  # the newest
         self._least, rate = reader.least_jolt, reader.signal.rate
@@ -56,6 +61,15 @@ class Controller:
     @property
     def gesture(self) -> str:
         return self.hand.state.gesture
+
+    @property
+    def steering(self) -> str:
+        return "wrist" if self.wrist and self.wrist.steering else "hand"
+
+    @property
+    def at_work(self) -> bool:
+        """Whether a muscle is taken to be working."""
+        return self.style.at_work or (self.wrist is not None and self.wrist.at_work)
 
     @property
     def levels(self) -> list[float]:
@@ -73,8 +87,10 @@ class Controller:
 
     def hand_like(self, settings: Settings) -> Hand:
         """A hand for `push` to move, with these settings' servos and poses. A gesture with no pose borrows one."""
-        poses = borrowed_poses(self.style.poses) | settings.poses
-        settings = settings.model_copy(update={"poses": poses, "control": self._settings})
+        poses, control = borrowed_poses(self.style.poses) | settings.poses, self._settings
+        if control.wrist.servo not in settings.servos:
+            control = control.model_copy(update={"wrist": WristSettings()})
+        settings = settings.model_copy(update={"poses": poses, "control": control})
         return Hand(settings, self.style.grips, longest_step_s=self.step_s)
 
     def push(self, samples: ArrayLike) -> list[Decision]:
@@ -113,10 +129,29 @@ class Controller:
             return Signal.DOUBTFUL if signal is Signal.SOUND and evidence.guess != REST and self._knocked() else signal
 
         time_s, sound = self._windower.count / self.signal.rate, sound and evidence is not UNREADABLE
-        return self.style.intent(Moment(evidence, self._window, time_s, self.hand.state, sound, heeded, last_look))
+        moment = Moment(evidence, self._window, time_s, self.hand.state, sound, heeded, last_look)
+        return self._shared_with(self.wrist, moment) if self.wrist else self.style.intent(moment)
+
+    def _shared_with(self, wrist: Wrist, moment: Moment) -> Intent:
+        """In a style where relaxing lets go, a grip outlasts the wrist's turn until it has been squeezed once more."""
+        turn, evidence = wrist.intent(moment), wrist.for_the_fingers(moment.evidence)
+        if turn is not None:
+            self._keeping, self._squeezed = moment.hand.holding and not self.style.stays, False
+        elif self._keeping:
+            self._squeezed |= evidence.guess not in (REST, IGNORE) and moment.sound and moment.heeded
+            self._keeping = moment.hand.holding and not (self._squeezed and evidence.quiet)
+        heeded = moment.heeded and turn is None and not self._keeping
+        asked = self.style.intent(moment._replace(evidence=evidence, heeded=heeded))
+        if evidence is not moment.evidence:  # an arm that wavers between turning and opening must not drop the cup
+            self.style.restart_opening()
+        if turn is not None:
+            self.style.interrupt()
+        return asked if turn is None else turn
 
     def decision(self, evidence: Evidence) -> Decision:
-        return Decision(self._windower.count - 1, self.gesture, *evidence[:4])
+        return Decision(
+            self._windower.count - 1, self.gesture, *evidence[:4], self.hand.state.closure, self.hand.wrist_angle
+        )
 
     def skip(self, missing: int = 0) -> None:
         """Note a gap in the stream. No window spans it, and the vote waits for the next whole one."""
@@ -131,6 +166,9 @@ class Controller:
         self.hand = old.hand
         self.reader.take_over(old.reader)
         self.style.take_over(old.style)
+        self._keeping, self._squeezed = old._keeping and self.wrist is not None, old._squeezed
+        if self.wrist and old.wrist:
+            self.wrist.take_over(old.wrist)
 
     def _knocked(self) -> bool:
         """A knock that has passed through filters cannot be taken out of the window, only waited out."""

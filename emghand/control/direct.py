@@ -21,19 +21,24 @@ REST_EVERY = 3  # windows between readings of the rest level
 FIRST_READINGS, READINGS = 11, 111  # a second of them, and ten seconds
 
 
+def let_go_level(threshold: float, rest: float) -> float:
+    """Always clear of the rest level, or a relaxed arm would keep its grip."""
+    return max(LET_GO * threshold, (rest + threshold) / 2)
+
+
 class Site:
     """One muscle's sensor. Its rest is measured, since a threshold says little about it."""
 
-    def __init__(self, row: int, threshold: float) -> None:
+    def __init__(self, row: int, threshold: float, full: float | None = None) -> None:
         self.row, self.threshold = row, threshold
+        self.full = full / threshold if full else FULL_EFFORT  # in thresholds
         self.rest = 0.0
         self._readings: deque[float] = deque(maxlen=READINGS)
         self._first_rest = math.inf
 
     @property
     def let_go(self) -> float:
-        """Always clear of the rest level, or a relaxed arm would keep its grip."""
-        return max(LET_GO * self.threshold, (self.rest + self.threshold) / 2)
+        return let_go_level(self.threshold, self.rest)
 
     def note(self, level: float) -> None:
         """Rest is the usual level under the threshold, and never more than it was at first.
@@ -58,10 +63,10 @@ class DirectReader(WindowReader):
 
     def __init__(self, settings: ControlSettings, *, quick: bool = False) -> None:
         direct, rate = settings.direct, settings.direct.sample_rate
-        self._closing = Site(direct.close_channel - 1, direct.close_threshold)
+        self._closing = Site(direct.close_channel - 1, direct.close_threshold, direct.close_full)
         self._sites = {direct.close_gesture: self._closing}
         if direct.open_channel is not None:
-            self._sites[direct.open_gesture] = Site(direct.open_channel - 1, direct.open_threshold)
+            self._sites[direct.open_gesture] = Site(direct.open_channel - 1, direct.open_threshold, direct.open_full)
         self._by_row = {site.row: site for site in self._sites.values()}
         self._second_meaning = direct.open_gesture if settings.one_site and settings.latch_until else None
         window_s = min(WINDOW_S, max(QUICK_WINDOW_S, FEWEST / rate)) if quick else WINDOW_S
@@ -93,6 +98,9 @@ class DirectReader(WindowReader):
         rises[site.row] = Rise(site.rest, (site.threshold - site.rest) / 2)
         return rises
 
+    def full_level(self, gesture: str) -> float:
+        return self._sites.get(gesture, self._closing).full * self.rest_threshold
+
     def measure_rest(self, window: Floats) -> None:
         for site in () if self._windows % REST_EVERY else self._sites.values():
             site.note(mean_level(window[site.row]))
@@ -123,6 +131,8 @@ class DirectReader(WindowReader):
             [float(name == guess) for name in self.gestures],
             quiet=not raised,
             sustains=raised if guess == REST else (),
-            efforts={name: (strength - 1) / (FULL_EFFORT - 1) for name, strength in strengths.items()},
+            efforts={
+                name: (over - 1) / (self._sites.get(name, self._closing).full - 1) for name, over in strengths.items()
+            },
             tied=not clear,
         )

@@ -76,6 +76,15 @@ class WindowReader(ABC):
         least = LEAST_RISE * max(map(operator.sub, levels, rests))
         return [Rise(rest, least) for rest in rests]
 
+    def full_level(self, gesture: str) -> float:
+        """The level of full effort, in the units of `rest_threshold`."""
+        return FULL_EFFORT * self.rest_threshold
+
+    def effort_at_zero(self, gesture: str) -> float:
+        """What the effort would be with no signal at all."""
+        span = self.full_level(gesture) - self.rest_threshold
+        return -self.rest_threshold / span if span > 0 else 0.0
+
     def measure_rest(self, window: Floats) -> None:  # noqa: B027 (a model knows its rest from its training)
         """Take each window before any rise in its rest level has been taken off."""
 

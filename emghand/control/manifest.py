@@ -1,6 +1,6 @@
 """What a model says about itself: everything that must match its training."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, JsonValue, model_validator
 
@@ -8,7 +8,7 @@ from emghand.dsp.features import Conditioning, FeatureSpec
 from emghand.dsp.filters import Biquad, is_stable
 from emghand.dsp.signal import MAX_CHANNELS, MAX_RATE, SignalKind
 
-MODEL_VERSION = 3
+MODEL_VERSION = 4
 MAX_GESTURES = 64  # room for Ninapro's 53
 MAX_WINDOW = 50_000  # samples: 2.5 s at the highest rate
 
@@ -50,6 +50,7 @@ class Rejection(Part):
     taught: bool  # it has seen the wearer's own other movements, and not only made-up ones
     resting: list[Annotated[float, Field(ge=0)]]  # each channel's typical level at rest
     shifts: dict[str, float] | None = None  # by grip: what is added to the log odds of "no grip". Since version 3
+    whole_vote: float | None = Field(None, gt=-100, lt=0, strict=True)  # the log odds that earn one. Since version 4
 
 
 class Without(Part):
@@ -79,6 +80,26 @@ class Manifest(Part):
     rejection: Rejection | None = None  # since version 2
     spare: list[Without] | None = None  # one for each channel. Since version 3
     training: dict[str, JsonValue] = Field(default_factory=dict)  # notes from its training; it runs without any
+
+    @property
+    def trusted_names(self) -> list[str] | None:
+        """Before version 4, a refit that found two leads swapped also swapped their names, which no sketch does."""
+        refit = self.training.get("refit")
+        return None if self.version < 4 and isinstance(refit, dict) and refit.get("order") else self.signal.names
+
+    def as_newest(self) -> "Manifest":
+        signal = self.signal.model_copy(update={"names": self.trusted_names})
+        return self.model_copy(update={"version": MODEL_VERSION, "signal": signal})
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_version_3(cls, data: Any) -> Any:
+        """It kept `whole_vote` among the notes."""
+        notes, rejection = (data.get(key) if isinstance(data, dict) else None for key in ("training", "rejection"))
+        if not (isinstance(notes, dict) and isinstance(rejection, dict) and "whole_vote" in notes):
+            return data
+        others = {name: note for name, note in notes.items() if name != "whole_vote"}
+        return data | {"rejection": rejection | {"whole_vote": notes["whole_vote"]}, "training": others}
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -37,8 +37,11 @@ def save_model(model: Model, path: Path | str) -> None:
 
 
 def pack_model(model: Model) -> bytes:
+    manifest = model.manifest
+    if manifest.version < MODEL_VERSION and manifest.rejection and manifest.rejection.whole_vote is not None:
+        manifest = manifest.as_newest()
     members = {
-        MANIFEST: model.manifest.model_dump_json(indent=1, exclude=_unused_fields(model.manifest)).encode(),
+        MANIFEST: manifest.model_dump_json(indent=1, exclude=_unused_fields(manifest)).encode(),
         _classifier_name(model.manifest): model.classifier,
         **model.attachments,
     }
@@ -79,8 +82,8 @@ def _unused_fields(manifest: Manifest) -> dict[str, Any]:
     unused: dict[str, Any] = {name: True for name in ("rejection", "spare") if getattr(manifest, name) is None}
     if manifest.signal.names is None:
         unused["signal"] = {"names"}
-    if manifest.rejection and manifest.rejection.shifts is None:
-        unused["rejection"] = {"shifts"}
+    if manifest.rejection:
+        unused["rejection"] = {name for name in ("shifts", "whole_vote") if getattr(manifest.rejection, name) is None}
     return unused
 
 

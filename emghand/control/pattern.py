@@ -8,7 +8,7 @@ import numpy as np
 
 from emghand.config.control import ControlSettings
 from emghand.control.classifier import Classifier, extractor_for, open_classifier
-from emghand.control.evidence import FULL_EFFORT, UNREADABLE, Evidence, WindowReader, mean_level
+from emghand.control.evidence import UNREADABLE, Evidence, WindowReader, mean_level
 from emghand.control.grip_profile import credible_signal, read_profile
 from emghand.control.model import Model
 from emghand.control.refit_advice import RefitAdvice
@@ -39,7 +39,7 @@ class PatternReader(WindowReader):
         widths = extractor.widths(*shape)
         self._row = (not manifest.conditioning and live_form(manifest.features, *shape)) or extractor.row
         classify, profile = open_classifier(model, sum(widths)), read_profile(model)
-        signal = credible_signal(manifest.signal, profile)
+        signal = credible_signal(manifest.signal, profile).model_copy(update={"names": manifest.trusted_names})
         super().__init__(
             signal,
             Windower(signal.channels, manifest.window, manifest.step, manifest.filters),
@@ -80,6 +80,9 @@ class PatternReader(WindowReader):
     def refused(self) -> str | None:
         """The grip that the wearer seems to have tried again and again, and been refused."""
         return self._rejector.refusals.repeated if self._rejector else None
+
+    def full_level(self, gesture: str) -> float:
+        return self._typical.get(gesture) or super().full_level(gesture)
 
     def offered_without(self, channel: int) -> list[str]:
         """The grips that the other channels can still tell apart. None, if the model has no spare networks."""
@@ -144,8 +147,7 @@ class PatternReader(WindowReader):
     def _efforts(self, window: Floats) -> dict[str, float]:
         """From the newest third of the window."""
         over = mean_level(window[:, -window.shape[1] // 3 :]) - self.rest_threshold
-        fulls = {name: self._typical.get(name) or FULL_EFFORT * self.rest_threshold for name in self.gestures}
-        spans = {name: full - self.rest_threshold for name, full in fulls.items()}
+        spans = {name: self.full_level(name) - self.rest_threshold for name in self.gestures}
         return {name: over / span if span > 0 else 1.0 for name, span in spans.items()}
 
 

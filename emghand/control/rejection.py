@@ -14,7 +14,7 @@ from emghand.control.evidence import channel_levels
 from emghand.control.grip_profile import Profile
 from emghand.control.leeway import Leeway
 from emghand.control.manifest import Rejection
-from emghand.control.model import Model, unusable
+from emghand.control.model import Model
 from emghand.control.refusals import Refusals
 from emghand.control.vote import TAKE
 from emghand.dsp.signal import Floats
@@ -25,9 +25,8 @@ NETWORK = "rejection.tflite"  # the classifier's scaled row in, the log odds of 
 USUAL, ALIEN = 0.34, 0.74
 USUAL_LOG_ODDS = math.log(USUAL / (1 - USUAL))
 # A movement that slips through mostly does so as it forms, on a few windows that are only just like a grip. So a model
-# may note, under this name, the log odds that earn a whole vote. A window then earns in proportion to its own, and the
+# may have a `whole_vote`: the log odds that earn one. A window then earns in proportion to its own, and the
 # hand looks for longer at just those contractions that lie near a taught movement.
-WHOLE_VOTE = "whole_vote"
 LEAST_VOTE = 0.15  # that weakness and such doubt together leave a window, so that a grip is slower and never refused
 # Another movement passes through a grip's pattern now and then, while a real grip is odd only as it forms. So
 # oddness above this adds up to a suspicion, and oddness below it takes away.
@@ -47,6 +46,7 @@ CROWDING = 4.5
 # looks odd, and made-up movements say nothing. Changes of posture alone reach 0.5.
 MOVED = 0.7
 MOVED_S, LOOK_S = 8.0, 0.25  # the rest pattern is averaged over the first, from a look at each of the second
+MANY_CHANNELS = 6  # the searches had 3 or 4 channels, and 8
 
 
 class Rejector:
@@ -63,8 +63,8 @@ class Rejector:
         self._wider = shifts_for(rejection, manifest.gestures, caution, drawn_in=False)
         floor, patterns = (profile.floor, profile.grips) if profile else (1.0, {})
         self._leeway = Leeway(patterns if whole else {}, floor)
-        self._giving = self._lenient and rejection.shifts is not None
-        self._whole_vote = _whole_vote(model) if whole else None
+        self._has_leeway = self._lenient and rejection.shifts is not None
+        self._whole_vote = rejection.whole_vote if whole else None
         # High caution draws the line in and looks for longer by itself. The longer of the two looks counts.
         self._graded = shifts_for(rejection, manifest.gestures, "normal") if caution == "high" else self._shifts
         self._waited = max(1.0, TAKE[caution])
@@ -85,7 +85,7 @@ class Rejector:
         if self.moved and self._lenient:
             self._suspicion = 0.0
             return 1.0
-        if self._giving:
+        if self._has_leeway:
             self._leeway.look(window, guess, firmness)
         self._steady, self._guess = self._steady + 1 if guess == self._guess else 0, guess
         if self._steady > STEADY and self._steady % STEADY_EVERY:
@@ -110,20 +110,13 @@ class Rejector:
         """For every other window."""
         self._suspicion *= FADE_WHEN_QUIET if quiet else FADE
         self._rests, self._steady = self._rests + 1, 0
-        if (ended := self.refusals.rest()) and self._giving:
+        if (ended := self.refusals.rest()) and self._has_leeway:
             self._leeway.contraction_ended(heard=ended.heard, refused=ended.refused)
         if self._rests % self._rests_a_look == 0 and self._whole:
             change = np.log(channel_levels(window) + self._floor) - self._resting
             self._rest_change += (change - self._rest_change) * (LOOK_S / MOVED_S)
             changes = self._rest_change.tolist()  # what all the channels share is only a tenser arm
             self.moved = (sum(c * c for c in changes) - sum(changes) ** 2 / len(changes)) / len(changes) > MOVED**2
-
-
-def _whole_vote(model: Model) -> float | None:
-    log_odds = model.manifest.training.get(WHOLE_VOTE)
-    if log_odds is None or (isinstance(log_odds, int | float) and -100 < log_odds < 0):
-        return log_odds
-    raise unusable(model.name, f"its training.{WHOLE_VOTE} is not a number between -100 and 0")
 
 
 def shifts_for(
@@ -142,6 +135,11 @@ def shifts_for(
         return max(usual("high"), usual("normal") + own) if caution == "high" else usual(caution) + own
 
     return {name: shift((rejection.shifts or {}).get(name, 0.0)) for name in gestures}
+
+
+def can_learn_from_one(channels: int) -> bool:
+    """With many channels the line is already close round the grips, and teaching single slips let more through."""
+    return channels < MANY_CHANNELS
 
 
 def crowding(grips: int) -> float:

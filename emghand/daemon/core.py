@@ -12,6 +12,7 @@ from emghand.config.settings import Settings
 from emghand.control.controller import Controller, Decision
 from emghand.control.styles.style import Signal
 from emghand.control.styles.velocity import grip_after
+from emghand.control.wrist import SwitchedWrist
 from emghand.daemon.actuator import Actuator
 from emghand.daemon.faults import Fault, fault
 from emghand.daemon.health.link import Intake
@@ -100,6 +101,11 @@ class Core:
     @property
     def remembered(self) -> Remembered:
         return Remembered(self.hand.state, self.frozen, self.safety.state is State.STOPPED)
+
+    @property
+    def is_letting_go(self) -> bool:
+        """Whether the wearer has asked for rest, and the fingers are on their way there."""
+        return self.gesture == REST and self.safety.listens
 
     @property
     def selectable(self) -> Sequence[str]:
@@ -196,7 +202,7 @@ class Core:
         """With no name, the next grip. The hand shows it by taking its open shape."""
         if not (grips := self.selectable):
             raise InputError(
-                "Only a hand in the velocity style has a grip to select. Run `emghand setup` to choose it."
+                "Only the velocity and position styles have a grip to select. Run `emghand setup` to choose one."
             )
         if self.hand.state.holding:
             raise self._full()
@@ -214,14 +220,26 @@ class Core:
             raise InputError("The hand has no model yet, so it is not following the muscles.")
         if self.controller and frozen != self.frozen:
             self.controller.style.interrupt()  # a muscle that is straining under a bag must not open the hand
+        if frozen and self.controller and isinstance(self.controller.wrist, SwitchedWrist):
+            self.controller.wrist.steer(wrist=False)
         self.safety.frozen = frozen
         self.tick(now)
 
+    def steer(self, *, wrist: bool) -> None:
+        """Hand the muscles to the wrist, or back to the fingers."""
+        if not (self.controller and isinstance(self.controller.wrist, SwitchedWrist)):
+            raise InputError("Only a hand with a wrist, in direct control, shares its muscles with it.")
+        if self.frozen:
+            raise InputError("The hand is frozen. Unfreeze it first.")
+        self.controller.wrist.steer(wrist=wrist)
+
     def press(self, now: float) -> None:
-        """The wearer's button does whichever of these makes sense."""
+        """The wearer's button does whichever of these makes sense. A full hand goes to the wrist, and then freezes."""
         if self.safety.outlook(now) == "held_for_button":
             self.safety.ease(now)
             self.tick(now)
+        elif self._button_steers:
+            self.steer(wrist=True)
         elif self.frozen or self.hand.state.holding:
             self.freeze(now, frozen=not self.frozen)
         else:
@@ -241,6 +259,12 @@ class Core:
         fastest = max(servo.speed for servo in self.settings.servos.values())
         self._intent = Intent(Way.JOG, effort=1.0 if fast else JOG_DEGREES_A_SECOND / fastest, angles=angles)
         self._intent_until = now + JOG_LASTS_S
+
+    @property
+    def _button_steers(self) -> bool:
+        wrist = self.controller.wrist if self.controller else None
+        free = isinstance(wrist, SwitchedWrist) and not wrist.steering and self.safety.listens
+        return free and self.hand.state.holding and "button" in self.settings.control.wrist.switch
 
     @property
     def _gripping(self) -> bool:
@@ -281,9 +305,10 @@ class Core:
             return
         monitor.add(values)
         for evidence in controller.read(values, monitor.correct):
-            monitor.note(evidence, now, holding=controller.style.at_work and not self.safety.has_let_go)
+            monitor.note(evidence, now, holding=controller.at_work and not self.safety.has_let_go)
             judge = partial(self._confirm, controller, monitor, evidence.guess, now)
-            intent = controller.intent(evidence, sound=monitor.trusted, heeded=self.safety.listens, judge=judge)
+            heeded = self.safety.listens and not self.paused
+            intent = controller.intent(evidence, sound=monitor.trusted, heeded=heeded, judge=judge)
             if not self._jogging(now):
                 self._want(intent, now, lasts_s=controller.step_s + LATE_S)
             decision = controller.decision(evidence)

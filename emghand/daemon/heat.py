@@ -31,7 +31,8 @@ class Heat:
         elif measured is not None:
             effort = measured
         elif now - self._empty_at >= BRIEF_SHARE * limit:  # with nothing to say otherwise, a closed hand is stalled
-            effort = float(any(angle - rest[name] > CURLED_DEGREES for name, angle in hand.angles.items()))
+            fingers = hand.angles.keys() - {settings.control.wrist.servo}
+            effort = float(any(hand.angles[name] - rest[name] > CURLED_DEGREES for name in fingers))
         load = effort**2  # heat goes with the square of the current
         self._stalled_s = min(self._stalled_s + elapsed * (load - (1 - load) * self._stalled_s / COOL_S), 2 * limit)
         self.hot = self._stalled_s >= (limit / 2 if self.hot else limit)

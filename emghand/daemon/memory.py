@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 from pydantic import TypeAdapter
 
-from emghand.config.hand import MOST_TRAVEL
 from emghand.config.settings import Settings
 from emghand.hand.hand import HandState
 from emghand.ipc.stopping import boot_id
@@ -62,7 +61,9 @@ class Memory:
                 return None
             found = TypeAdapter(Remembered).validate_python(whole)
             for angles in (found.hand.angles, found.hand.widest):
-                if angles.keys() != settings.servos.keys() or not all(0 <= at <= MOST_TRAVEL for at in angles.values()):
+                if angles.keys() != settings.servos.keys() or not all(
+                    0 <= at <= settings.servos[n].travel for n, at in angles.items()
+                ):
                     raise ValueError("these are not this hand's angles")
         except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
             log.warning("%s is damaged, so the hand starts from rest.", self._path)

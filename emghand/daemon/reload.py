@@ -19,6 +19,7 @@ from emghand.errors import InputError
 
 REST_S = 5.0  # of the newest signal, whose quietest tenth is taken for rest
 OVER_REST = 1.15  # a threshold any nearer to rest is crossed by the noise of a relaxed arm
+WOBBLES, FINEST = 8, 0.015  # unless the sensor is so clean that this many of its wobbles, and this share, are less
 
 
 def needs_restart(old: Settings, new: Settings, *, lent: bool = False) -> str | None:
@@ -51,7 +52,8 @@ def require_fit_for_the_signal(core: Core, settings: Settings, model: Controller
             raise InputError(f"control.direct.{key} is {threshold:g}, and the signal ends at {top:g}. Lower it.")
         if monitor.suits(model.reader) and monitor.fresh and monitor.history.filled >= model.signal.rate / 2:
             newest = monitor.history.newest(min(monitor.history.filled, round(REST_S * model.signal.rate)))
-            if threshold <= OVER_REST * (rest := _resting_level(newest[channel - 1], model)):
+            rest, wobble = _resting_level(newest[channel - 1], model)
+            if threshold <= min(OVER_REST * rest, rest + max(WOBBLES * wobble, FINEST * rest)):
                 raise InputError(
                     f"control.direct.{key} is {threshold:g}, and channel {channel} rests at {rest:.3g}, so a relaxed "
                     "arm would drive the hand. Choose a higher one. If the arm was not relaxed, relax it and try again."
@@ -63,10 +65,12 @@ def _thresholds(direct: DirectSettings) -> dict[tuple[str, int], float]:
     return {("close_threshold", direct.close_channel): direct.close_threshold, **opening}
 
 
-def _resting_level(samples: Floats, model: Controller) -> float:
+def _resting_level(samples: Floats, model: Controller) -> tuple[float, float]:
+    """With how far its readings wander."""
     signal, size = model.signal, max(1, round(WINDOW_S * model.signal.rate))
     windows, _ = all_windows(samples[:, None], size, size, default_filters(signal.kind, signal.rate))
-    return float(np.percentile(np.abs(windows).mean(axis=2), 10))
+    levels = np.abs(windows).mean(axis=2).ravel()
+    return float(np.percentile(levels, 10)), float(np.median(np.abs(np.diff(levels))))
 
 
 def require_grip_kept(core: Core, settings: Settings, model: Controller | Fault) -> None:
@@ -84,6 +88,8 @@ def _why_it_would_drop(core: Core, settings: Settings, model: Controller | Fault
         return f"the new model or mode has no gesture {grip!r}"
     if settings.control.style != old.control.style:
         return "control.style changes"
+    if settings.control.wrist.servo != old.control.wrist.servo:
+        return "control.wrist.servo changes"
     signals = [controller.signal for controller in (core.controller, model) if controller]
     if len({(signal.channels, signal.rate, signal.kind) for signal in signals}) > 1:
         return "the new model or mode reads another signal"

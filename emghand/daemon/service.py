@@ -244,7 +244,13 @@ class Service:
         place = grips.index(hand.grip) + 1 if grips else None
         trouble = core.safety.state is State.FAULT or (core.actuator.is_hot and hand.holding)
         battery = power.battery_warning if power else None
-        self._signals.watch(now, grip=place, frozen=core.frozen, fault=trouble, battery=battery)
+        # A trained gesture is its own signal, and a beep at each would be noise.
+        wrist = (
+            core.controller is not None
+            and core.controller.steering == "wrist"
+            and not core.settings.control.needs_model
+        )
+        self._signals.watch(now, grip=place, frozen=core.frozen, fault=trouble, battery=battery, wrist=wrist)
         return self._signals.level(now)
 
     def _report(self, now: float) -> None:
@@ -304,6 +310,10 @@ class Service:
                 self._core.select(grip, time.monotonic())
             case "freeze" | "unfreeze" as command:
                 self._core.freeze(time.monotonic(), frozen=command == "freeze")
+            case "steer":
+                if (part := request.get("to")) not in ("hand", "wrist"):
+                    raise InputError("`to` must be hand or wrist.")
+                self._core.steer(wrist=part == "wrist")
             case "signal":
                 if (name := request.get("name")) not in ("done", "failed"):
                     raise InputError("`name` must be done or failed.")
@@ -335,8 +345,8 @@ class Service:
                 self._pause(peer, request)
             case _:
                 raise InputError(
-                    "The commands are status, stop, resume, select, freeze, unfreeze, signal, check, reload, stream, "
-                    "last_grip, pause, lend_port and jog."
+                    "The commands are status, stop, resume, select, freeze, unfreeze, steer, signal, check, reload, "
+                    "stream, last_grip, pause, lend_port and jog."
                 )
         return self._status()
 
@@ -344,7 +354,8 @@ class Service:
         """It binds at once: a grip taken between this and the next tick would be dropped by it."""
         if not isinstance(lease_s := request.get("lease_s", peer.lease_s), int | float) or not lease_s > 0:
             raise InputError("`lease_s` must be a number of seconds, above 0.")
-        self._core.require_empty()
+        if not (request.get("once_open") is True and self._core.is_letting_go):
+            self._core.require_empty()
         peer.pausing, peer.lease_s = True, lease_s
         if not self._core.paused:
             self._core.paused = True

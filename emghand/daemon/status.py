@@ -32,6 +32,8 @@ def describe(core: Core) -> dict[str, Any]:
         "opener": core.controller and core.controller.style.opener(core.settings.control),
         "selected_grip": hand.grip if grips else None,
         "closure": round(hand.closure, 3),
+        "steering": core.controller.steering if core.controller else "hand",
+        "wrist": core.hand.shapes.wrist,
         "frozen": core.frozen,
         "holding": hand.holding,
         "fault": safety.fault and safety.fault.message,
@@ -109,7 +111,8 @@ class Live(Listener):
         self._records.on_decision(time_s, decision)
         if self.watched:
             scores = dict(zip(controller.gestures, map(float, decision.scores), strict=False))
-            told = {"gesture": decision.gesture, "guess": decision.guess, "level": decision.level}
+            told: dict[str, object] = {"gesture": decision.gesture, "guess": decision.guess, "level": decision.level}
+            told |= {"closure": round(decision.closure, 3), "wrist": decision.wrist and round(decision.wrist, 1)}
             self._server.broadcast({"type": "decision", "time_s": time_s, **told, "scores": scores})
 
     def on_fault(self, fault: Fault, now: float) -> None:

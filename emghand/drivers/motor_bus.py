@@ -52,7 +52,7 @@ class MotorBus(Driver):
         self.driving = any(motor.may_be_driven for motor in self._motors)
 
     def write(self, angles: Mapping[str, float], servos: Servos) -> None:
-        if servos is not self._servos:
+        if servos and servos is not self._servos:  # there are none before the first command
             self._rewire(servos)
         if angles and self._unheard:  # they may not hear either, and the hand must not run on without them
             self._read(everything=True)

@@ -31,7 +31,7 @@ ONSET_S = 0.5  # a contraction gets most of the way up in this time. A floating 
 BRISK = 0.35  # of the level's whole range
 UNEVEN = 15.0  # times its calmest moves. A muscle rests between contractions, but a random walk gives about 9
 CLEAR = 6.0  # times the scatter of the levels at rest
-LIFT = 0.25  # of the resting level: even a high one rises by this much
+LIFT = 0.25  # of the resting level: a smaller rise must be very clean to count
 FOLLOWS, FOLLOWS_BY = 0.45, 0.6  # the correlation and slope from which the level is said to rise with the swing
 MID_SUPPLY = 0.27  # of the range. Raw signal rests above this: at half the supply, or at 1.5 V of 5
 # Two inputs show one sensor when their finest detail correlates by this much. Neighbouring electrodes share some raw
@@ -181,7 +181,16 @@ def _rises_and_falls(level: Floats, scatter: float, step: float, apart: int) -> 
     floor, top = np.percentile(level, [5, 99])
     moves = np.abs(level[apart:] - level[:-apart])
     brisk = moves.max() > max(BRISK * (top - floor), UNEVEN * np.percentile(moves, 25))
-    return bool(brisk and top - floor > max(2 * CLEAR * scatter, CLEAR * step, LIFT * abs(floor)) and floor > -top / 4)
+    noise = max(2 * CLEAR * scatter, CLEAR * step)
+    lifted = top - floor > LIFT * abs(floor) or (top - floor > 2 * noise and _comes_back(level, floor, top))
+    return bool(brisk and top - floor > noise and lifted and floor > -top / 4)
+
+
+def _comes_back(level: Floats, floor: float, top: float) -> bool:
+    """Whether it rises more than once from one flat rest, as a faint muscle does and a drifting input does not."""
+    shares = (level - floor) / (top - floor)
+    sides = shares[(shares < 0.15) | (shares > 0.5)] > 0.5
+    return bool(np.mean(shares < 0.15) > 0.3 and np.count_nonzero(sides[1:] > sides[:-1]) >= 2)
 
 
 def _lies_as_raw_does(blocks: Floats, adc_max: float | None) -> bool:

@@ -215,6 +215,7 @@ def _examine(feed: PortFeed, port: Port, blocks: list[Block]) -> Detected:
         threshold=thresholds[0],
         notes=list(_notes(stream.protocol, found, kept, repeats, rate)) + [SQUARED] * any(squared[n] for n in kept),
         thresholds=thresholds,
+        rises=[float(np.ptp(np.percentile(found[n].strength, [10, 95]))) for n in kept],
     )
 
 
@@ -230,6 +231,8 @@ def _falls_with_effort(column: Behaviour, blocks: list[Block], number: int) -> b
     levels, (low, high) = np.array([np.median(one) for one in settled]), np.percentile(column.level, [10, 90])
     changes, middle = levels[1::2] - np.median(levels[::2]), (low + high) / 2
     if changes.min() >= -(high - low) / 2 or changes.max() > (high - low) / 4 or high <= low:
+        return False
+    if np.median(column.level) < middle:  # most of the prompts are for rest, so this one rests low
         return False
     return bool(
         np.median(column.swing[column.level > middle]) <= NOISIER * np.median(column.swing[column.level < middle])

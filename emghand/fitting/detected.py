@@ -28,6 +28,7 @@ class Detected:
     threshold: float  # for direct control on the first channel
     notes: list[str]
     thresholds: list[float] = field(default_factory=list)  # the same, for each of the channels
+    rises: list[float] = field(default_factory=list)  # how far each rose in a firm contraction
     among_others: bool = False  # whether there were several ports to choose from
 
 
@@ -51,6 +52,7 @@ def board_changes(found: Detected, settings: Settings) -> dict[tuple[str, ...], 
     for site, channel in sites.items():
         if (row := (channel or spare) - 1) < len(thresholds) and not _is_tuned(site, thresholds[row], found, settings):
             direct[f"{site}_threshold"] = thresholds[row]
+            direct |= {f"{site}_full": None} if getattr(old, f"{site}_full") else {}
     return stream_changes(found, settings) | {("control", "direct", key): value for key, value in direct.items()}
 
 

@@ -25,6 +25,7 @@ WORKING = 0.25  # of the contraction's strongest second. Real ones start with a 
 RELAXED_ENOUGH = 0.5  # the same share, by the end of the wait for an arm that is slow to let go
 # A contraction lifts some channel by this share of its resting level, and by so many times its wobble at rest.
 OVER_REST, OVER_WOBBLE = 0.3, 4.0
+CLEAN, FINEST = 20.0, 0.02  # on a very clean sensor, this many wobbles and this share of rest are enough
 FAINTEST = 0.1  # of the weakest grip known. Less is a tense arm, or the noise of servos that hold a pose
 MOST_LOST = 0.05  # of the samples, as in a recording
 
@@ -114,7 +115,10 @@ class Following:
     def _contract(self, gesture: str, text: str) -> list[_Step]:
         """Returns the steps once a contraction has been held for long enough, or none if it never is."""
         steps: list[_Step] = []
-        least = np.maximum(np.maximum(OVER_REST * self._rest, OVER_WOBBLE * self._wobble), self._least_rise)
+        lift = np.maximum(
+            OVER_WOBBLE * self._wobble, np.minimum(OVER_REST * self._rest, CLEAN * self._wobble + FINEST * self._rest)
+        )
+        least = np.maximum(lift, self._least_rise)
         for step in self._steps(gesture, text, HOLD_S + WAIT_S):
             steps.append(step)
             rise = np.median([one.levels for one in steps[-self._count(LEVEL_S) :]], axis=0) - self._rest

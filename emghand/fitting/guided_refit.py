@@ -3,6 +3,7 @@
 The first round is learnt from and the second is the test, which the old model takes too.
 """
 
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -15,7 +16,6 @@ from emghand.config.control import DirectSettings
 from emghand.config.loading import SettingsSource
 from emghand.config.settings import Settings, require_poses
 from emghand.control.controller import Controller
-from emghand.control.evidence import FULL_EFFORT
 from emghand.control.factory import controller_for, load_controller
 from emghand.control.model import Model, load_model
 from emghand.dsp.signal import Floats
@@ -72,7 +72,7 @@ def guided_refit(source: SettingsSource, show: Show = lambda prompt: None) -> Re
     If it raises, nothing has changed: the wearer did not follow, the result was worse, the hand holds something or
     was stopped, another task is under way, or `show` raised to cancel it. Training runs in a process of its own.
     """
-    with open_door(source, "a refit") as door, some_daemon(door.source) as socket, _signalling(socket):
+    with open_door(source, "a refit") as door, some_daemon(door.source) as socket, signalling(socket):
         return (_refit_model if door.source.load().control.needs_model else _refit_thresholds)(door, socket, show)
 
 
@@ -88,9 +88,9 @@ def teach_grip(source: SettingsSource, grip: str, show: Show = lambda prompt: No
     if grip == REST:
         raise InputError("Rest is no grip. A refit learns it afresh.")
     require_poses([grip], settings)
-    with open_door(source, "a refit") as door, some_daemon(source) as socket, _signalling(socket):
-        _require_refittable(model := load_model(settings.control.model), settings.control.model)
-        with _hand_kept_still(socket, show) as (following, learning):
+    with open_door(source, "a refit") as door, some_daemon(source) as socket, signalling(socket):
+        require_refittable(model := load_model(settings.control.model), settings.control.model)
+        with hand_kept_still(socket, show) as (following, learning):
             recording = follow_the_hand(door.settings, socket, [grip], following, GRIP_ROUNDS)
             learnt = apart(learning, _learn_grip, model, recording, grip)
             learning(1)
@@ -99,7 +99,7 @@ def teach_grip(source: SettingsSource, grip: str, show: Show = lambda prompt: No
 
 
 @contextmanager
-def _signalling(socket: Path) -> Iterator[None]:
+def signalling(socket: Path) -> Iterator[None]:
     name = "failed"
     try:
         yield
@@ -155,21 +155,25 @@ class HandLeader(Leader):
             raise
 
 
+def open_stream(settings: Settings, client: Client) -> tuple[DaemonFeed, Shape]:
+    feed, signal = DaemonFeed(settings, client), load_controller(settings.control).signal
+    shape = replace(feed.shape(feed.listen(0.5), signal.kind), rate=signal.rate)
+    if shape.channels != signal.channels:
+        raise InputError(
+            f"The hand was fitted with {signal.channels} sensors, and now has {shape.channels}. "
+            "Check their wires, or run `emghand setup`."
+        )
+    return feed, shape
+
+
 def follow_the_hand(settings: Settings, socket: Path, gestures: Sequence[str], show: Show, rounds: int) -> Recording:
     """What the arm does as the hand shows these gestures. `show` is told of up to FOLLOWING of the task."""
     reader = load_controller(settings.control).reader
     weakest = min(map(max, reader.patterns.values()), default=0.0)
     if not settings.control.needs_model:
-        direct = settings.control.direct
-        weakest = FULL_EFFORT * min(direct.close_threshold, direct.open_threshold if direct.open_channel else np.inf)
+        weakest = Sites.of(settings.control.direct).least_rise
     with Client(socket) as client:
-        feed = DaemonFeed(settings, client)
-        shape = replace(feed.shape(feed.listen(0.5), reader.signal.kind), rate=reader.signal.rate)
-        if shape.channels != reader.signal.channels:
-            raise InputError(
-                f"The hand was fitted with {reader.signal.channels} sensors, and now has {shape.channels}. "
-                "Check their wires, or run `emghand setup`."
-            )
+        feed, shape = open_stream(settings, client)
         following = Following(
             HandLeader(client, feed, shape, settings),
             lambda prompt: show(replace(prompt, done=FOLLOWING * prompt.done)),
@@ -179,8 +183,11 @@ def follow_the_hand(settings: Settings, socket: Path, gestures: Sequence[str], s
 
 
 @contextmanager
-def _hand_kept_still(socket: Path, show: Show) -> Iterator[tuple[Show, Progress]]:
-    """So that the old model takes no grip before the new one is in use. Yields what to tell of each part."""
+def hand_kept_still(socket: Path, show: Show, patience_s: float = 0.0) -> Iterator[tuple[Show, Progress]]:
+    """So that the old model takes no grip before the new one is in use. Yields what to tell of each part.
+
+    A hand that holds a grip is given `patience_s` to let go.
+    """
 
     def following(prompt: Prompt) -> object:
         client.renew()
@@ -192,11 +199,22 @@ def _hand_kept_still(socket: Path, show: Show) -> Iterator[tuple[Show, Progress]
 
     with Client(socket) as client:
         _require_fit_to_learn(client)
-        client.pause()
+        _pause_when_empty(client, show, time.monotonic() + patience_s)
         yield following, learning
 
 
-def _require_refittable(model: Model, path: Path) -> None:
+def _pause_when_empty(client: Client, show: Show, deadline: float) -> None:
+    """An opening hand takes no new grip from the first pause on, and is empty by the second."""
+    while (left_s := deadline - time.monotonic()) > 0:
+        with suppress(InputError):
+            client.pause(once_open=True)
+            return client.pause()
+        show(Prompt(REST, "Open the hand.", left_s, 0))
+        time.sleep(0.05)
+    return client.pause()
+
+
+def require_refittable(model: Model, path: Path) -> None:
     require_writable(path)
     if stored_examples.ATTACHMENT not in model.attachments:
         raise InputError("This model keeps none of its training, so it cannot learn more. Record and train a new one.")
@@ -212,9 +230,9 @@ def _require_fit_to_learn(client: Client) -> None:
 
 def _refit_model(door: Door, socket: Path, show: Show) -> Refitted:
     settings = door.settings
-    _require_refittable(model := load_model(settings.control.model), settings.control.model)
+    require_refittable(model := load_model(settings.control.model), settings.control.model)
     grips = [gesture for gesture in model.manifest.gestures if gesture != REST]
-    with _hand_kept_still(socket, show) as (following, learning):
+    with hand_kept_still(socket, show) as (following, learning):
         recording = follow_the_hand(settings, socket, grips, following, ROUNDS)
         learnt = apart(learning, learn_and_test, model, recording)
         learning(1)
@@ -243,28 +261,23 @@ def _learn_grip(progress: Callable[[float], None], model: Model, recording: Reco
 
 def _refit_thresholds(door: Door, socket: Path, show: Show) -> Refitted:
     direct = (settings := door.settings).control.direct
-    door.require_savable([("control", "direct", key) for key in _sites_of(direct).as_settings()])
+    door.require_savable(Sites.of(direct).as_changes())
     gestures = [direct.close_gesture, direct.open_gesture] if direct.open_channel else [direct.close_gesture]
-    with _hand_kept_still(socket, show) as (following, learning):
+    with hand_kept_still(socket, show) as (following, learning):
         sites, before, after = pick_and_test(direct, follow_the_hand(settings, socket, gestures, following, ROUNDS))
         learning(1)
-        door.change("guided refit", settings={("control", "direct", key): n for key, n in sites.as_settings().items()})
-    text = f"The hand now {sites.described()}. Before, it {_sites_of(direct).described('closed', 'opened')}."
+        door.change("guided refit", settings=sites.as_changes())
+    text = f"The hand now {sites.described()}. Before, it {Sites.of(direct).described('closed', 'opened')}."
     return Refitted(text, before, after, [])
 
 
 def pick_and_test(direct: DirectSettings, recording: Recording) -> tuple[Sites, float, float]:
     """The sites picked from both rounds, if those from the first pass the second; and the old and the new score."""
     first, second = hold_out_later([recording], share=1 / ROUNDS)
-    old, gestures = _sites_of(direct), (direct.close_gesture, direct.open_gesture)
-    trial = Muscles(first[0], *gestures).again(old)
+    old, gestures = Sites.of(direct), (direct.close_gesture, direct.open_gesture)
+    trial = Muscles(first[0], *gestures, taught=old).again(old)
     before, after = _test(second, lambda: old.controller(direct), lambda: trial.controller(direct))
-    return Muscles(recording, *gestures).on_the_channels_of(trial), before, after
-
-
-def _sites_of(direct: DirectSettings) -> Sites:
-    opening = direct.open_threshold if direct.open_channel else None
-    return Sites(direct.close_channel, direct.close_threshold, direct.open_channel, opening)
+    return Muscles(recording, *gestures, taught=old).on_the_channels_of(trial), before, after
 
 
 def _test(second: list[Recording], old: Callable[[], Controller], new: Callable[[], Controller]) -> tuple[float, float]:

@@ -34,7 +34,7 @@ def motion_test(client: Client, rounds: int, show: Show, seed: int | None = None
         raise EmghandError(status["fault"] or "There is no model yet. Make one with `emghand train`.")
     random.Random(seed).shuffle(grips)
     # A hand that has grips to select closes by degrees into one of those, so the reading of the arm is timed.
-    trials, timed = [], "guess" if status["grips"] else "gesture"
+    trials, timed = [], "guess" if status["grips"] or status["wrist"] else "gesture"
     for number, grip in enumerate(grips):
         _await_rest(client, timed, show, number / len(grips))
         trials.append(_attempt(client, timed, grip, show, number / len(grips)))

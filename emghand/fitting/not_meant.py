@@ -26,7 +26,7 @@ def ignore_last_grip(source: SettingsSource, progress: Progress | None = None) -
     """Returns the grip that the contraction gave. With `progress`, it learns in a process of its own."""
     settings = source_in_use(source).load()
     if not settings.control.needs_model:
-        raise InputError("Direct control has no model to teach. Raise its thresholds, or set control.caution to high.")
+        raise InputError("Direct control has no model to teach. Give it the minute's lesson: `emghand refit --ignore`.")
     last = ask(socket_path(settings.daemon), "last_grip")["last_grip"]
     with open_door(source, "not meant") as door:
         control = door.settings.control

@@ -10,7 +10,7 @@ from typing import BinaryIO
 import numpy as np
 
 from emghand.config.settings import Settings
-from emghand.control.channel_names import telling_names
+from emghand.dsp.channel_names import telling_names
 from emghand.dsp.muscle import behaviours, guess_kind
 from emghand.dsp.signal import Floats, SignalKind
 from emghand.errors import InputError

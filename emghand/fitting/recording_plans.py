@@ -12,7 +12,12 @@ PROTOCOLS = ("quick", "refit", "positions", "myoware-ann")
 USUAL_GRIPS = ("fist", "paper", "okay")
 POSITIONS = ("with your forearm on the table", "with your arm hanging down", "with your arm reaching forward")
 # Training holds out the last, so that one repeats the others.
-MOVEMENTS = ("turn your wrist", "bend your elbow", "reach", "turn your wrist, bend your elbow and reach")
+MOVEMENTS = (
+    "turn your wrist, bend your elbow and reach",
+    "walk, and swing your arms",
+    "type, write, or tidy the table",
+    "go about your business",
+)
 
 
 @dataclass(frozen=True)
@@ -28,12 +33,13 @@ class Cue:
 
 
 def choose_grips(settings: Settings, named: Sequence[str] = ()) -> list[str]:
-    """Those named, or else the current model's, or else the usual three."""
+    """Those named. Otherwise the current model's or the usual three, and the wrist's gestures."""
     if not named:
         try:
             named = load_controller(settings.control).gestures
         except EmghandError:
             named = [grip for grip in USUAL_GRIPS if grip in settings.poses] or list(settings.poses)
+        named = [*named, *settings.control.wrist_gestures]
     grips = [grip for grip in dict.fromkeys(named) if grip != REST]
     if not grips:
         raise InputError("Choose at least one grip besides rest.")
@@ -48,8 +54,12 @@ def plan(
     rest_s: float | None = None,
     grip_s: float | None = None,
     ignore: str | None = IGNORE,
+    turning: Sequence[str] = (),
 ) -> list[Cue]:
-    """`rounds`, `rest_s` and `grip_s` replace the protocol's own. With no `ignore` label, only grips are asked for."""
+    """`rounds`, `rest_s` and `grip_s` replace the protocol's own. With no `ignore` label, only grips are asked for.
+
+    `turning` are the gestures that turn the hand's wrist, which must not also be taught as a movement to ignore.
+    """
     if protocol == "quick":
         # The position changes with each round, in the rest before its first grip. So the last round, which training
         # holds out for its score, is never the only one in its position, unless there are just three.
@@ -58,7 +68,8 @@ def plan(
             for n in range(rounds or max(3, 20 // len(grips)))
             for grip in grips
         ]
-        return made + [Cue(ignore, rest_s or 2, 2 * (grip_s or 3), movement=text) for text in MOVEMENTS if ignore]
+        movements = [text.replace("turn your wrist, ", "") if {*turning} & {*grips} else text for text in MOVEMENTS]
+        return made + [Cue(ignore, rest_s or 1, 3 * (grip_s or 3), movement=text) for text in movements if ignore]
     if protocol == "refit":
         each_s = min(5, max(2.5, 13 / len(grips)))
         return [Cue(grip, rest_s or each_s, grip_s or each_s) for _ in range(rounds or 1) for grip in grips]

@@ -14,6 +14,7 @@ from emghand.fitting.prompt import Prompt, Show
 from emghand.ipc.client import Client
 from emghand.text import REST
 
+WRIST = "the wrist"  # in place of a grip
 CLOSURES = (0.3, 0.5, 0.7)  # clear of both ends, where the hand would stop by itself
 TOLERANCE = 0.1  # either side: for a finger that travels 180 degrees, 18
 DWELL_S, LIMIT_S = 2.0, 15.0  # to stay in the target, and for the whole trial
@@ -33,17 +34,25 @@ class Trial:
 def target_test(client: Client, settings: Settings, rounds: int, show: Show, seed: int | None = None) -> dict[str, Any]:
     """Ask for each grip `rounds` times, and return the figures for all, for each grip and for each trial.
 
-    It needs the velocity style. Each prompt has `grip`, `closure` and `target`, and `show` may raise to cancel.
+    Each prompt has `grip`, `closure` and `target`, and `show` may raise to cancel.
     """
     status = client.ask("stream", if_empty=True)  # its prompts would have the wearer let go
     if not status["grips"]:
-        raise InputError("The target test needs a hand that can stop part of the way. Choose velocity in the setup.")
+        raise InputError(
+            "The target test needs a hand that can stop part of the way. Choose velocity or position in the setup."
+        )
     chance, trials = random.Random(seed), []
-    grips = _grips(status, settings) * rounds
+    turns = settings.control.wrist.servo and (
+        not settings.control.needs_model or {*settings.control.wrist_gestures} <= {*status["gestures"]}
+    )
+    grips = _grips(status, settings) * rounds + [WRIST] * rounds * bool(turns)
     closures = [one for _ in grips for one in chance.sample(CLOSURES, len(CLOSURES))]
-    moments = _moments(client)
+    moments = _moments(client, settings)
     for number, (grip, closure) in enumerate(zip(grips, closures, strict=False)):
-        _await_open(moments, settings.control.opener, show, number / len(grips))
+        if grip == WRIST:  # it stays where the last trial left it, so the targets take turns on either side
+            closure = CLOSURES[-(number % 2)]
+        else:
+            _await_open(moments, settings.control.opener, show, number / len(grips))
         trials.append(attempt(moments, Trial(grip, closure), show, number / len(grips)))
     ask_to_open(client, show)
     each = {grip: summarise([trial for trial in trials if trial.grip == grip]) for grip in dict.fromkeys(grips)}
@@ -65,11 +74,15 @@ class Moment:
     time_s: float  # by the count of samples, so that a busy host changes no figure
     grip: str
     closure: float
+    turn: float = 0.0  # of the wrist, as a share of the way between its limits
 
 
 def attempt(moments: Iterator[Moment], trial: Trial, show: Show, done: float) -> Trial:
     low, high = round(trial.closure - TOLERANCE, 3), round(trial.closure + TOLERANCE, 3)
     text = f"Close {trial.grip} to {100 * trial.closure:.0f} %, and stay there."
+    if trial.grip == WRIST:
+        text = f"Turn the wrist to {100 * trial.closure:.0f} %, and stay there."
+        moments = (Moment(now.time_s, WRIST, now.turn) for now in moments)
     start = entered = None
     side: int | None = None
     for now in moments:
@@ -91,7 +104,11 @@ def attempt(moments: Iterator[Moment], trial: Trial, show: Show, done: float) ->
 
 def _grips(status: dict[str, Any], settings: Settings) -> list[str]:
     """Those that the wearer can reach unaided: each by its own gesture, or else by one switch on from the last."""
-    closing = [name for name in status["gestures"] if name not in (REST, settings.control.opener)]
+    closing = [
+        name
+        for name in status["gestures"]
+        if name not in (REST, settings.control.opener, *settings.control.wrist_gestures)
+    ]
     if not closing:
         raise EmghandError(status["fault"] or "There is no model yet. Make one with `emghand train`.")
     own, switched = (
@@ -116,7 +133,7 @@ def _await_open(moments: Iterator[Moment], opening: str, show: Show, done: float
         show(Prompt(gesture, text, 0, done, grip=now.grip, closure=now.closure, target=(0, OPEN)))
 
 
-def _moments(client: Client) -> Iterator[Moment]:
+def _moments(client: Client, settings: Settings) -> Iterator[Moment]:
     """One for each status while the hand runs. A hand that is starting is waited for, and any other break ends it."""
     time_s, started, deadline = None, False, time.monotonic() + GIVE_UP_S
     for event in events(client):
@@ -125,7 +142,14 @@ def _moments(client: Client) -> Iterator[Moment]:
         elif event["state"] == "running" and not event["frozen"]:
             started = True
             if time_s is not None:
-                yield Moment(time_s, event["selected_grip"], event["closure"])
+                yield Moment(time_s, event["selected_grip"], event["closure"], _turn(event, settings))
         elif started or event["frozen"] or time.monotonic() > deadline:
             why = event["fault"] or ("The hand is frozen." if event["frozen"] else "The hand is not running.")
             raise EmghandError(f"The test was cut short. {why}")
+
+
+def _turn(status: dict[str, Any], settings: Settings) -> float:
+    if (name := status["wrist"]) is None:
+        return 0.0
+    servo = settings.servos[name]
+    return float((status["angles"][name] - servo.min_angle) / (servo.max_angle - servo.min_angle))

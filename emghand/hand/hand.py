@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 OPEN = 0.05  # the closure under which the hand counts as open, and so as empty
 LET_GO_DEGREES = 9.0  # the same for a hand on its way to an open pose: a twentieth of a servo's travel
+WRIST_SPEED = 120.0  # degrees a second at full effort. Any faster would throw what is in a cup
 WHOLE_MOVES = (Way.TAKE, Way.LET_GO, Way.SHOW)  # each is asked for once, and finishes unless an order cuts it short
 
 
@@ -29,6 +30,10 @@ class HandState(NamedTuple):
     holding: bool = False  # whether there may be something in it
     closed_last: bool = False  # whether its last move by degrees was a closing one
     jogged: bool = False  # whether a task has moved it, and it has not been back to rest since
+
+
+def _part_way(angles: Mapping[str, float], pose: Mapping[str, float], share: float) -> Pose:
+    return {name: to if share >= 1 else angles[name] + share * (to - angles[name]) for name, to in pose.items()}
 
 
 class Hand:
@@ -62,8 +67,12 @@ class Hand:
         return {name: angle for name, angle in self.state.angles.items() if name in self._limiter.powered}
 
     @property
+    def wrist_angle(self) -> float | None:
+        return self.state.angles[self.shapes.wrist] if self.shapes.wrist else None
+
+    @property
     def at_rest(self) -> bool:
-        return self.state.angles == self.shapes.rest
+        return self.shapes.at_rest(self.state.angles)
 
     def configure(self, settings: Settings, grips: Sequence[str]) -> None:
         """The fingers stay where they are, and keep what they hold. Only a pose that they are in is taken anew."""
@@ -114,7 +123,10 @@ class Hand:
         state, move = self._selecting(state, intent), self._move_for(intent, order)
         targets = self._targets(state, move)
         if ceilings and order is Order.FOLLOW and move.way is not Way.LET_GO:
-            targets = {name: min(targets.get(name, at), ceilings[name]) for name, at in state.angles.items()}
+            fingers = self.shapes.poses[REST]
+            targets = {**targets} | {
+                name: min(targets.get(name, state.angles[name]), ceilings[name]) for name in fingers
+            }
         targets, shares = self._felt(state, move, order, targets, now)
         if order is Order.OFF:
             self._limiter.lose_power()
@@ -137,7 +149,8 @@ class Hand:
             self.contact.forget()
         if self.contact is None or order is not Order.FOLLOW:
             return targets, self._shares(state, move, targets)
-        allowed = self.contact.clamp(state.angles, self._limiter.in_range({**state.angles, **targets}), now)
+        fingers = {name: state.angles[name] for name in self.shapes.poses[REST]}
+        allowed = self.contact.clamp(fingers, self._limiter.in_range({**state.angles, **targets}), now)
         met = self.contact.met
         # The free fingers would otherwise pace themselves by one that can never arrive.
         free = {name: target for name, target in targets.items() if name not in met}
@@ -164,13 +177,19 @@ class Hand:
         match move.way:
             case Way.TAKE | Way.LET_GO:
                 return self.shapes.poses[move.grip]
+            case Way.OPEN if move.least is not None:
+                share = max(0.0, 1 - move.least / state.closure) if state.closure else 0.0
+                return _part_way(state.angles, self.shapes.start(state.grip, state.widest), share)
             case Way.SHOW | Way.OPEN:
                 return self.shapes.opened(move.grip or state.grip)
             case Way.CLOSE if move.most >= 1:
                 return self.shapes.poses[state.grip]
             case Way.CLOSE if move.most > state.closure:
-                share, shut = (move.most - state.closure) / (1 - state.closure), self.shapes.poses[state.grip]
-                return {name: angle + share * (shut[name] - angle) for name, angle in state.angles.items()}
+                share = (move.most - state.closure) / (1 - state.closure)
+                return _part_way(state.angles, self.shapes.poses[state.grip], share)
+            case Way.RAISE | Way.LOWER if wrist := self.shapes.wrist:
+                servo = self._limiter.servos[wrist]
+                return {wrist: servo.max_angle if move.way is Way.RAISE else servo.min_angle}
             case Way.JOG:
                 return move.angles
         return {}
@@ -179,9 +198,12 @@ class Hand:
         """By degrees, each joint's speed suits how far it has to go, so that they all arrive together."""
         if move.way is Way.STAY:  # only a ceiling can move it
             return dict.fromkeys(targets, self._ease.effort)
+        servos = self._limiter.servos
+        if move.way in (Way.RAISE, Way.LOWER):  # a ceiling may be moving a finger meanwhile
+            paces = {name: move.effort * min(1.0, WRIST_SPEED / servos[name].speed) for name in targets}
+            return {name: pace if name == self.shapes.wrist else self._ease.effort for name, pace in paces.items()}
         if move.way not in (Way.CLOSE, Way.OPEN):
             return dict.fromkeys(targets, move.effort)
-        servos = self._limiter.servos
         seconds = {name: abs(target - state.angles[name]) / servos[name].speed for name, target in targets.items()}
         longest = max(seconds.values(), default=0.0)
         return {name: move.effort * own / longest for name, own in seconds.items()} if longest else {}
@@ -203,7 +225,7 @@ class Hand:
             case Way.JOG:
                 state = state._replace(widest=shapes.rest, gesture=REST, holding=False, jogged=True)
         closure = shapes.closure(state.grip, angles, state.widest)
-        state = state._replace(closure=closure, jogged=state.jogged and angles != shapes.rest)
+        state = state._replace(closure=closure, jogged=state.jogged and not shapes.at_rest(angles))
         if move.way not in (Way.CLOSE, Way.OPEN):
             return state
         closing, shut = move.way is Way.CLOSE, state.closure > OPEN

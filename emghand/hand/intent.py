@@ -12,6 +12,8 @@ class Way(Enum):
     SHOW = "select a grip, and go to its open shape"
     CLOSE = "close further, for as long as this is asked"
     OPEN = "open further, for as long as this is asked"
+    RAISE = "turn the wrist to a higher angle, for as long as this is asked"
+    LOWER = "turn it to a lower one"
     JOG = "go to these angles, for a fitting task"
 
 
@@ -23,6 +25,7 @@ class Intent(NamedTuple):
     effort: float = 1.0  # the share of the servos' speed
     most: float = 1.0  # the closure at which closing stops
     angles: Mapping[str, float] = {}  # of a jog
+    least: float | None = None  # the closure at which opening stops; None opens all the way
 
 
 STAY = Intent()

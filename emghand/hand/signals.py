@@ -10,6 +10,8 @@ PATTERNS = {
     "battery": "-..",
     "frozen": ".-",
     "unfrozen": "-.",
+    "wrist": "..-",
+    "hand": ".-.",
     "done": "-",
     "failed": "--",
 }
@@ -25,6 +27,7 @@ class _Sight(NamedTuple):
     frozen: bool = False
     fault: bool = False
     battery: str | None = None  # the code of its warning
+    wrist: bool = False  # whether it has the muscles
 
 
 class Signals:
@@ -37,14 +40,18 @@ class Signals:
     def play(self, name: str) -> None:
         self._waiting.append(PATTERNS[name])
 
-    def watch(self, now: float, *, grip: int | None, frozen: bool, fault: bool, battery: str | None) -> None:
+    def watch(
+        self, now: float, *, grip: int | None, frozen: bool, fault: bool, battery: str | None, wrist: bool = False
+    ) -> None:
         """Signal whatever has changed."""
-        sight = _Sight(grip, frozen, fault, battery)
+        sight = _Sight(grip, frozen, fault, battery, wrist)
         seen, self._seen = self._seen or sight._replace(fault=False), sight
         if sight.grip and seen.grip and sight.grip != seen.grip:
             self._interrupt("." * sight.grip)  # or a wearer who steps through the grips would hear each one late
         if sight.frozen != seen.frozen:
             self._interrupt(PATTERNS["frozen" if sight.frozen else "unfrozen"])
+        elif sight.wrist != seen.wrist:
+            self._interrupt(PATTERNS["wrist" if sight.wrist else "hand"])
         if sight.fault and not seen.fault and now - self._fault_at >= FAULT_AGAIN_S:
             self._fault_at = now
             self._interrupt(PATTERNS["fault"])

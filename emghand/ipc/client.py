@@ -69,9 +69,9 @@ class Client:
         del message["type"]
         return message
 
-    def pause(self, command: str = "pause") -> None:
+    def pause(self, command: str = "pause", **arguments: object) -> None:
         """Keep the hand still, for as long as this client keeps asking, reading events or calling `renew`."""
-        self.ask(command, lease_s=LEASE_S)
+        self.ask(command, lease_s=LEASE_S, **arguments)
         self._renew_at = time.monotonic() + LEASE_S / 5
 
     def renew(self) -> None:

@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
+from emghand.dsp.channel_names import is_a_chosen_order
 from emghand.errors import InputError
 from emghand.recordings.folders import list_files
 from emghand.recordings.formats.by_content import read_table
@@ -27,7 +28,6 @@ from emghand.recordings.roles.label_columns import settle_rest, without_skipped
 from emghand.recordings.roles.label_files import SUFFIXES, Legend, Prompts, read_label_file, with_labels_beside
 from emghand.recordings.roles.path_names import Named, read_names
 from emghand.recordings.roles.table_to_recording import to_recording
-from emghand.recordings.vocabulary import plain
 from emghand.text import REST
 
 
@@ -73,7 +73,8 @@ def _read_file(path: Path, options: ReadOptions) -> Recording:
     try:
         # Absurd values overflow on their way to being refused or left out.
         with open_source(path) as source, np.errstate(all="ignore"):
-            return to_recording(name, read_table(source, options), options)
+            recording = to_recording(name, read_table(source, options), options)
+        return replace(recording, order_chosen=is_a_chosen_order(options.channels))
     except Unreadable as error:
         raise InputError(f"Cannot read {name}: {error}") from error
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
@@ -109,13 +110,6 @@ def _each_grip_once(recording: Recording) -> bool:
 
 
 def _in_order_of(first: Recording, recording: Recording) -> Recording:
-    """The same channel names in another order are the same sensors."""
-    wanted, names = ([plain(name) for name in each.channel_names] for each in (first, recording))
-    if names == wanted or sorted(names) != sorted(wanted) or len(set(names)) < len(names):
+    if (ordered := recording.in_order_of(first.channel_names)) is recording:
         return recording
-    return replace(
-        recording,
-        samples=np.ascontiguousarray(recording.samples[:, [names.index(name) for name in wanted]]),
-        channel_names=first.channel_names,
-        warnings=(*recording.warnings, f"Its channels are put in the order of {first.name}."),
-    )
+    return replace(ordered, warnings=(*recording.warnings, f"Its channels are put in the order of {first.name}."))

@@ -1,5 +1,6 @@
 """A recording in memory, whatever file it came from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from emghand.dsp.channel_names import order_by_name
 from emghand.dsp.muscle import Behaviour, behaviours, kind_of
 from emghand.dsp.signal import Floats, SignalKind
 from emghand.errors import InputError
@@ -28,6 +30,7 @@ class Recording:
     person: Codes | None = None
     stated_kind: SignalKind | None = None
     start_s: float | None = None  # what the file's own clock read at the first sample
+    order_chosen: bool = False  # the user has said what order the channels are in, whatever their names
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()  # what the reader decided, and why
 
@@ -68,6 +71,14 @@ class Recording:
     def gesture_counts(self) -> dict[str, int]:
         counts = [] if self.labels is None else np.bincount(self.labels).tolist()
         return {name: count for name, count in zip(self.gestures, counts, strict=False) if count}
+
+    def in_order_of(self, names: Sequence[str] | None) -> "Recording":
+        """The same channel names in another order are the same sensors."""
+        order = None if self.order_chosen else order_by_name(self.channel_names, names)
+        if order is None:
+            return self
+        ordered = tuple(self.channel_names[n] for n in order)
+        return replace(self, samples=np.ascontiguousarray(self.samples[:, order]), channel_names=ordered)
 
     def cut(self, start: int, end: int) -> "Recording":
         """The samples from `start` up to `end`, as a recording that begins at time 0."""

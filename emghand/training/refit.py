@@ -6,9 +6,9 @@ from typing import Any, cast
 
 import numpy as np
 
-from emghand.control.channel_names import order_by_name
 from emghand.control.factory import controller_for
 from emghand.control.model import Model, unusable
+from emghand.dsp.channel_names import order_by_name
 from emghand.dsp.features import Extractor
 from emghand.dsp.signal import Floats, SignalKind
 from emghand.errors import InputError
@@ -42,7 +42,7 @@ BETTER_ORDER = 10  # points of that accuracy: about half a grip more that is rig
 
 def refit(model: Model, recordings: Sequence[Recording], progress: Progress = lambda done: None) -> Model:
     manifest = model.manifest
-    plan, signal = FeaturePlan.of(manifest.features), manifest.signal
+    plan, signal = FeaturePlan.of(manifest.features), manifest.as_newest().signal
     old = kept_examples(model)
     if manifest.gestures[0] != REST or len(manifest.gestures) < 2:
         raise unusable(model.name, "its gestures do not match the training that it keeps")
@@ -58,7 +58,7 @@ def refit(model: Model, recordings: Sequence[Recording], progress: Progress = la
     if order:
         others = Extractor(plan.others, signal.rate) if plan.others else None
         old, taught, *days = (reordered(one, order, others) for one in (old, taught, *days))
-    framing = replace(framing, signal=today.model_copy(update={"names": _names(signal.names, today.names, order)}))
+    framing = replace(framing, signal=today.model_copy(update={"names": _names(signal.names, today.names)}))
     fit = float(np.interp(accuracy, FITS, (0, 1)))
     *sound, sound_today = earlier_days.are_sound([*days, new])
     examples, variety = _pooled(earlier_days.sound_ones(days, sound), new, fit)
@@ -105,11 +105,10 @@ def _pooled(days: Sequence[Examples], new: Examples, fit: float) -> tuple[Exampl
     return joined([*sets, new.scaled(share)]), variety
 
 
-def _names(old: list[str] | None, new: list[str] | None, order: Order | None) -> list[str] | None:
-    """Today's, unless they are only the numbers that a file with no names is given."""
-    if old is None or order_by_name(old, new) or new not in (None, [f"ch{n + 1}" for n in range(len(old))]):
-        return new
-    return [old[n] for n in order] if order and old != new else old
+def _names(old: list[str] | None, new: list[str] | None) -> list[str] | None:
+    """Today's, unless they are only the numbers that a file with no names is given. A swapped lead keeps its name."""
+    numbered = old is not None and new in (None, [f"ch{n + 1}" for n in range(len(old))])
+    return old if numbered and not order_by_name(old, new) else new
 
 
 def _between(ends: tuple[float, float], fit: float) -> float:

@@ -9,9 +9,9 @@ import numpy as np
 from sklearn.neural_network import MLPClassifier
 from threadpoolctl import threadpool_limits
 
-from emghand.control.manifest import MODEL_VERSION, Rejection
+from emghand.control.manifest import Rejection
 from emghand.control.model import Model
-from emghand.control.rejection import NETWORK, WHOLE_VOTE, crowding
+from emghand.control.rejection import MANY_CHANNELS, NETWORK, crowding
 from emghand.control.spare import REJECTION
 from emghand.dsp.signal import Floats
 from emghand.training import stored_examples
@@ -27,7 +27,6 @@ MADE_UP = 12_000  # candidates, of which those too near a grip are dropped
 EFFORT = 0.4  # the spread of the grips' log gain: wider than the classifier's, since a gentle grip is no other movement
 TAUGHT_SHARE = 3.0  # the most that taught movements weigh, against 1 for the grips
 WINDOWS_A_SHARE = 200  # 6 s of movement earns a weight of 1, so that one short slip cannot outweigh the grips
-MANY_CHANNELS = 6  # the searches had 3 or 4 channels, and 8
 # Each grip's line is drawn in until this share of its own held windows lie under the boundary's `line`. So a grip that
 # is made the same way each time gets a close one. It is never moved out for a grip that varies: that lets more through
 # and saves no grip.
@@ -75,7 +74,9 @@ def with_rejection(model: Model, examples: Examples, ignored: Examples) -> Model
     boundary = _boundary(manifest.signal.channels, ignored)
     layers = _fit(Rows(manifest), examples, ignored, boundary)
     shifts = _own_shifts(Rows(manifest), examples, layers, boundary, 0.0 if len(ignored) else UNKNOWN)
-    rejection = Rejection(taught=bool(len(ignored)), resting=levels[0].tolist(), shifts=shifts)
+    rejection = Rejection(
+        taught=bool(len(ignored)), resting=levels[0].tolist(), shifts=shifts, whole_vote=boundary.whole_vote
+    )
     attachments = {name: data for name, data in model.attachments.items() if name != stored_examples.IGNORED}
     attachments[NETWORK] = to_tflite(layers)
     if len(ignored):
@@ -83,10 +84,7 @@ def with_rejection(model: Model, examples: Examples, ignored: Examples) -> Model
     if manifest.spare:
         rows = Rows(manifest, [one.columns for one in manifest.spare])
         attachments[REJECTION] = to_tflite(_fit(rows, examples, ignored, boundary))
-    training = {name: note for name, note in manifest.training.items() if name != WHOLE_VOTE}
-    if boundary.whole_vote is not None:
-        training[WHOLE_VOTE] = boundary.whole_vote
-    manifest = manifest.model_copy(update={"version": MODEL_VERSION, "rejection": rejection, "training": training})
+    manifest = manifest.as_newest().model_copy(update={"rejection": rejection})
     return replace(model, manifest=manifest, attachments=attachments)
 
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from emghand.control.channel_names import other_order, telling_names
 from emghand.control.manifest import SignalSpec
+from emghand.dsp.channel_names import other_order, telling_names
 from emghand.dsp.quality import HIGH_SUPPLY, USUAL_SCALES, full_scale, sustained_peak
 from emghand.dsp.signal import MAX_CHANNELS, MAX_RATE
 from emghand.errors import InputError
@@ -29,6 +29,7 @@ def describe_signal(recordings: Sequence[Recording]) -> SignalSpec:
         )
     for recording in recordings:
         _check_channels(recording, first.channels, first.name)
+    recordings = [recording.in_order_of(first.channel_names) for recording in recordings]
     samples = np.concatenate([recording.samples for recording in recordings])
     resting = [r.samples[r.labels == r.gestures.index(REST)] for r in recordings if REST in r.gesture_counts()]
     top = full_scale(USUAL_SCALES[0], sustained_peak(samples.T))  # anything past it is two numbers run together
@@ -46,6 +47,7 @@ def describe_signal(recordings: Sequence[Recording]) -> SignalSpec:
 def conform(recording: Recording, signal: SignalSpec) -> Recording:
     """The recording at the signal's rate, or a refusal if it is another signal altogether."""
     _check_channels(recording, signal.channels, "the model")
+    recording = recording.in_order_of(signal.names)
     # A guess from a file with no change of effort in it is too weak to refuse on.
     telling = recording.stated_kind or (len(recording.gesture_counts()) != 1 and len(recording) > 5 * signal.rate)
     if telling and (recording.kind == "raw") != (signal.kind == "raw"):
@@ -57,8 +59,8 @@ def conform(recording: Recording, signal: SignalSpec) -> Recording:
 
 
 def warn_of_other_order(recording: Recording, signal: SignalSpec) -> None:
-    if text := other_order(signal.names, recording.channel_names):
-        log.warning("%s %s. If the names are right, put them in that order with --channels.", recording.name, text)
+    if recording.order_chosen and (text := other_order(signal.names, recording.channel_names)):
+        log.warning("%s %s. If the names are right, give --channels in that order.", recording.name, text)
 
 
 def _check_channels(recording: Recording, channels: int, other: str) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from emghand.config.control import ControlSettings, VoteSettings
 from emghand.control.factory import controller_for
 from emghand.control.model import Model
-from emghand.control.rejection import NETWORK, TAUGHT_SHIFT, crowding, oddness, vote_share
+from emghand.control.rejection import NETWORK, TAUGHT_SHIFT, can_learn_from_one, crowding, oddness, vote_share
 from emghand.control.tflite import TfliteNetwork
 from emghand.dsp.signal import Floats
 from emghand.errors import InputError
@@ -26,12 +26,12 @@ from emghand.training.rejection_network import shape, with_rejection
 from emghand.training.scaled_rows import Rows
 
 MOST_LOST = 0.2  # of a grip's own votes: with more of them gone it would be slow, or never come
-LEAST_LEARNT = 0.2  # of the contraction's votes: with fewer gone, saying that it is ignored would be untrue
 LEAST_WEIGHT = 100  # in windows: a twitch that moved the hand counts as much as 3 s of movement
 # Two patterns nearer than this (rms of log levels) are one movement. In the public recordings about 4 in 5 real
 # grips lie within it of their training, and 4 in 5 of the wrist movements that move the hand lie outside it.
 ALIKE = 0.2
 RECENT_SHARE = 0.5  # the weight of the recent grips, against 1 for the trained ones
+LESSON = "For an activity that keeps moving the hand, give it the minute's lesson: `emghand refit --ignore`."
 TAKING = ControlSettings()
 OPENING = ControlSettings(vote=VoteSettings(take=TAKING.vote.swap))  # opening a latch takes as many votes as a swap
 
@@ -57,7 +57,11 @@ def teach_to_ignore(
             f"The last movement was '{opener}', which opens the latch. The hand must always answer that, so "
             "nothing was changed. To have a latched grip ignored, say so before you open the hand."
         )
-    examples, new = kept_examples(model), _windows(model, samples)
+    if not can_learn_from_one(model.manifest.signal.channels):
+        raise InputError(
+            f"With this many sensors, one movement teaches the hand nothing, so nothing was changed. {LESSON}"
+        )
+    examples, new = kept_examples(model), active_windows(model, samples)
     if not len(new):
         raise InputError("That contraction is under the model's own rest threshold. Raise control.rest_threshold.")
     meant = _meant(model, examples, new, gesture, earlier)
@@ -66,9 +70,12 @@ def teach_to_ignore(
     ignored = joined([stored_examples.unpack_ignored(model, examples), new])
     taught = with_rejection(model, _with_recent(model, examples, meant), ignored)
     for label, grip in enumerate(model.manifest.gestures[1:], 1):
-        if _refused(taught, examples.held(label), grip) - _refused(model, examples.held(label), grip) > MOST_LOST:
+        if (
+            refused_share(taught, examples.held(label), grip) - refused_share(model, examples.held(label), grip)
+            > MOST_LOST
+        ):
             raise _like_trained(grip)
-    if _refused(taught, new, gesture) < LEAST_LEARNT:
+    if _moves(taught, samples):
         raise _like_trained(gesture)
     for one in meant:
         opens = one.gesture == opener and _moves(model, one.samples, OPENING)
@@ -91,7 +98,7 @@ def _meant(
     patterns = {
         one: _pattern(made, floor)
         for one in earlier
-        if one.gesture in trained and len(made := _windows(model, one.samples))
+        if one.gesture in trained and len(made := active_windows(model, one.samples))
     }
     alike = [one for one in patterns if _apart(patterns[one], pattern) < ALIKE]
     meant = [one for one in patterns if not one.doubted and _moves(_at_its_loosest(model), one.samples)]
@@ -103,6 +110,11 @@ def _meant(
     )
     if len(others) < len(meant) and not insists:
         raise _like_recent(next(one.gesture for one in meant if one in alike))
+    if not others:
+        raise InputError(
+            "The hand has yet to see how you make your grips today, and that could be one of them, so nothing was "
+            f"changed. Make each grip once, and say so again the next time that it slips. {LESSON}"
+        )
     _check_known(trained, [(one.gesture, patterns[one]) for one in others])
     return others
 
@@ -133,7 +145,7 @@ def _like_recent(grip: str) -> InputError:
     )
 
 
-def _windows(model: Model, samples: Floats) -> Examples:
+def active_windows(model: Model, samples: Floats) -> Examples:
     """Those that pass the rest gate."""
     manifest = model.manifest
     framing = Framing(manifest.signal, manifest.filters, manifest.window, manifest.step)
@@ -156,7 +168,7 @@ def _with_recent(model: Model, examples: Examples, meant: Sequence[Contraction])
     """Each weighs the same. None is marked steady, so the grips' typical levels stay those of the training."""
     weight, recent = RECENT_SHARE * examples.weights[examples.labels > 0].sum(), []
     for one in meant:
-        made = _windows(model, one.samples)
+        made = active_windows(model, one.samples)
         labels = np.full(len(made), model.manifest.gestures.index(one.gesture))
         recent.append(replace(made, labels=labels, steady=~made.steady).scaled(weight / len(meant) / len(made)))
     return joined([examples, *recent])
@@ -173,7 +185,7 @@ def _moves(model: Model, samples: Floats, settings: ControlSettings = TAKING) ->
     return any(decision.gesture != REST for decision in controller_for(model, settings).push(samples))
 
 
-def _refused(model: Model, held: Examples, grip: str) -> float:
+def refused_share(model: Model, held: Examples, grip: str) -> float:
     """The share of these windows' votes that is lost at normal caution."""
     if (rejection := model.manifest.rejection) is None:
         return 0.0

@@ -1,5 +1,6 @@
 """Everything that the page can do, as plain blocking calls into `fitting`."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -16,6 +17,7 @@ from emghand.fitting.doctor.examine import examine
 from emghand.fitting.door import open_door, save_changes
 from emghand.fitting.guided_refit import guided_refit, teach_grip
 from emghand.fitting.jogging import Jogger
+from emghand.fitting.lesson import learn_to_ignore
 from emghand.fitting.motion_test import motion_test
 from emghand.fitting.prompt import Prompt
 from emghand.fitting.recorder import record
@@ -42,7 +44,7 @@ if TYPE_CHECKING:
 JOG_PATIENCE_S = 1.0  # the page repeats its request while it is in view, so this ends a jog when it goes
 EVENTS_SHOWN = 5
 CUT_SHORT = "-cut-short"
-THRESHOLD_SECTIONS = {"min_confidence": ("vote",), "close_threshold": ("direct",), "open_threshold": ("direct",)}
+THRESHOLD_SECTIONS = {"min": ("vote",), "close": ("direct",), "open": ("direct",)}  # by a key's first word
 
 
 class PageActions:
@@ -92,6 +94,8 @@ class PageActions:
             "trouble": self.trouble,
             "servos": {name: [servo.min_angle, servo.max_angle] for name, servo in settings.servos.items()},
             "poses": {gesture: settings.pose(gesture) for gesture in settings.poses},
+            "turns": {gesture: settings.pose(gesture) for gesture in settings.control.wrist_gestures},
+            "wrist": settings.control.wrist.servo,
             "grips": choose_grips(settings),
             "rest_threshold": settings.control.rest_threshold,
             "direct": None if settings.control.needs_model else settings.control.direct.model_dump(),
@@ -157,6 +161,12 @@ class PageActions:
     def unfreeze(self, _: request_bodies.Empty) -> None:
         self._tell("unfreeze")
 
+    def steer(self, request: request_bodies.Steer) -> None:
+        self._tell("steer", to=request.to)
+
+    def lesson(self, _: request_bodies.Empty) -> None:
+        self.jobs.start("lesson", lambda: asdict(in_words(learn_to_ignore(self._source, self.jobs.show).text)))
+
     def cancel(self, _: request_bodies.Empty) -> None:
         self.jobs.cancel()
 
@@ -173,7 +183,8 @@ class PageActions:
     def record(self, request: request_bodies.Record) -> None:
         settings = self._source.load()
         grips = choose_grips(settings, request.gestures)
-        cues = plan(request.protocol, grips, request.rounds, request.seconds, request.seconds, settings.ignore_label)
+        timing = (request.rounds, request.seconds, request.seconds)
+        cues = plan(request.protocol, grips, *timing, settings.ignore_label, settings.control.wrist_gestures)
         self.jobs.start("record", lambda: self._record(settings, cues, request.protocol))
 
     def train(self, request: request_bodies.Train) -> None:
@@ -289,9 +300,15 @@ class PageActions:
         return self._save(angles, f"shaped {request.name}")
 
     def save_thresholds(self, request: request_bodies.Thresholds) -> dict[str, Any]:
-        changes = request.model_dump(exclude_none=True)
+        changes, direct = request.model_dump(exclude_none=True), self._source.load().control.direct
+        for site in ("close", "open"):  # a slider may pass a full effort that was measured on a weaker day
+            if changes.get(f"{site}_threshold", 0) >= (getattr(direct, f"{site}_full") or math.inf):
+                changes[f"{site}_full"] = None
         return self._save(
-            {("control", *THRESHOLD_SECTIONS.get(name, ()), name): value for name, value in changes.items()},
+            {
+                ("control", *THRESHOLD_SECTIONS.get(name.partition("_")[0], ()), name): value
+                for name, value in changes.items()
+            },
             "tuned the thresholds",
         )
 

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from emghand.config.control import Caution
+from emghand.config.control import Caution, StyleName
 from emghand.config.hand import MOST_TRAVEL
 from emghand.fitting.setup import Control
 
@@ -39,7 +39,11 @@ class Pair(Empty):
 
 
 class Style(Empty):
-    style: Literal["pose", "velocity"]
+    style: StyleName
+
+
+class Steer(Empty):
+    to: Literal["hand", "wrist"]
 
 
 class Setup(Style):

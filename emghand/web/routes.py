@@ -13,6 +13,7 @@ from typing import Any
 from aiohttp import web
 from pydantic import BaseModel, ValidationError
 
+from emghand.control.rejection import can_learn_from_one
 from emghand.errors import EmghandError, InputError
 from emghand.web import backup_routes, request_bodies
 from emghand.web.access_rules import (
@@ -46,6 +47,8 @@ def make_app(page: PageActions, relay: Relay, access: Access) -> web.Application
         "select": (request_bodies.Named, page.select),
         "freeze": (request_bodies.Empty, page.freeze),
         "unfreeze": (request_bodies.Empty, page.unfreeze),
+        "steer": (request_bodies.Steer, page.steer),
+        "lesson": (request_bodies.Empty, page.lesson),
         "cancel": (request_bodies.Empty, page.cancel),
         "redo": (request_bodies.Empty, page.redo),
         "detect": (request_bodies.Empty, page.detect),
@@ -159,7 +162,15 @@ def _live(page: PageActions, relay: Relay, access: Access) -> Handler:
 def _frame(page: PageActions, relay: Relay, points: object) -> dict[str, Any]:
     status = relay.status
     told = asdict(condition(status, page.last_stop.known(status), page.trouble))
-    return {"status": status, "condition": told, "decision": relay.decision, "points": points, "job": page.jobs.state}
+    one_slip_helps = status is not None and can_learn_from_one(len(status["signal_quality"]))
+    return {
+        "one_slip_helps": one_slip_helps,
+        "status": status,
+        "condition": told,
+        "decision": relay.decision,
+        "points": points,
+        "job": page.jobs.state,
+    }
 
 
 def _file(path: Path) -> Handler:

@@ -9,7 +9,7 @@ from typing import Literal
 
 from emghand.config.settings import Settings
 
-Button = Literal["resume", "refit", "setup", "doctor", "record"]
+Button = Literal["resume", "refit", "lesson", "setup", "doctor", "record"]
 
 _NO_SIGNAL = "No signal is coming from the sensors. Check the cable to the sensor board."
 _UNREADABLE = "The sensor board's signal is not the one that the hand was set up for."
@@ -51,6 +51,7 @@ _FAULTS: dict[str, tuple[str, Button | None]] = {
 _BUTTON_FOR_COMMAND: dict[str, Button] = {
     "resume": "resume",
     "refit": "refit",
+    "refit --ignore": "lesson",
     "setup": "setup",
     "detect": "setup",
     "doctor": "doctor",
@@ -97,7 +98,7 @@ def in_words(message: str) -> Words:
     text = " ".join([re.sub(r"^the ", "The ", cause), *kept])
     for pattern, plainer in _TERMS:
         text = re.sub(pattern, plainer, text)
-    named = (_BUTTON_FOR_COMMAND.get(name) for name in re.findall(r"emghand ([a-z-]+)", message))
+    named = (_BUTTON_FOR_COMMAND.get(name) for name in re.findall(r"emghand ([a-z-]+(?: --ignore)?)", message))
     return Words(text, None if plain else next(filter(None, named), None), "" if text == message else message)
 
 

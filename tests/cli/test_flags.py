@@ -52,6 +52,8 @@ WAYS = [
         "record --protocol refit",
         "refit a.csv.gz",
         "refit --guided",
+        "refit --ignore",
+        "demo --pour",
     ),
     *(
         "release",
@@ -126,6 +128,8 @@ def outcome(monkeypatch, tmp_path, caplog):
         "fitting.doctor.examine.examine": [ok("port", "")],
         "fitting.guided_refit.guided_refit": done,
         "fitting.guided_refit.teach_grip": done,
+        "fitting.lesson.learn_to_ignore": done,
+        "bench.demo.pour_show": ([], None),
         "fitting.jogging.play": None,
         "fitting.motion_test.motion_test": SCORES,
         "fitting.not_meant.ignore_last_grip": "fist",

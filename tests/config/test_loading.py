@@ -22,7 +22,8 @@ def load(tmp_path):
 def test_the_commented_file_states_every_setting_at_its_default():
     written = settings_from(parse_document(template(), "template"))
     assert written.model_dump() == load_settings().model_dump()
-    assert written.model_dump(exclude_unset=True) == written.model_dump()
+    for_other_servos = {"servos": {"__all__": {"pin", "motors", "travel"}}}
+    assert written.model_dump(exclude_unset=True) == written.model_dump(exclude=for_other_servos)
 
 
 @pytest.mark.parametrize(

@@ -95,7 +95,7 @@ def test_broken_settings_never_give_the_monitors_address_for_the_servo_boards(tm
 def test_a_monitor_at_the_servo_boards_address_is_not_written_to_or_called_off(tmp_path, monkeypatch):
     bus = open_shared_bus(load_settings(None, ["hand.driver=emulated", "power.monitor=ina260"]))
     registers = dict(bus.monitor.registers)
-    monkeypatch.setattr(stopping, "open_bus", lambda settings: bus)
+    monkeypatch.setattr("emghand.hand.bus.open_bus", lambda settings: bus)
     with pytest.raises(EmghandError, match=r"an INA260.*may still be on"):
         release(load_settings(None, ["hand.driver=emulated", "hand.address=0x41", f"daemon.socket={tmp_path}/s"]))
     assert registers.items() <= bus.monitor.registers.items()

@@ -100,7 +100,7 @@ def test_a_jog_ends_with_its_connection(rig):
     rig.wait_for_state("running")
     with Client(rig.socket) as client:
         for angles in ({"index": float("nan")}, {"toe": 3}, {"index": "9"}, [1], {"index": 181}):
-            with pytest.raises(InputError, match="0 to 180"):
+            with pytest.raises(InputError, match="from 0 to the servo's travel"):
                 client.ask("jog", angles=angles)
         rig.wait_for(lambda: client.ask("jog", angles={"index": 50})["angles"]["index"] == 50, "the jog")
     rig.wait_for(lambda: rig.at_pose("rest"), "the wearer to be back in charge")

@@ -121,17 +121,23 @@ def test_a_close_line_does_not_hold_back_a_grip_that_follows_straight_on_another
 
 
 @pytest.mark.parametrize(
-    ("printed", "chosen", "warned"),
-    [("abc", None, False), ("bac", None, True), ("bac", "[a, b, c]", False), ("xyz", None, False)],
+    ("printed", "chosen", "used"),
+    [
+        ("abc", None, "abc"),
+        ("cab", None, "abc"),
+        ("cab", "[1, 2, 3]", "abc"),
+        ("bac", "[a, b, c]", "abc"),
+        ("abc", "[2, 1, 3]", "bac"),
+    ],
 )
-def test_a_stream_that_names_its_channels_in_another_order_is_warned_of(model, printed, chosen, warned):
+def test_a_stream_that_names_its_channels_in_another_order_is_put_in_order(model, printed, chosen, used):
     named = changed(model, signal=model.manifest.signal.model_copy(update={"names": ["A", "B", "C"]}))
-    settings = load_settings(None, [f"serial.channels={chosen}"] if chosen else [])
-    rig, line = SimulatedRig(settings, named, Wearer(), "text"), ",".join(f"{name}:40" for name in printed) + "\n"
+    settings, levels = load_settings(None, [f"serial.channels={chosen}"] if chosen else []), {"a": 10, "b": 20, "c": 30}
+    rig, line = SimulatedRig(settings, named, Wearer(), "text"), ",".join(f"{n}:{levels[n]}" for n in printed) + "\n"
     for step in range(50):
         rig.core.feed(line.encode() * 10, rig.now + step / 100)
-    assert rig.core.intake.hello.channels == 3
-    assert ("channel_order" in warnings(rig)) == warned
+    assert rig.core.monitor.history.newest(1).ravel().tolist() == [levels[name] for name in used]
+    assert (rig.core.intake.hello.names, "channel_order" in warnings(rig)) == (tuple(used), used != "abc")
 
 
 def test_a_reload_cannot_drop_a_grip_that_is_held_without_a_sensor(model):

@@ -16,6 +16,7 @@ from emghand.daemon.safety import Safety
 from emghand.hand.hand import Hand
 from emghand.hand.intent import STAY, Order
 from emghand.hand.output import Output
+from emghand.hand.shapes import Shapes
 
 
 @pytest.mark.parametrize(
@@ -44,6 +45,18 @@ def test_no_rule_is_broken_with_any_driver(model, mode, driver):
         trials.play()
     trials.wearer.make("rest")
     assert trials.rig.run(10, lambda: trials.rig.core.safety.state == "running") is not None
+
+
+@pytest.mark.parametrize("mode", ["pattern, wrist", "direct, wrist"])
+@pytest.mark.slow
+def test_the_referee_sees_a_wrist_that_safety_turns(model, monkeypatch, mode):
+    init = Shapes.__init__
+    monkeypatch.setattr(Shapes, "__init__", lambda one, *given: init(one, *given) or one.poses["rest"].update(wrist=90))
+    monkeypatch.setattr(random_trials, "ANYTHING", ("silence",) * 3)
+    trials = Trials(model, mode, 1)
+    with pytest.raises(BrokenRule, match="wrist"):
+        while trials.rig.now < 900:
+            trials.play(trials._wild_trial)
 
 
 def never_lets_go(patch):

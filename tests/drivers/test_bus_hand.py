@@ -11,6 +11,8 @@ from emghand.bench.simulated_rig import SimulatedRig
 from emghand.bench.wearer import Wearer
 from emghand.config.loading import load_settings
 from emghand.daemon.status import describe
+from emghand.drivers import open_driver
+from emghand.hand.output import Output
 from emghand.web.wearer_words import for_fault
 
 EVERY_KIND = pytest.mark.parametrize("kind", KINDS)
@@ -106,6 +108,13 @@ def test_a_start_makes_no_jump_and_eases_the_fingers_to_rest(kind):
         motor.step()
     assert hand.fastest(3) < 2 and hand.status["state"] == "running"
     assert all(abs(motor.angle + 30) < 4 for motor in hand.bus.of(*CUP))
+
+
+def test_the_drivers_thread_may_run_before_the_first_command():
+    settings = (hand := BusHand("sts3215")).rig.core.settings
+    (driver := open_driver(settings)).line.open_wire = hand.bus.open
+    (output := Output(driver)).service(0)
+    assert not (output.error or output.pulsing)
 
 
 @EVERY_KIND

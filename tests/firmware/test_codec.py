@@ -86,7 +86,13 @@ def heard(c, data):
 SLOTS = st.lists(st.tuples(st.integers(2, 12), st.just(0) | st.integers(300, 2700)), max_size=6).map(tuple)
 
 
-@given(st.lists(st.tuples(st.builds(Pulses, st.integers(1, 255), SLOTS, st.just(False)), st.integers(0, 40), st.integers(1, 255))))
+@given(
+    st.lists(
+        st.tuples(
+            st.builds(Pulses, st.integers(1, 255), SLOTS, st.just(False)), st.integers(0, 40), st.integers(1, 255)
+        )
+    )
+)
 def test_the_sketch_takes_each_sound_servo_frame_and_no_damaged_one(c, frames):
     data, sound = b"", []
     for pulses, place, flip in frames:

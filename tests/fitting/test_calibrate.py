@@ -55,7 +55,7 @@ def test_any_valid_file_can_be_edited(text):
 
 
 def test_an_edit_that_is_invalid_or_would_spread_is_refused():
-    with pytest.raises(InputError, match="180"):
+    with pytest.raises(InputError, match="360"):
         edited("", {("poses", "fist", "thumb"): 500}, Path("a"))
     with pytest.raises(InputError, match="alias"):
         edited("poses:\n  a: &a {thumb: 1}\n  b: *a\n", {("poses", "a", "thumb"): 5}, Path("a"))

@@ -35,7 +35,7 @@ def find(monkeypatch):
         port.path, port.close = "/dev/board", lambda: None
         if fault:
             port.board.inject(fault)
-        monkeypatch.setattr(detect, "find_ports", lambda name: [port.path])
+        monkeypatch.setattr(detect, "find_ports", lambda name, bus: [port.path])
         monkeypatch.setattr(detect, "Port", lambda path, baud: port)
         try:
             return detect.detect(

@@ -10,6 +10,7 @@ import pytest
 from emghand.bench.daemon_rig import Rig
 from emghand.bench.mock_arduino import MockArduino
 from emghand.bench.sensor_board import Board
+from emghand.bench.simulated_rig import SimulatedRig
 from emghand.bench.sketch import TextSketch
 from emghand.bench.wearer import Wearer
 from emghand.config.loading import SettingsSource, template
@@ -31,7 +32,7 @@ def propose(monkeypatch, tmp_path):
         (config := tmp_path / "emghand.yaml").write_text("daemon: {socket: socket, data_dir: data}\n" + text)
         port = SimulatedPort(Board(wearer, TextSketch(), baud=115_200))
         port.path, port.close = "/dev/board", lambda: None
-        monkeypatch.setattr(detect_board, "find_ports", lambda name: [port.path])
+        monkeypatch.setattr(detect_board, "find_ports", lambda name, bus: [port.path])
         monkeypatch.setattr(detect_board, "Port", lambda path, baud: port)
         monkeypatch.setattr(setup, "find_board", lambda *given: detect_board.find_board(*given, lambda: port.now))
         monkeypatch.setattr(setup, "Port", lambda path, baud: port)
@@ -179,3 +180,41 @@ def test_one_sensor_from_nothing_to_a_hand_that_closes_stays_opens_and_changes_g
         until("a pinch", lambda status: at("pinch"))
         assert rig.daemon.status()["counters"]["grips"] == 2
         assert rig.stop(signal.SIGTERM) == 0
+
+
+def test_a_faint_muscle_on_a_clean_sensor_gets_a_hand_that_works(propose):
+    def faint(seed):
+        wearer, noise = Wearer(rate=100, channels=1, grips=["fist"], seed=seed), np.random.default_rng(seed)
+        read = wearer.read
+        wearer.read = lambda count: np.rint(255 + (read(count) - 10) / 30 + noise.normal(0, 0.7, (count, 1)))
+        return wearer
+
+    source, proposal = propose(faint(0), lambda asked: "fist" if asked == "fist" else "rest")
+    setup.accept(source, proposal, "velocity")
+    direct = source.load().control.direct
+    assert 258 < direct.close_threshold < 266 and 270 < direct.close_full < 280
+    rig = SimulatedRig(source.load(), None, wearer := faint(3), "text")
+    for gesture, closure in (("rest", 0), ("fist", 1), ("rest", 1), ("fist", 0), ("rest", 0)):
+        wearer.make(gesture)
+        rig.run(8 if gesture == "rest" else 1.5)
+        assert (rig.core.hand.state.closure, rig.fault_code, rig.core.warnings) == (closure, None, [])
+
+
+def test_it_ends_with_a_lesson_and_measures_full_effort(propose):
+    def measured(activity):
+        wearer = Wearer(rate=200, channels=1, grips=["fist"])
+        wearer._patterns["ignore"] = np.array([0.4])
+        source, proposal = propose(wearer, lambda asked: {"ignore": activity, "paper": "rest"}.get(asked, asked))
+        setup.accept(source, proposal, "position")
+        return source.load().control.direct
+
+    still, busy = measured("rest"), measured("ignore")
+    assert 550 < still.close_full < 700 and still.close_threshold < 240 < 290 < busy.close_threshold
+
+
+@pytest.mark.slow
+def test_a_hand_with_a_wrist_is_asked_for_its_gestures_too(propose):
+    wearer = Wearer(rate=200, grips=(*GRIPS, "pronate", "supinate"))
+    source, proposal = propose(wearer, text="control: {wrist: {servo: thumb_rotation}}\n")
+    done = setup.accept(source, proposal, "velocity", "model")
+    assert "pronate" in load_controller(source.load().control).gestures and "turn the wrist" in done.usage[-1]

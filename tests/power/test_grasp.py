@@ -8,6 +8,7 @@ import pytest
 from emghand.bench.bag_trial import carry_a_bag, worn
 from emghand.bench.monitor_trials import spoil
 from emghand.bench.random_trials import MONITOR
+from emghand.daemon.status import describe
 from emghand.hand.hand import Hand
 
 VELOCITY = "control.style=velocity"
@@ -51,7 +52,7 @@ def test_that_trial_would_see_a_finger_go_back(monkeypatch):
 )
 def test_the_fingers_stop_closing_at_the_limit_and_close_on_when_the_object_is_taken_away(setting, stops):
     rig = closed_on_an_object(1, *MONITOR, "power.max_watts=14", f"power.{setting}", seconds=4)
-    assert (max(rig.chip.pulses()) < 2400, reading(rig)["pressing"], codes(rig)) == (stops, [], [])
+    assert (max(rig.chip.pulses()) < 2400, describe(rig.core)["power"]["pressing"], codes(rig)) == (stops, [], [])
     assert reading(rig)["volts"] * reading(rig)["amps"] > 14
     rig.bus.body.panel.object = False
     assert rig.run(4, lambda: min(rig.chip.pulses()[:5]) > 2490)

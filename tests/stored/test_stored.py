@@ -79,6 +79,14 @@ def test_a_version_3_model_runs_without_a_sensor_and_keeps_its_days_through_a_re
     assert refit(model, [today]).manifest.training["refit"]["days"] == 2
 
 
+def test_a_version_4_model_runs_with_its_graded_vote():
+    model = load_model(V1.with_name("v4") / "taught.model")
+    assert (model.manifest.version, model.manifest.rejection.whole_vote) == (4, -1)
+    today = Wearer(rate=200, channels=2, grips=["fist", "paper"], seed=5).practise(1)
+    decided = groupby(decision.gesture for decision in controller_for(model).push(today.samples))
+    assert [gesture for gesture, _ in decided if gesture != "rest"] == ["fist", "paper"]
+
+
 @pytest.mark.parametrize("name", ["v1/default.model", "v2/taught.model"])
 def test_an_older_model_is_saved_as_its_own_version_until_it_is_refitted(name, tmp_path):
     model = load_model(stored := V1.parent / name)
@@ -87,7 +95,7 @@ def test_an_older_model_is_saved_as_its_own_version_until_it_is_refitted(name, t
     assert after == before
     save_model(refit(model, [read_recording(V1 / "synthetic.csv.gz")]), tmp_path / "new.model")
     refitted = load_model(tmp_path / "new.model")
-    assert refitted.manifest.version == 3 and {"day0-1.f32", "day1-1.f32"} <= set(refitted.attachments)
+    assert refitted.manifest.version == 4 and {"day0-1.f32", "day1-1.f32"} <= set(refitted.attachments)
     assert taken(refitted) == ["fist", "paper"] * 2
 
 

@@ -1,6 +1,8 @@
 """Movements that are no grip."""
 
+import io
 import json
+import zipfile
 from dataclasses import replace
 from itertools import groupby
 
@@ -11,7 +13,7 @@ from emghand.bench.wearer import Wearer
 from emghand.config.control import ControlSettings, VoteSettings
 from emghand.control.factory import controller_for
 from emghand.control.model import load_model, save_model
-from emghand.control.rejection import WHOLE_VOTE, Rejector, shifts_for
+from emghand.control.rejection import Rejector, shifts_for
 from emghand.control.vote import Vote, cautious_rules
 from emghand.errors import InputError
 from emghand.recordings.reading import read_recording
@@ -98,8 +100,18 @@ def test_caution_orders_the_delay_and_builds_on_the_users_own_vote(taught):
 
 
 def noting(model, whole_vote):
-    training = model.manifest.training | {WHOLE_VOTE: whole_vote}
-    return replace(model, manifest=model.manifest.model_copy(update={"training": training}))
+    """As version 3 kept it."""
+    data = model.manifest.model_dump() | {"version": 3}
+    del data["rejection"]["whole_vote"]
+    data["training"]["whole_vote"] = whole_vote
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        for name, content in {
+            "manifest.json": json.dumps(data),
+            "model.tflite": model.classifier,
+            **model.attachments,
+        }.items():
+            archive.writestr(name, content)
+    return load_model("old.model", packed.getvalue())
 
 
 def windows_to_take(model, log_odds, caution="normal", firmness=1.0):
@@ -115,7 +127,7 @@ def windows_to_take(model, log_odds, caution="normal", firmness=1.0):
 
 
 def test_the_hand_looks_for_longer_at_what_is_only_just_like_a_grip(model, taught):
-    assert WHOLE_VOTE not in model.manifest.training
+    assert model.manifest.rejection.whole_vote is None
     assert [windows_to_take(taught, log_odds) for log_odds in (-6, -1, -0.7)] == [3, 3, 4]
     assert [windows_to_take(noting(taught, -2.5), log_odds) for log_odds in (-6, -2.5, -1.25, -0.7)] == [3, 3, 5, 8]
     assert windows_to_take(noting(taught, None), -0.7) == 3  # as a stored model that has no such note

@@ -120,12 +120,17 @@ def test_an_attempt_with_no_grip_is_missed_and_one_with_a_wrong_grip_is_not():
     assert (evaluation.summary()["missed"], evaluation.summary()["clean"]) == (50, 0)
 
 
-@pytest.mark.parametrize(("names", "warned"), [("abc", False), ("cba", True), ("xyz", False), ("aab", False)])
-def test_a_recording_that_names_its_channels_in_another_order_is_warned_of(model, caplog, names, warned):
+@pytest.mark.parametrize(
+    ("names", "chosen", "clean"),
+    [("abc", False, 0), ("cab", False, 100), ("cab", True, 0), ("xyz", False, 0), ("aab", False, 0)],
+)
+def test_a_recording_that_names_its_channels_in_another_order_is_put_in_order(model, caplog, names, chosen, clean):
     signal = model.manifest.signal.model_copy(update={"names": list("abc")})
     named = replace(model, manifest=model.manifest.model_copy(update={"signal": signal}))
-    evaluate([replace(Wearer().perform([("rest", 1)]), channel_names=tuple(names))], lambda: controller_for(named))
-    assert ("trained on a, b, c" in caplog.text) == warned
+    made = Wearer().practise(1)
+    turned = replace(made, samples=made.samples[:, [2, 0, 1]], channel_names=tuple(names), order_chosen=chosen)
+    assert evaluate([turned], lambda: controller_for(named)).summary()["clean"] == clean
+    assert ("trained on a, b, c" in caplog.text) == chosen
 
 
 @pytest.mark.parametrize("count", [1, 3, 7])

@@ -23,10 +23,12 @@ if TYPE_CHECKING:
 @offline_settings_options
 def command(paths: tuple[Path, ...], as_json: bool, reading: "ReadOptions", source: "SettingsSource") -> None:
     """Score a model on labelled recordings that it was not trained on."""
+    from emghand.config.control import WristSettings
     from emghand.control.factory import load_controller
     from emghand.training.evaluation import evaluate
 
-    control = source.load().control
+    # The wrist's gestures are scored like any other.
+    control = source.load().control.model_copy(update={"wrist": WristSettings()})
     summary = evaluate(open_recordings(paths, reading), lambda: load_controller(control)).summary()
     if as_json:
         click.echo(json.dumps(summary, indent=2))

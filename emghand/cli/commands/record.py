@@ -47,7 +47,13 @@ def command(
     require_in_effect(source, lambda key: key.startswith("serial."))  # a running hand has the port
     settings = source_in_use(source).load()
     grips = choose_grips(settings, [name.strip() for name in gestures.split(",") if name])
-    cues = plan(protocol, grips, ignore=None if grips_only else settings.ignore_label, **timing)
+    cues = plan(
+        protocol,
+        grips,
+        ignore=None if grips_only else settings.ignore_label,
+        turning=settings.control.wrist_gestures,
+        **timing,
+    )
     path = output or Library(settings).recordings.fresh(protocol, ".csv")
     click.echo(f"{sum(not cue.movement for cue in cues)} grips, in about {duration_s(cues):.0f} s.", err=True)
     existed = path.exists()

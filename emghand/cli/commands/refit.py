@@ -21,6 +21,9 @@ if TYPE_CHECKING:
 @click.command()
 @click.argument("paths", metavar="[REC]...", nargs=-1, type=RECORDING)
 @click.option("--guided", is_flag=True, help="No file: the hand shows each grip, and the wearer copies it.")
+@click.option(
+    "--ignore", is_flag=True, help="No file: teach it to keep still for what the arm does in the next minute."
+)
 @click.option("--grip", metavar="POSE", help="Add or redo this grip alone, and keep the others.")
 @model_file_option
 @click.option("--output", "-o", type=FILE, help="The model file to write. [default: the model, keeping a copy]")
@@ -29,30 +32,36 @@ if TYPE_CHECKING:
 def command(
     paths: tuple[Path, ...],
     guided: bool,
+    ignore: bool,
     grip: str | None,
     output: Path | None,
     reading: "ReadOptions",
     source: "SettingsSource",
 ) -> None:
     """Adapt the hand to today's electrodes, from one repetition of each grip in a recording, or --guided."""
-    if guided == bool(paths) or (guided and output):
-        raise click.UsageError("Give either recordings, or --guided with no recording and no --output.")
-    lines = _guided(source, grip) if guided else _from_recordings(paths, grip, output, reading, source)
+    if guided + ignore + bool(paths) != 1 or (output and not paths):
+        raise click.UsageError("Give recordings, or else --guided or --ignore with no recording and no --output.")
+    if ignore:
+        refuse("--ignore teaches no grip", "grip")
+    lines = _from_recordings(paths, grip, output, reading, source) if paths else _live(source, grip, ignore=ignore)
     for line in lines:
         click.echo(printable(line))
 
 
-def _guided(source: "SettingsSource", grip: str | None) -> list[str]:
+def _live(source: "SettingsSource", grip: str | None, *, ignore: bool) -> list[str]:
     give_way_to_the_hand()  # before the imports, which take a Pi seconds
     from emghand.cli.prompt_view import prompt_view
     from emghand.fitting.guided_refit import guided_refit, teach_grip
+    from emghand.fitting.lesson import learn_to_ignore
     from emghand.ipc.running import require_in_effect, source_in_use
 
-    refuse_reading("--guided reads no recording")
+    refuse_reading("no recording is read")
     require_in_effect(source)
     if given("model_file"):
         require_model_used(source)
     with prompt_view(source_in_use(source).load()) as show:
+        if ignore:
+            return [learn_to_ignore(source, show).text]
         if grip:
             taught = teach_grip(source, grip, show)
             return [f"Right in the last repetition: {taught.right:.0f} %.", taught.text]

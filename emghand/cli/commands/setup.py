@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 
 
 @click.command()
-@click.option("--style", type=click.Choice(["velocity", "pose"]), help="[default: ask, or velocity off a terminal]")
+@click.option(
+    "--style", type=click.Choice(["velocity", "pose", "position"]), help="[default: ask, or velocity off a terminal]"
+)
 @click.option(
     "--control",
     type=click.Choice(["one_site", "two_sites", "model"]),

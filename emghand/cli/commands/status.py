@@ -31,6 +31,7 @@ def command(as_json: bool, source: "SettingsSource") -> None:
         "warning": " ".join(warning["message"] for warning in status.get("warnings", ())),
         "gesture": f"{status['gesture']}, pulses {_pulses(status)}" + ", may be holding something" * status["holding"],
         "grip": status.get("selected_grip") and "{selected_grip}, {closure:.0%} closed".format(**status),
+        "steering": status["wrist"] and status["steering"],
         "frozen": status.get("frozen") and "the muscles are ignored until `emghand unfreeze`",
         "angles": ", ".join(f"{name} {at:.0f}" for name, at in status["angles"].items()) + f" ({status['angles_are']})",
         "pressing": ", ".join(status["pressing"]),

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 @model_option
 @running_hand_options
 def command(rounds: int, as_json: bool, source: "SettingsSource") -> None:
-    """Time how fast the wearer reaches a grip and a closure, and stays there. It needs the velocity style."""
+    """Time how fast the wearer reaches a grip and a closure, and stays there. Not for the pose style."""
     from emghand.cli.prompt_view import prompt_view
     from emghand.fitting.jogging import some_daemon
     from emghand.fitting.scores import keep_score

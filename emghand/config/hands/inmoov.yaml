@@ -1,3 +1,6 @@
+control:
+  wrist:
+    servo: wrist
 hand:
   driver: board
 # InMoov, with its servos on the Arduino's pins. The pulse range is that of Arduino's Servo library, so a degree here

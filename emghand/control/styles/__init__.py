@@ -2,10 +2,11 @@
 
 from emghand.config.control import ControlSettings
 from emghand.control.styles.pose import LatchStyle, PoseStyle
+from emghand.control.styles.position import PositionStyle
 from emghand.control.styles.style import Style
 from emghand.control.styles.velocity import VelocityStyle
 
-STYLES: dict[str, type[Style]] = {"pose": PoseStyle, "velocity": VelocityStyle}
+STYLES: dict[str, type[Style]] = {"pose": PoseStyle, "velocity": VelocityStyle, "position": PositionStyle}
 
 
 def style_for(settings: ControlSettings) -> type[Style]:

@@ -2,7 +2,7 @@
 
 from emghand.config.control import ControlSettings
 from emghand.control.evidence import Evidence, WindowReader
-from emghand.control.styles.style import Moment, Style
+from emghand.control.styles.style import Moment, Style, newest_levels
 from emghand.control.tiring import TiringHold
 from emghand.errors import InputError
 from emghand.hand.hand import HandState
@@ -20,7 +20,7 @@ class PoseStyle(Style):
     def intent(self, moment: Moment) -> Intent:
         vote, told = self.vote, moment.hand.gesture
         if vote.meant != told and not self._is_latched(moment.hand):
-            vote.restart(told if told in self._reader.gestures else REST)  # what the hand did not obey is not kept
+            vote.restart(told if told in self._gestures else REST)  # what the hand did not obey is not kept
         self._hold.follow(moment.window, holding=vote.meant != REST)
         if not (moment.sound and moment.heeded):
             self._forget()
@@ -88,7 +88,11 @@ class LatchStyle(PoseStyle):
         latched, working = self._is_latched(moment.hand), moment.evidence.guess != REST
         self.vote.guarded = self._opener if latched else None
         if moment.sound:
-            self._pace.follow(self._newest_levels(moment), self._reader.rises(self._opener), working=working)
+            self._pace.follow(
+                newest_levels(moment.window, self._reader.signal.rate),
+                self._reader.rises(self._opener),
+                working=working,
+            )
         if self._ignored_s:
             self._ignored_s = self._ignored_s + self._step_s if latched and not moment.evidence.quiet else 0.0
         return super().intent(moment)

@@ -41,6 +41,15 @@ class Moment(NamedTuple):
     judge: Callable[[], Signal]  # a last look at the signal, too costly to take for every window
 
 
+def finger_gestures(reader: WindowReader, settings: ControlSettings) -> Sequence[str]:
+    return [name for name in reader.gestures if name not in settings.wrist_gestures]
+
+
+def newest_levels(window: Floats, rate: float) -> list[float]:
+    levels: list[float] = channel_levels(window[:, -max(2, round(NEWEST_S * rate)) :]).tolist()
+    return levels
+
+
 class Style(ABC):
     """It remembers the arm's contraction, and nothing of the fingers: for those it reads the hand's state."""
 
@@ -52,6 +61,7 @@ class Style(ABC):
 
     def __init__(self, reader: WindowReader, settings: ControlSettings) -> None:
         self._reader, self._settings = reader, settings
+        self._gestures = finger_gestures(reader, settings)
         self._step_s = reader.windower.shape[2] / reader.signal.rate
         self.vote, self._veto, self._pace = Vote(self._rules()), Veto(), Pace(self._step_s)
         self._ignored_s = 0.0
@@ -59,7 +69,7 @@ class Style(ABC):
     @classmethod
     def reading(cls, settings: ControlSettings) -> ControlSettings:
         """The settings to read windows with."""
-        return settings
+        return settings.model_copy(update={"proportional": True}) if settings.wrist.servo else settings
 
     @classmethod
     def opener(cls, settings: ControlSettings) -> str | None:
@@ -69,7 +79,7 @@ class Style(ABC):
     @property
     def poses(self) -> Sequence[str]:
         """Those that it may ask the hand for."""
-        return self._reader.gestures
+        return self._gestures
 
     @property
     def ignores_an_opening(self) -> bool:
@@ -91,9 +101,13 @@ class Style(ABC):
     def interrupt(self) -> None:  # noqa: B027 (a pose is asked for afresh by every window)
         """Ignore the rest of the contraction that is under way."""
 
+    def restart_opening(self) -> None:
+        """A signal to open must last its whole time afresh."""
+        self._pace.interrupt()
+
     def take_over(self, old: "Style") -> None:
         """Carry on from the style of the last settings. The contraction under way is no new one."""
-        self.vote.restart(old.vote.meant if old.vote.meant in self._reader.gestures else REST)
+        self.vote.restart(old.vote.meant if old.vote.meant in self._gestures else REST)
 
     def _rules(self) -> VoteSettings:
         return cautious_rules(self._settings)
@@ -131,9 +145,3 @@ class Style(ABC):
     def _refuses(self, moment: Moment) -> bool:
         """Whether this style has a reason of its own against the change that has won the vote."""
         return False
-
-    def _newest_levels(self, moment: Moment) -> list[float]:
-        levels: list[float] = channel_levels(
-            moment.window[:, -max(2, round(NEWEST_S * self._reader.signal.rate)) :]
-        ).tolist()
-        return levels

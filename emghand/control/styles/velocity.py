@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 from emghand.config.control import ControlSettings, VoteSettings
 from emghand.control.evidence import Evidence, WindowReader
-from emghand.control.styles.style import Moment, Signal, Style
+from emghand.control.styles.style import Moment, Signal, Style, finger_gestures, newest_levels
 from emghand.control.switch import Switch
 from emghand.control.veto import Veto
+from emghand.dsp.signal import Floats
 from emghand.errors import InputError
 from emghand.hand.hand import OPEN, HandState
 from emghand.hand.intent import STAY, Intent, Way
@@ -33,6 +34,27 @@ DIRECT_VOTE = VoteSettings(take=2, release=3, swap=10, settle=10)
 START = 0.5
 
 
+def speed_for(effort: float, steps: int) -> float:
+    """The share of full speed, in a move that has lasted this many windows."""
+    return float(min(CREEP + (1 - CREEP) * min(1.0, max(0.0, effort)), CREEP * 2 ** min(steps - 1, 5)))
+
+
+class Effort:
+    """Sees a contraction end before its level has sunk under the threshold."""
+
+    def __init__(self, reader: WindowReader) -> None:
+        self._reader = reader
+        self.levels: list[float] = []  # of each channel, in the newest part of the last window
+        self._totals: deque[float] = deque(maxlen=COLLAPSE_STEPS)
+
+    def holds_up(self, window: Floats) -> bool:
+        self.levels = newest_levels(window, self._reader.signal.rate)
+        total = sum(self.levels[channel] for channel in self._reader.channels_in_use)
+        working = total >= COLLAPSE * max(self._totals, default=0)
+        self._totals.append(total)
+        return working
+
+
 class Contraction:
     """One that has won the vote."""
 
@@ -45,14 +67,15 @@ class Contraction:
 
 
 class VelocityStyle(Style):
-    stays = by_degrees = True
+    stays = True
+    by_degrees = True
 
     def __init__(self, reader: WindowReader, settings: ControlSettings) -> None:
-        self._opener, gestures = settings.opener, reader.gestures
+        self._opener, gestures = settings.opener, finger_gestures(reader, settings)
         closing = [name for name in gestures if name not in (REST, self._opener)]
-        if settings.needs_model and not (self._opener in gestures and closing):
+        if settings.needs_model and not ((self._opener in gestures or not self.stays) and closing):
             raise InputError(
-                f"The velocity style needs a model with an opening gesture and at least one grip. control.open_gesture "
+                f"This style needs a model with an opening gesture and at least one grip. control.open_gesture "
                 f"is '{self._opener}', and the model knows: {', '.join(name for name in gestures if name != REST)}."
             )
         super().__init__(reader, settings)
@@ -70,7 +93,7 @@ class VelocityStyle(Style):
         self._switch, self._contraction = Switch(self._triggers), Contraction()
         self._passed_s = 0.0  # how much longer a flick's passing of the turn lasts
         self._idle_s = 0.0  # since a muscle last asked for a move
-        self._levels: deque[float] = deque(maxlen=COLLAPSE_STEPS)
+        self._effort = Effort(reader)
 
     @classmethod
     def reading(cls, settings: ControlSettings) -> ControlSettings:
@@ -125,10 +148,7 @@ class VelocityStyle(Style):
 
     def _listen(self, moment: Moment) -> bool:
         """Follow the arm through one window, and return whether its level is holding up."""
-        levels = self._newest_levels(moment)
-        level = sum(levels[channel] for channel in self._reader.channels_in_use)
-        working = level >= COLLAPSE * max(self._levels, default=0)
-        self._levels.append(level)
+        working, levels = self._effort.holds_up(moment.window), self._effort.levels
         self._pace.follow(levels, self._reader.rises(self._opener), working=working and moment.evidence.guess != REST)
         before = self.vote.meant
         if self._cast(moment, firmness=1.0) != before:
@@ -143,16 +163,17 @@ class VelocityStyle(Style):
         """One contraction has ended, and another may have begun."""
         if self._contraction.steps:
             self._passed_s = PASSED_S if self._is_flick and not self._passed_s else 0.0
-        meant, one_site = self.vote.meant, self._settings.one_site
-        if one_site:
-            closes = (not hand.holding or (not hand.closed_last and hand.closure < 1)) != bool(self._passed_s)
-        else:
-            closes = meant != self._opener
+        meant, one_site, closes = self.vote.meant, self._settings.one_site, self._closes(hand)
         self._contraction = Contraction(
             Way.STAY if meant == REST else Way.CLOSE if closes else Way.OPEN,
             may_be_flick=one_site and (hand.holding or bool(self._triggers)),
             choosing=closes and bool(self._own_poses) and not hand.holding,
         )
+
+    def _closes(self, hand: HandState) -> bool:
+        if self._settings.one_site:
+            return (not hand.holding or (not hand.closed_last and hand.closure < 1)) != bool(self._passed_s)
+        return self.vote.meant != self._opener
 
     @property
     def _is_flick(self) -> bool:
@@ -174,8 +195,7 @@ class VelocityStyle(Style):
         contraction.steps += 1
         if holding and (self._is_flick or (contraction.way is Way.OPEN and not self._may_open(moment))):
             return STAY
-        effort = min(1.0, max(0.0, moment.evidence.efforts.get(self.vote.meant, 0.0)))
-        speed = min(CREEP + (1 - CREEP) * effort, CREEP * 2 ** min(contraction.steps - 1, 5))
+        speed = speed_for(moment.evidence.efforts.get(self.vote.meant, 0.0), contraction.steps)
         sure = self._has_chosen(moment.evidence, moment.hand) and not self._is_flick
         return Intent(
             contraction.way, contraction.grip, CREEP if self._is_flick else speed, 1.0 if sure else NEARLY_OPEN

@@ -10,6 +10,7 @@ from emghand.config.settings import Settings
 from emghand.control.manifest import SignalSpec
 from emghand.daemon.faults import Fault, fault, too_slow
 from emghand.daemon.health.stream_match import NamedHello, text_limit
+from emghand.dsp.channel_names import is_a_chosen_order, order_by_name
 from emghand.link import cyton
 from emghand.link.columns import choose_columns
 from emghand.link.events import Event, Gap, Hello, LinkCounters, Restart, Samples
@@ -100,7 +101,7 @@ class Intake:
         self._port_fault: Fault | None = None
         self._polled_at = math.inf
         self._wanted = settings.serial.channels  # when the port was opened
-        self._greeted = Hello(0), Hello(0)  # the newest, and the same with its names
+        self._order: list[int] | None = None  # that the channels must be put in, where their names show it
         self.configure(settings, None)
 
     @property
@@ -124,6 +125,7 @@ class Intake:
 
     def configure(self, settings: Settings, signal: SignalSpec | None) -> None:
         self._settings, self._signal = settings, signal
+        self._greeted = Hello(0), Hello(0)  # the newest, and the same with its names
         self._limit = text_limit(signal, settings.serial.adc_max) if signal else math.inf
         if self.stream:
             self.stream.lines.limit = self._limit
@@ -191,6 +193,8 @@ class Intake:
                 count += event.missing
                 if not event.missing:
                     self.watch.interrupted()
+            if isinstance(event, Samples) and self._order and len(self._order) == event.values.shape[1]:
+                event = Samples(event.values[:, self._order], event.first)
             yield self._named(event) if isinstance(event, Hello) else event
         if count:
             self.watch.sampled(now, count)
@@ -208,6 +212,9 @@ class Intake:
         if self._greeted[0] is not hello:
             names = self.stream.names if self.stream else []
             chosen = tuple(names[n] for n in choose_columns(self._wanted, names) or ())
+            trained = self._signal.names if self._signal and not is_a_chosen_order(self._wanted or ()) else None
+            self._order = order_by_name(chosen, trained)
+            chosen = tuple(chosen[n] for n in self._order) if self._order else chosen
             self._greeted = hello, NamedHello(**vars(hello), names=chosen) if any(chosen) else hello
         return self._greeted[1]
 

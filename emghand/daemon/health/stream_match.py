@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emghand.control.channel_names import other_order
 from emghand.control.manifest import SignalSpec
 from emghand.daemon.faults import Fault
+from emghand.dsp.channel_names import other_order
 from emghand.dsp.signal import Floats, same_rate
 from emghand.link.events import Hello
 
@@ -20,7 +20,7 @@ class NamedHello(Hello):
 
 
 def order_warnings(hello: Hello | None, signal: SignalSpec) -> list[Fault]:
-    """Only a warning, since it may be the names that were changed, and not the leads."""
+    """The link puts the channels in order by itself, unless `serial.channels` gives an order of its own."""
     text = other_order(signal.names, hello.names) if isinstance(hello, NamedHello) else None
     remedy = "If the hand takes the wrong grips, list the names in that order under serial.channels, or refit."
     return [Fault("channel_order", f"The stream {text}. {remedy}")] if text else []

@@ -112,4 +112,7 @@ def _check_model(settings: Settings, heard: Heard | None) -> Iterator[Finding]:
         yield fail("model", "wrong_stream", mismatch)
     else:
         yield ok("model", f"It knows {', '.join(model.gestures)}, and each has a pose.")
+        if settings.control.needs_model and (lacking := {*settings.control.wrist_gestures} - {*model.gestures}):
+            advice = "Run `emghand record`, which asks for them, and train again."
+            yield warn("model", "no_wrist", f"It lacks {' and '.join(sorted(lacking))}, which turn the wrist. {advice}")
         yield from check_rest_levels(heard.resting, model.reader) if heard else ()

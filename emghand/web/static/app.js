@@ -53,7 +53,7 @@ function show() {
   $("switch").href = inTools ? "#" : "#tools";
   setText("switch", inTools ? "My hand" : "Tools");
   showCondition(condition, job.running);
-  showHome(status, condition.why_not, overview, job.running);
+  showHome(status, condition.why_not, overview, job.running, newest.one_slip_helps);
   showStatus(status);
   showTask(job, overview);
   if (!overview) return;

@@ -61,5 +61,5 @@ export function wireFitting() {
   $("target-test").onclick = () => call("target-test", { rounds: number("targets") });
   $("teach-grip").onclick = () => call("teach-grip", { name: $("one-grip").value });
   $("doctor").onclick = () => call("doctor", { servo_noise: $("servo-noise").checked });
-  for (const name of ["detect", "setup", "not-meant", "redo", "cancel"]) $(name).onclick = () => call(name, {});
+  for (const name of ["detect", "setup", "not-meant", "lesson", "redo", "cancel"]) $(name).onclick = () => call(name, {});
 }

@@ -26,8 +26,10 @@ function thumb(angle, rotation) {
   return [box(-13, -42, 26, 54, 13, base), box(-11, -36, 22, 46, 11, `${base} translate(0 -32) rotate(${10 + angle * 0.35})`)];
 }
 
-export function drawHand(svg, angles) {
-  const key = JSON.stringify(angles);
+// A hand with a wrist leans as that turns.
+export function drawHand(svg, joints, wrist) {
+  const key = JSON.stringify(joints);
+  const { [wrist]: turn = 90, ...angles } = joints;
   if (svg.dataset.angles === key) return;
   svg.dataset.angles = key;
   svg.setAttribute("viewBox", "0 5 160 210");
@@ -37,7 +39,10 @@ export function drawHand(svg, angles) {
   const named = Object.keys(FINGERS).some((name) => name in angles) || "fingers" in angles;
   const angleOf = (name, index) => (named ? (angles[name] ?? angles.fingers) : others[index % others.length]);
   const present = Object.entries(FINGERS).filter(([name]) => angleOf(name, 0) !== undefined);
-  svg.replaceChildren(
+  const whole = document.createElementNS("http://www.w3.org/2000/svg", "g");
+  whole.setAttribute("transform", `rotate(${(turn - 90) / 4} 90 130)`);
+  svg.replaceChildren(whole);
+  whole.append(
     box(68, 170, 56, 42, 8),
     box(48, 98, 95, 90, 24),
     ...present.flatMap(([name, shape], index) => finger(shape, angleOf(name, index + 1))),

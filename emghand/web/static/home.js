@@ -5,16 +5,19 @@ import { $, call, make, once, setButton, setNotice, setText, spoken, table } fro
 
 const LOW_BATTERY = ["battery_low", "battery_flat"];
 
-export function showHome(status, whyNot, overview, busy) {
+export function showHome(status, whyNot, overview, busy, oneSlipHelps) {
   $("home-hand").classList.toggle("off", !status?.pulses);
-  if (status) drawHand($("home-hand"), status.angles);
+  if (status) drawHand($("home-hand"), status.angles, status.wrist);
   showBattery(status);
   showGrip(status, whyNot.select);
+  showWrist(status);
   setButton("freeze", status?.frozen ? "Unfreeze" : "Freeze", whyNot.freeze);
   $("freeze").classList.toggle("primary", Boolean(status?.frozen));
   $("freeze").onclick = () => call(status.frozen ? "unfreeze" : "freeze", {});
   setButton("refit", "Refit", whyNot.refit);
-  $("not-meant").hidden = !overview?.has_model || Boolean(overview.direct);
+  $("not-meant").hidden = !overview?.has_model || Boolean(overview.direct) || oneSlipHelps === false;
+  $("lesson").hidden = !overview?.has_model && !overview?.direct;
+  setButton("lesson", "Teach it to keep still", whyNot.refit);
   setButton("not-meant", "That was not meant", whyNot["not-meant"]);
   $("go-back").hidden = !overview?.can_go_back;
   setButton("go-back", overview?.can_undo ? "Undo not meant" : "Go back", whyNot["go-back"]);
@@ -50,6 +53,15 @@ function showGrip(status, whyNot) {
     button.disabled = Boolean(whyNot);
   }
   setNotice("choose-why", grips.length && whyNot ? `To change grip: ${whyNot.toLowerCase()}` : "");
+}
+
+function showWrist(status) {
+  const steering = status?.steering === "wrist";
+  setNotice("wrist", !status?.wrist ? "" : steering ? "Your muscles turn the wrist" : "Your muscles work the fingers");
+  $("wrist").classList.toggle("big", steering);
+  $("steer").hidden = !status?.wrist || status.mode !== "direct";
+  setButton("steer", steering ? "Work the fingers" : "Turn the wrist", status?.frozen ? "Unfreeze first" : "");
+  $("steer").onclick = () => call("steer", { to: steering ? "hand" : "wrist" });
 }
 
 export function showDays(days) {

@@ -8,7 +8,7 @@ export function showStatus(status) {
   if (!status) return ["gesture", "pulses"].forEach((id) => setText(id, ""));
   setText("gesture", status.selected_grip ? `${spoken(status.selected_grip)}, ${Math.round(100 * status.closure)} % closed` : status.gesture);
   setText("pulses", !status.pulses ? "Pulses off" : status.servo_board === "ok" ? "Pulses on" : "Pulses may be on");
-  drawHand($("hand"), status.angles);
+  drawHand($("hand"), status.angles, status.wrist);
 }
 
 export function showScores(gestures, decision) {

@@ -17,7 +17,7 @@ function form({ text, notes, controls, words }, refresh) {
     notice(text, "good"),
     ...notes.map((note) => notice(note)),
     choice("Which muscles", "control", controls),
-    choice("How the hand moves", "style", ["velocity", "pose"]),
+    choice("How the hand moves", "style", ["velocity", "pose", "position"]),
     make("button", { className: "primary", onclick: save }, "Save and use"),
     make("button", { onclick: () => call("discard-setup", {}).then(() => refresh()) }, "Discard"),
   ];

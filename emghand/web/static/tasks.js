@@ -25,7 +25,7 @@ export function showTask(job, overview) {
   setNotice("task-note", prompt.note);
   $("task").classList.toggle("grip", gripping);
   $("task-hand").classList.toggle("off", !gripping);
-  if (overview) drawHand($("task-hand"), poseFor(prompt, overview.poses));
+  if (overview) drawHand($("task-hand"), poseFor(prompt, { ...overview.poses, ...overview.turns }), overview.wrist);
   showTarget(prompt);
   $("task-progress").value = job.done;
   $("redo").hidden = !job.prompt || !["record", "refit"].includes(job.kind);
@@ -45,13 +45,13 @@ function showTarget({ target, closure, grip }) {
   if (!target) return;
   Object.assign($("target-zone").style, { left: `${100 * target[0]}%`, right: `${100 - 100 * target[1]}%` });
   $("target-now").style.left = `${100 * closure}%`;
-  setText("target-text", `Now: ${spoken(grip)}, ${figure(100 * closure)} % closed`);
+  setText("target-text", `Now: ${spoken(grip)}, ${figure(100 * closure)} % ${grip === "the wrist" ? "turned" : "closed"}`);
 }
 
 export function showResult(job) {
   const render = {
     detect: detected, record: recorded, train: trained, doctor: examined, "motion-test": tested, "target-test": targeted, "not-meant": ignored,
-    setup: () => [], "accept-setup": setUp, refit: changed, "guided-refit": changed, "teach-grip": changed,
+    setup: () => [], "accept-setup": setUp, refit: changed, "guided-refit": changed, "teach-grip": changed, lesson: changed,
   }[job.kind];
   const parts = job.cancelled ? [] : job.error ? [wordsNotice(job.words ?? { text: job.error }, "bad")] : render(job.result);
   if (job.cancelled) say(job.kind === "record" ? "Cancelled. What was recorded so far is kept." : "Cancelled.");

@@ -45,12 +45,12 @@ const saveThresholds = (change) => save("thresholds", change);
 function showPose() {
   shownPose = JSON.stringify([$("pose").value, overview.poses[$("pose").value], overview.servos]);
   angles = { ...overview.poses[$("pose").value] };
-  drawHand($("pose-hand"), angles);
+  drawHand($("pose-hand"), angles, overview.wrist);
   $("pose-sliders").replaceChildren(...Object.entries(overview.servos).map(([name, [min, max]]) =>
     slider(name, { min, max, step: 1, value: angles[name] }, (value) => {
       angles[name] = value;
       touchedAt = Date.now();
-      drawHand($("pose-hand"), angles);
+      drawHand($("pose-hand"), angles, overview.wrist);
     })));
 }
 

@@ -40,7 +40,7 @@ export function once(id, data, build) {
 export const spoken = (name) => name.replaceAll("_", " ");
 
 // The next steps that the server's words can name. Each presses the page's own button for it.
-const STEPS = { resume: "Resume", refit: "Refit now", setup: "Set up the hand", doctor: "Check the hardware", record: "Record your grips" };
+const STEPS = { resume: "Resume", refit: "Refit now", lesson: "Teach it to keep still", setup: "Set up the hand", doctor: "Check the hardware", record: "Record your grips" };
 
 export function press(id) {
   const panel = $(id).closest("[role=tabpanel]");

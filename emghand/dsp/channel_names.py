@@ -17,6 +17,12 @@ def order_by_name(trained: Sequence[str] | None, given: Sequence[str] | None) ->
     )
 
 
+def is_a_chosen_order(keys: Sequence[int | str]) -> bool:
+    """Whether a user's list of channels also says what order they are to be in. Rising numbers only pick them."""
+    numbers = [int(first) for key in keys if (first := str(key).partition("-")[0].strip()).isdecimal()]
+    return len(numbers) < len(keys) or numbers != sorted(numbers)
+
+
 def other_order(trained: Sequence[str] | None, given: Sequence[str] | None) -> str | None:
     """The start of a warning, if one is due."""
     if trained is None or given is None or order_by_name(trained, given) is None:
