@@ -146,6 +146,7 @@ class Controller:
             self.style.restart_opening()
         if turn is not None:
             self.style.interrupt()
+            self.style.vote.restart(REST)  # what the arm does next is a new contraction, even with no pause
         return asked if turn is None else turn
 
     def decision(self, evidence: Evidence) -> Decision:

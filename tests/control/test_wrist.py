@@ -44,6 +44,11 @@ def test_two_gestures_turn_it_by_effort_while_the_fingers_hold(turning_model):
     assert pulses(hand.do("paper", 1.2).do("rest", 5))[1] == turned and not hand.holding
 
 
+def test_an_opening_that_follows_a_turn_with_no_pause_is_obeyed(turning_model):
+    hand = trained(turning_model).do("fist", 1.2).do("supinate", 0.8, then_s=0)
+    assert hand.holding and not hand.do("paper", 2).holding
+
+
 def test_where_relaxing_lets_go_a_grip_outlasts_the_turn_until_it_is_squeezed_again(turning_model):
     hand = trained(turning_model, "control.style=pose").do("fist", 1.2, then_s=0).do("pronate", 1, then_s=3)
     assert hand.holding and pulses(hand)[1] > 120
