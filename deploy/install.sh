@@ -94,6 +94,8 @@ share_settings() {
 }
 
 start_services() {
+    # Some systems let only this group use Bluetooth. One with no BlueZ has no such group.
+    if getent group bluetooth >/dev/null; then usermod -aG bluetooth emghand; fi
     if [ -n "${SUDO_USER:-}" ]; then usermod -aG emghand,dialout,i2c,gpio "$SUDO_USER"; fi
     udevadm control --reload
     udevadm trigger --subsystem-match=tty

@@ -55,13 +55,13 @@ def _replacing(path: Path) -> Iterator[BinaryIO]:
 def sync_folder(folder: Path) -> None:
     """Put its names on the disk. Until then a power cut can undo a rename, and a worn Pi is switched off by one."""
     try:
-        descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+        descriptor = os.open(folder, os.O_RDONLY)
         try:
             os.fsync(descriptor)
         finally:
             os.close(descriptor)
     except OSError as error:
-        # Some shared and network disks cannot sync a folder, and one that may not be listed cannot be opened.
+        # Some shared and network disks cannot sync a folder. Windows cannot open one, and nor may every user.
         if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.EACCES):
             raise
 
@@ -83,11 +83,6 @@ def refuse_overwriting(output: Path, *inputs: Path) -> None:
     """Stop a slip of the keyboard from replacing a recording with a result."""
     if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
         raise InputError(f"{output} is also an input, and would be lost. Choose another name for the output.")
-
-
-def write_bytes(path: Path, content: bytes) -> None:
-    with atomic_write(path) as file:
-        file.write(content)
 
 
 def backups(path: Path) -> list[Path]:
@@ -119,9 +114,8 @@ def copy_file(path: Path, copy: Path, *, overwrite: bool = True) -> None:
     with atomic_write(copy, overwrite=overwrite) as file:
         made = path.stat()
         file.write(path.read_bytes())
-        file.flush()
-        with suppress(OSError):  # some shared disks keep no dates but their own
-            os.utime(file.fileno(), ns=(made.st_atime_ns, made.st_mtime_ns))
+    with suppress(OSError):  # some shared disks keep no dates but their own
+        os.utime(copy, ns=(made.st_atime_ns, made.st_mtime_ns))
 
 
 def next_name(folder: Path, ending: str, prefix: str = "") -> Path:

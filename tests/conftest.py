@@ -46,6 +46,7 @@ def away_from_any_real_hand(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("EMGHAND_CONFIG", str(config))
         patch.setenv("XDG_STATE_HOME", str(folder))
+        patch.setenv("DBUS_SYSTEM_BUS_ADDRESS", f"unix:path={folder}/no-bus")
         patch.delenv("NOTIFY_SOCKET", raising=False)
         patch.delenv("JOURNAL_STREAM", raising=False)
         yield

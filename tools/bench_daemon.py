@@ -3,6 +3,7 @@
 Each figure is given as a ratio to its limit. Exits with 1 if any is over. With --against COMMIT, that commit's daemon
 runs beside this one on the same signal, and the figures are ratios to it. With --monitor, a daemon that reads
 an emulated current monitor runs beside one that has none. With --motors KIND, the hand has eight emulated bus motors.
+With --myo, the samples come from a stand-in Myo over Bluetooth.
 """
 
 import argparse
@@ -15,12 +16,15 @@ import tempfile
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
+from emghand.bench.bluez import Bluez
 from emghand.bench.daemon_rig import Rig
 from emghand.bench.mock_arduino import MockArduino
 from emghand.bench.motors import KINDS, BusOnPty, EmulatedBus
+from emghand.bench.radio_sensors import MyoArmband
 from emghand.bench.random_trials import MONITOR
 from emghand.bench.sketch import SAMPLES_A_FRAME, FramedSketch
 from emghand.bench.wearer import GRIPS, Wearer
@@ -128,14 +132,32 @@ def measure_motors(kind: str) -> Iterator[Figure]:
     ):
         save_model(fit_model([Wearer("raw", seed=1).practise()]), rig.model)
         rig.start()
-        rig.wait_for_state("running")
-        start, cpu = time.monotonic(), cpu_seconds(pid := rig.daemon.process.pid)
-        for n in range(CONTRACTIONS):
-            for gesture, seconds in ((GRIPS[n % len(GRIPS)], 1), ("rest", 2)):
-                wearer.make(gesture)
-                time.sleep(seconds)
-        yield "% of a core", 100 * (cpu_seconds(pid) - cpu) / (time.monotonic() - start), 8
-        yield "grips that were not taken", CONTRACTIONS - (rig.daemon.status() or {})["counters"]["grips"], 0
+        yield from gripping(rig, wearer, 8)
+
+
+def measure_myo() -> Iterator[Figure]:
+    wearer, armband = Wearer("raw", 200, 8, seed=2), Wearer("raw", 200, 8, seed=1).practise()
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Bluez(Path(folder), [MyoArmband("Myo", wearer)]) as bluez,
+        Rig(Path(folder), slack=1, driver=("hand.driver=emulated", "serial.port=ble:Myo")) as rig,
+    ):
+        save_model(fit_model([replace(armband, samples=(armband.samples - 512) // 4)]), rig.model)
+        rig.start(env=bluez.env)
+        yield from gripping(rig, wearer, 10)
+        yield "MB resident, peak", peak_mb(rig.daemon.process.pid), 100
+        yield "faults", (rig.daemon.status() or {})["counters"]["faults"], 0
+
+
+def gripping(rig: Rig, wearer: Wearer, most_load: float) -> Iterator[Figure]:
+    rig.wait_for_state("running")
+    start, cpu = time.monotonic(), cpu_seconds(pid := rig.daemon.process.pid)
+    for n in range(CONTRACTIONS):
+        for gesture, seconds in ((GRIPS[n % len(GRIPS)], 1), ("rest", 2)):
+            wearer.make(gesture)
+            time.sleep(seconds)
+    yield "% of a core", 100 * (cpu_seconds(pid) - cpu) / (time.monotonic() - start), most_load
+    yield "grips that were not taken", CONTRACTIONS - (rig.daemon.status() or {})["counters"]["grips"], 0
 
 
 def report(figures: Iterable[Figure]) -> bool:
@@ -178,7 +200,10 @@ def main() -> None:
     parser.add_argument("--against", metavar="COMMIT")
     parser.add_argument("--monitor", action="store_true")
     parser.add_argument("--motors", choices=KINDS)
+    parser.add_argument("--myo", action="store_true")
     options = parser.parse_args()
+    if options.myo:
+        sys.exit(report(measure_myo()))
     if options.motors:
         sys.exit(report(measure_motors(options.motors)))
     if options.against or options.monitor:

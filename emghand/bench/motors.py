@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Literal, Self
 
 from emghand.hand.driver import Clock
-from emghand.link.port import PortError
+from emghand.link.source import PortError
 
 STEP_S, FREE_SPEED = 0.002, 500.0  # degrees a second
 OPEN_DEGREES, CLOSED_DEGREES = -50.0, 70.0  # of a motor, from its middle count

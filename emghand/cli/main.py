@@ -12,7 +12,23 @@ import click
 from emghand.cli import commands
 from emghand.cli.idle_flags import refuse_empty_values
 from emghand.errors import EmghandError
+from emghand.host import require_linux
 from emghand.text import printable
+
+# These work on files alone, and so on Windows and macOS too.
+ANYWHERE = (
+    "inspect",
+    "convert",
+    "features",
+    "train",
+    "refit",
+    "import-model",
+    "evaluate",
+    "replay",
+    "compare",
+    "recipes",
+    "config",
+)
 
 
 class Commands(click.Group):
@@ -30,6 +46,8 @@ class Commands(click.Group):
     ) -> tuple[str | None, click.Command | None, list[str]]:
         if args[0] not in ("stop", "release"):  # nothing may stand in the way of those
             refuse_empty_values(args)
+        if args[0] in self.list_commands(ctx) and args[0] not in ANYWHERE and not {"-h", "--help"} & {*args}:
+            require_linux(f"`emghand {args[0]}`")
         return super().resolve_command(ctx, args)
 
 

@@ -37,8 +37,16 @@ def score_line(summary: dict[str, Any]) -> str:
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     """Yields a function to call with the share that is done. Off a terminal, only the label shows."""
-    with click.progressbar(length=100, label=label, file=sys.stderr) as shown:
-        yield lambda done: shown.update(round(100 * done) - shown.pos)
+    if not sys.stderr.isatty():
+        click.echo(label, err=True)
+        yield lambda done: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), auto_refresh=False, redirect_stdout=False) as shown:
+        task = shown.add_task(label, total=1)
+        yield lambda done: shown.update(task, completed=done, refresh=True)
 
 
 def bar(share: float, width: int = 30) -> str:

@@ -195,6 +195,8 @@ def _wiring_clashes(settings: Settings) -> Iterator[tuple[Key, str]]:
         yield ("hand", "port"), "name the servo bus's own adapter, as `ls /dev/serial/by-id` shows it"
     if key == "pin" and len(settings.servos) > MOST_ON_PINS:
         yield ("servos",), f"the board drives at most {MOST_ON_PINS} servos. For more, use a PCA9685"
+    if key == "pin" and not settings.serial.is_wired:
+        yield ("serial", "port"), "hand.driver is board, which needs the Arduino on a cable. Name its serial port"
     if key == "pin" and settings.serial.protocol not in ("auto", "framed"):
         yield ("serial", "protocol"), "only emghand's own sketch drives servos. Flash it, and set this to auto"
     for name, servo in settings.servos.items():

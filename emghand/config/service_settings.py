@@ -11,6 +11,9 @@ from emghand.config.section import NOTHING, Section
 WireProtocol = Literal["framed", "text", "chords", "p2", "spikershield", "cyton"]
 
 
+RADIO, FED = "ble:", "feed"  # how serial.port begins for a Bluetooth sensor, and what it is for a program's samples
+
+
 class SerialSettings(Section):
     port: str = Field("auto", min_length=1)
     baud: Literal["auto"] | Annotated[int, Field(ge=300, le=4_000_000)] = "auto"
@@ -18,6 +21,10 @@ class SerialSettings(Section):
     channels: list[int | str] | None = Field(None, min_length=1, max_length=16)
     sample_rate: float | None = Field(None, ge=1, le=20_000)
     adc_max: float = Field(1023, gt=0)
+
+    @property
+    def is_wired(self) -> bool:
+        return not (self.port.startswith(RADIO) or self.port == FED)
 
     @field_validator("channels", mode="before")
     @classmethod

@@ -59,14 +59,15 @@ class Settings(Section):
             servo = self.servos[wrist.servo]
             end = servo.max_angle if gesture == wrist.gestures[0] else servo.min_angle
             angles[wrist.servo] = (self.poses[REST][wrist.servo] + end) / 2
-        elif gesture not in self.poses:
+        elif gesture not in self.poses and self.hand.driver != "none":
             raise KeyError(gesture)
         return {name: servo.clamp(angles[name]) for name, servo in self.servos.items()}
 
 
 def require_poses(gestures: Iterable[str], settings: Settings) -> None:
-    if missing := [gesture for gesture in dict.fromkeys(gestures) if gesture not in settings.gestures]:
+    missing = [gesture for gesture in dict.fromkeys(gestures) if gesture not in settings.gestures]
+    if missing and settings.hand.driver != "none":
         raise InputError(
             f"There is no pose for the gesture {', '.join(map(repr, missing))}. Add it under `poses:` in the "
-            f"settings; these have one: {', '.join(settings.poses)}."
+            f"settings; these have one: {', '.join(settings.poses)}. With no servos, set hand.driver to none."
         )

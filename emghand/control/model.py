@@ -14,7 +14,7 @@ from pydantic import ValidationError
 
 from emghand.control.manifest import MODEL_VERSION, Manifest
 from emghand.errors import InputError
-from emghand.files import keep_backup, write_bytes
+from emghand.files import atomic_write, keep_backup
 
 MANIFEST = "manifest.json"
 MAX_BYTES = 64 * 2**20  # room for a large forest, and little enough for a Pi to unpack
@@ -33,7 +33,8 @@ class Model:
 
 
 def save_model(model: Model, path: Path | str) -> None:
-    write_bytes(Path(path), pack_model(model))
+    with atomic_write(Path(path)) as file:
+        file.write(pack_model(model))
 
 
 def pack_model(model: Model) -> bytes:

@@ -1,14 +1,24 @@
-"""Keeps the serial port open, and opens it again when it comes back."""
+"""Keeps the source of the samples open, and opens it again when it comes back."""
 
 import asyncio
+import contextlib
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
+from emghand.config.service_settings import FED
 from emghand.daemon.core import Core
 from emghand.daemon.faults import Fault, fault
-from emghand.link.port import Port, PortError, find_port
+from emghand.daemon.health.stream_match import hello_mismatch
+from emghand.errors import EmghandError, InputError
+from emghand.link.columns import choose_columns, explain_missing
 from emghand.link.search import first_baud
+from emghand.link.source import PortError, Source, find_sources, only_one, open_source
+
+if TYPE_CHECKING:
+    from emghand.link.fed import Fed
 
 log = logging.getLogger(__name__)
 
@@ -29,32 +39,48 @@ class Connection:
     def __init__(self, core: Core, on_read: Callable[[float, float], None] = lambda now, seconds: None) -> None:
         """`on_read` is told the time, and how long it will be until the port is next read."""
         self._core, self._on_read = core, on_read
-        self.port: Port | None = None
+        self.port: Source | None = None  # while it is being read
+        self.path: str | None = None  # the same, until it is quite closed
         self.lent = False
-        self._lost = asyncio.Event()
+        self._opening: Source | None = None
+        self._feeder: Fed | None = None
+        self._lost, self._fed = asyncio.Event(), asyncio.Event()
         self._watching = False
 
     async def keep_open(self) -> None:
         last_seen, denials = None, 0
         while True:
-            serial, bus = self._core.settings.serial, self._core.settings.hand.bus_port
             if self.lent:
                 last_seen = None
-                await asyncio.sleep(RETRY_S)
-                continue
-            try:
-                # Opening a USB port can take a good part of a second.
-                baud = first_baud(serial.baud, serial.protocol, self._core.intake.last_good_baud)
-                port = await asyncio.to_thread(Port, find_port(serial.port, last_seen, bus), baud)
-            except PortError as error:
-                denials = denials + 1 if error.code == "port_denied" else 0
-                if not 0 < denials <= UDEV_S / RETRY_S:
-                    self._core.port_closed(Fault(error.code, str(error)))
             else:
-                log.info("Reading %s", port.path)
-                last_seen, denials = port.stable_name, 0
-                await self._use(port)
-            await asyncio.sleep(RETRY_S)
+                try:
+                    port = await self._open(last_seen)
+                    await self._hold(port)
+                    last_seen, denials = port.stable_name, 0
+                except PortError as error:
+                    denials = denials + 1 if error.code == "port_denied" else 0
+                    if not 0 < denials <= UDEV_S / RETRY_S:
+                        self._core.port_closed(fault("port_lent") if self.lent else Fault(error.code, str(error)))
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self._fed.wait(), RETRY_S)
+            self._fed.clear()
+
+    def admit_feeder(self, request: Mapping[str, object]) -> "Fed":
+        from emghand.link.fed import Fed, hello_from
+
+        settings, controller = self._core.settings, self._core.controller
+        if settings.serial.port != FED:
+            raise InputError(f"The hand reads {settings.serial.port}. Set serial.port to feed, and restart it.")
+        if self._feeder and not self._feeder.ended:
+            raise EmghandError("Another program is feeding the hand, and it takes one at a time. End that one first.")
+        hello, wanted = hello_from(request), settings.serial.channels
+        if not (columns := choose_columns(wanted, names := [""] * hello.channels)):
+            raise InputError(explain_missing(wanted, names))
+        if controller and (mismatch := hello_mismatch(replace(hello, channels=len(columns)), controller.signal, None)):
+            raise InputError(mismatch)
+        self._feeder = Fed(hello, settings.safety.backlog_ms / 1000)
+        self._fed.set()
+        return self._feeder
 
     def speak(self, now: float) -> None:
         stream = self._core.intake.stream
@@ -68,13 +94,39 @@ class Connection:
         """Close the port, so that another program can search it; or take it back."""
         if wanted and not self.lent:
             self._lost.set()
+            if self._opening:
+                self._opening.close()
         self.lent = wanted
 
-    async def _use(self, port: Port) -> None:
+    async def _open(self, last_seen: str | None) -> Source:
+        serial, bus = self._core.settings.serial, self._core.settings.hand.bus_port
+        if serial.port == FED:
+            if self._feeder is None or self._feeder.closed:
+                raise self._feeder.why_ended if self._feeder else PortError("no_feeder", fault("no_feeder").message)
+            return self._feeder
+        baud = first_baud(serial.baud, serial.protocol, self._core.intake.last_good_baud)
+        # Opening a USB port can take a good part of a second.
+        return await asyncio.to_thread(open_source, only_one(find_sources(serial.port, last_seen, bus)), baud)
+
+    async def _hold(self, port: Source) -> None:
+        try:
+            if port.slow:
+                self._opening = port
+                await asyncio.to_thread(port.connect)
+            log.info("Reading %s", port.path)
+            self._opening, self.path = None, port.path
+            await self._use(port)
+        finally:
+            port.close()
+            if port.slow:
+                await asyncio.to_thread(port.wait_closed)
+            self._opening = self.path = None
+
+    async def _use(self, port: Source) -> None:
         self._loop = asyncio.get_running_loop()
         self.port = port
         self._lost.clear()
-        self._core.intake.opened(time.monotonic())
+        self._core.intake.opened(time.monotonic(), port.suited(self._core.settings.serial))
         self._watch(port, True)
         try:
             if not self.lent:
@@ -85,11 +137,10 @@ class Connection:
             self._core.actuator.output.driver.attach(None)
             if self._core.intake.stream:
                 port.write(self._core.intake.stream.farewell())
-            port.close()
             if self.lent:
                 self._core.port_closed(fault("port_lent"))
 
-    def _read(self, port: Port, due: float | None = None) -> None:
+    def _read(self, port: Source, due: float | None = None) -> None:
         """`due` is when a nap was to end. The next counts from then, or a timer's lateness would add up."""
         if port is not self.port:
             return
@@ -121,7 +172,7 @@ class Connection:
             whole_s = controller.step_s * (2 if vote.is_idle and not self._core.actuator.busy else 1)
         return min(whole_s - (WAKE_EARLY_S if vote.is_contested else SOONER_S), patience_s, room_s)
 
-    def _watch(self, port: Port, wanted: bool) -> None:
+    def _watch(self, port: Source, wanted: bool) -> None:
         if wanted != self._watching:
             self._watching = wanted
             self._loop.add_reader(port.fileno(), self._read, port) if wanted else self._loop.remove_reader(

@@ -8,6 +8,7 @@ import logging
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 
+from emghand.config.hand import borrowed_poses
 from emghand.config.settings import Settings
 from emghand.control.controller import Controller, Decision
 from emghand.control.styles.style import Signal
@@ -51,6 +52,13 @@ class Listener:
     def on_step(self, now: float) -> None: ...
 
 
+def _with_poses_for(model: Controller | Fault, settings: Settings) -> Settings:
+    """With no servos, any gesture will do, so one that has no pose borrows one."""
+    if settings.hand.driver != "none" or isinstance(model, Fault):
+        return settings
+    return settings.model_copy(update={"poses": borrowed_poses(model.style.poses) | settings.poses})
+
+
 class Core:
     def __init__(
         self,
@@ -66,7 +74,7 @@ class Core:
 
         `left` is how the last daemon left the hand.
         """
-        self.listener = Listener()
+        self.listener, settings = Listener(), _with_poses_for(model, settings)
         self.intake = Intake(settings)
         self.hand = Hand(settings, () if isinstance(model, Fault) else model.style.grips, left and left.hand)
         self.actuator = Actuator(settings, self.hand, output, now)
@@ -74,6 +82,7 @@ class Core:
         self.controller: Controller | None = None
         self.monitor: Monitor | None = None  # there is one whenever there is a controller
         self.last_grip = LastGrip()
+        self.decision: Decision | None = None  # the newest
         self.paused = False
         self.faults = self.grips = self.selections = 0
         self.notices: list[Fault] = []  # the service's own warnings
@@ -124,6 +133,7 @@ class Core:
 
     def configure(self, settings: Settings, model: Controller | Fault, now: float) -> None:
         """Take new settings and a new controller between two samples."""
+        settings = _with_poses_for(model, settings)
         turned = any(servo.reverse != self.settings.servos[name].reverse for name, servo in settings.servos.items())
         if turned or not self._jogging(now):  # its angles or its grip may now mean something else
             self._intent = STAY
@@ -311,7 +321,7 @@ class Core:
             intent = controller.intent(evidence, sound=monitor.trusted, heeded=heeded, judge=judge)
             if not self._jogging(now):
                 self._want(intent, now, lasts_s=controller.step_s + LATE_S)
-            decision = controller.decision(evidence)
+            self.decision = decision = controller.decision(evidence)
             self.last_grip.follow(decision, monitor.history, controller.signal.rate)
             self.listener.on_decision(decision)
 

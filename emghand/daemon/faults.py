@@ -14,6 +14,7 @@ MESSAGES = {
     "serial.adc_max.",
     "too_slow": "The sketch prints only every {ms:.0f} ms, which is too slow to follow a muscle. Remove the "
     "`delay({delay})` from its loop(), or make it `delay(2)`, and use `Serial.begin(115200)`.",
+    "no_feeder": "No program is feeding samples. Start one that uses `emghand.client.Feed`, or `emghand feed`.",
     "port_lent": "The port is lent to `emghand detect`. The hand carries on when that ends.",
     "wrong_version": "The board speaks protocol version {version}. Flash the firmware that came with this emghand.",
     "frames_lost": "Too many frames are lost to fill a window. Try a shorter USB cable, away from the servos.",

@@ -12,6 +12,7 @@ import time
 from pathlib import Path
 
 from emghand.config.loading import SettingsSource
+from emghand.config.service_settings import FED
 from emghand.control.tflite import interpreter_class
 from emghand.daemon.core import Core
 from emghand.daemon.loading import Loaded, load_at_start
@@ -54,8 +55,9 @@ def run(
         runs, last = Runs(), loaded
         while True:
             with contextlib.ExitStack() as stack:
+                fed = loaded.settings.serial.port == FED  # a program's mistake must not end the daemon
                 try:
-                    service = launcher.open(stack, loaded, runs, strict=not (wait or runs.restarts))
+                    service = launcher.open(stack, loaded, runs, strict=not (wait or runs.restarts or fed))
                 except EmghandError as error:
                     if loaded is last:
                         raise

@@ -14,7 +14,7 @@ from collections.abc import Coroutine, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from emghand.config.loading import SettingsSource
-from emghand.config.service_settings import GpioSettings
+from emghand.config.service_settings import FED, GpioSettings
 from emghand.daemon.button import Button, Press, refit_guided
 from emghand.daemon.connection import Connection
 from emghand.daemon.core import TICK_S, Core
@@ -32,6 +32,7 @@ from emghand.history.events import HOW_LETTERS
 from emghand.ipc.child_daemon import END_WITH_STDIN
 from emghand.ipc.socket_server import Message, Peer, Server
 from emghand.ipc.stopping import ANSWER_S, StopMark
+from emghand.link.source import NEEDS_THE_DAEMON
 from emghand.text import REST, printable
 
 if TYPE_CHECKING:
@@ -264,12 +265,11 @@ class Service:
         status = describe(self._core)
         status["counters"] |= {"disk_errors": self._records.disk.errors, "restarts": self._runs.restarts}
         status["restart_error"] = self._runs.refusal
-        port = self._connection.port
         status["settings"] = {
             "file": self._source.path and str(self._source.path.absolute()),
             "overrides": [*self._source.overrides, f"control.model={self._core.settings.control.model.absolute()}"],
         }
-        return status | {"port": port and port.path, "tick_late_ms": percentiles(self._lateness)}
+        return status | {"port": self._connection.path, "tick_late_ms": percentiles(self._lateness)}
 
     def _stop(self) -> None:
         """Raises, with the hand stopped, if a restart would end the stop."""
@@ -327,7 +327,12 @@ class Service:
             case "stream":
                 if request.get("if_empty") is True:
                     self._core.require_empty()
-                peer.streaming = True
+                if (only := request.get("only")) not in (None, "decision", "samples", "status"):
+                    raise InputError("`only` must be decision, samples or status.")
+                peer.streaming, peer.only = True, only
+            case "feed":
+                peer.feeding = self._connection.admit_feeder(request)
+                return {"burst_s": self._core.settings.safety.backlog_ms / 1000}
             case "last_grip":
                 if lost := next((warning for warning in self._core.warnings if warning.code == "sensor_lost"), None):
                     raise InputError(f"The hand cannot learn until that sensor is back. {lost.message}")
@@ -336,6 +341,8 @@ class Service:
             case "pause":
                 self._pause(peer, request)
             case "lend_port":
+                if self._core.settings.serial.port == FED:
+                    raise InputError(NEEDS_THE_DAEMON)
                 self._pause(peer, request)
                 peer.borrowing = True
             case "jog":
@@ -346,7 +353,7 @@ class Service:
             case _:
                 raise InputError(
                     "The commands are status, stop, resume, select, freeze, unfreeze, steer, signal, check, reload, "
-                    "stream, last_grip, pause, lend_port and jog."
+                    "stream, feed, last_grip, pause, lend_port and jog."
                 )
         return self._status()
 

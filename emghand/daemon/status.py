@@ -54,6 +54,8 @@ def describe(core: Core) -> dict[str, Any]:
         "rest_threshold": reader.rest_threshold if reader else None,
         "signal": reader.signal.kind if reader else None,
         "signal_quality": core.monitor.verdicts if core.monitor else [],
+        "newest": _newest_window(core),
+        "expected_rate_hz": reader.signal.rate if reader else core.settings.serial.sample_rate,
         "rate_hz": measured and round(measured, 1),
         "link": hello
         and intake.stream
@@ -69,6 +71,15 @@ def describe(core: Core) -> dict[str, Any]:
         "latency_ms": percentiles(actuator.output.latencies.copy()),
         "pid": os.getpid(),
     }
+
+
+def _newest_window(core: Core) -> dict[str, Any] | None:
+    if not (core.controller and core.monitor and core.monitor.fresh and (decision := core.decision)):
+        return None
+    levels, reader = core.controller.levels, core.controller.reader
+    thresholds = [reader.threshold_of(channel) for channel in range(len(levels))]
+    seen = {"guess": decision.guess, "confidence": decision.confidence, "level": decision.level}
+    return seen | {"levels": levels, "thresholds": thresholds}
 
 
 def _rounded(angles: Mapping[str, float]) -> dict[str, float]:

@@ -6,7 +6,7 @@ from typing import Protocol
 
 from emghand.drivers.dialect import Block, Dialect, Span
 from emghand.hand.driver import Clock
-from emghand.link.port import PortError
+from emghand.link.source import PortError
 
 ANSWER_S = 0.04  # a USB adapter may keep bytes for 16 ms
 SCAN_S = 0.002  # between the packets of a scan. A motor begins to answer in well under that

@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from emghand.config.loading import SettingsSource
-from emghand.config.service_settings import SerialSettings
+from emghand.config.service_settings import RADIO, SerialSettings
 from emghand.config.settings import Settings
 from emghand.daemon.faults import too_slow
 from emghand.dsp.muscle import LEAST_RAW_RATE, Behaviour, behaviours, distinct_sensors, is_squared
 from emghand.dsp.quality import HIGH_SUPPLY, USUAL_SCALES, VOLT_SCALES, full_scale, sustained_peak
 from emghand.dsp.signal import Floats, SignalKind
-from emghand.errors import EmghandError
+from emghand.errors import EmghandError, InputError
 from emghand.fitting.detected import Detected, board_changes, require_same_sensors
 from emghand.fitting.doctor.signal_checks import LEAST_RATE
 from emghand.fitting.door import open_door
@@ -25,8 +25,8 @@ from emghand.ipc.paths import socket_path
 from emghand.link import spikershield
 from emghand.link.events import Hello
 from emghand.link.lines import STOP
-from emghand.link.port import Port, PortError, find_ports
 from emghand.link.search import OUR_BAUD, SLOW_ANSWER_S
+from emghand.link.source import PortError, Source, connected, find_sources
 from emghand.text import REST, printable
 
 # With the prompts and a Chords board's name, these add up to under 30 s.
@@ -57,6 +57,10 @@ INVERTED = (
     "Swap that sensor's supply and ground if it is a force sensor, or have the sketch print its top value minus the "
     "reading. If you relaxed when asked to grip, try again."
 )
+NO_PIN = (
+    "A radio keeps the wearer apart from the mains, but it has no dead-man pin: if the Pi freezes, the servos keep "
+    "pulling. Keep a switch for their supply within reach."
+)
 NO_GUARDS = (
     "This sketch has no checksum, so a value that is changed on the wire cannot always be seen. It has no dead-man "
     "either: if the Pi freezes, the servos keep pulling. The emghand firmware has both."
@@ -75,8 +79,25 @@ def detect(source: SettingsSource, show: Show, *, save: bool = False, clock: Clo
 
 
 def find_board(settings: Settings, show: Show, clock: Clock = time.monotonic) -> Detected:
-    ports = find_ports(settings.serial.port, bus=settings.hand.bus_port)
+    try:
+        ports = find_sources(settings.serial.port, bus=settings.hand.bus_port)
+    except PortError as error:
+        if settings.serial.port != "auto":
+            raise
+        with contextlib.suppress(PortError):  # a machine with no Bluetooth has only the first trouble
+            raise EmghandError(f"{error}\n{radios_in_reach()}") from error
+        raise
+    if ports == [RADIO]:
+        raise InputError(radios_in_reach())
     return replace(_first_board(settings, ports, show, clock), among_others=len(ports) > 1)
+
+
+def radios_in_reach() -> str:
+    from emghand.link.radio import sensors_in_reach
+
+    if not (found := sensors_in_reach()):
+        return "No Bluetooth sensor is in reach. A sketch that does not advertise its service can still be named."
+    return "\n".join(["These Bluetooth sensors are in reach. To use one, add --port and its name:", *found])
 
 
 @contextlib.contextmanager
@@ -106,7 +127,10 @@ def _first_board(settings: Settings, ports: list[str], show: Show, clock: Clock)
     hint, failures = None if settings.serial.baud == "auto" else settings.serial.baud, []
     for path in ports:
         try:
-            with contextlib.closing(feed := PortFeed(fresh, port := Port(path, hint or OUR_BAUD), clock, hint)):
+            with (
+                connected(path, hint or OUR_BAUD) as port,
+                contextlib.closing(PortFeed(fresh, port, clock, hint)) as feed,
+            ):
                 _search(feed, path, SEARCH_S / len(ports), show)
                 return _examine_inputs(feed, port, show)
         except (PortError, SignalLost) as error:
@@ -118,8 +142,8 @@ def _search(feed: PortFeed, path: str, seconds: float, show: Show) -> None:
     stream, end = feed.stream, feed.clock() + seconds
 
     def waiting() -> None:
-        left = end - feed.clock()
-        show(Prompt(REST, f"Listening to {path} at {stream.baud} baud.", left, (1 - left / seconds) / 4))
+        left, at = end - feed.clock(), "" if path.startswith(RADIO) else f" at {stream.baud} baud"
+        show(Prompt(REST, f"Listening to {path}{at}.", left, (1 - left / seconds) / 4))
         if pace_s := stream.slow_pace(feed.clock()) if stream.lines.readable > 2 else None:
             raise SignalLost("too_slow", too_slow(pace_s).message)
 
@@ -147,7 +171,7 @@ def _what_was_seen(heard: dict[int, bytes]) -> str:
     )
 
 
-def _examine_inputs(feed: PortFeed, port: Port, show: Show) -> Detected:
+def _examine_inputs(feed: PortFeed, port: Source, show: Show) -> Detected:
     """A SpikerShield starts with one input, and shares its rate among as many as it is asked for."""
     if feed.protocol != "spikershield":
         return _examine(feed, port, _listen(feed, show))
@@ -162,7 +186,7 @@ def _examine_inputs(feed: PortFeed, port: Port, show: Show) -> Detected:
     return replace(found, sample_rate=rate * spikershield.reduction(columns), working_rate=rate)
 
 
-def _ask_for_inputs(feed: PortFeed, port: Port, count: int) -> int:
+def _ask_for_inputs(feed: PortFeed, port: Source, count: int) -> int:
     """How many it then sends. Some sketches take no commands."""
     port.write(spikershield.ask_for(count))
     end = feed.clock() + CHANGE_S
@@ -181,7 +205,7 @@ def _listen(feed: PortFeed, show: Show) -> list[Block]:
     return blocks
 
 
-def _examine(feed: PortFeed, port: Port, blocks: list[Block]) -> Detected:
+def _examine(feed: PortFeed, port: Source, blocks: list[Block]) -> Detected:
     stream, samples, hello = feed.stream, join(blocks), feed.hello or Hello(0)
     rate = hello.rate or tidy_rate(measured_rate(blocks))
     if rate < LEAST_RATE:
@@ -191,7 +215,10 @@ def _examine(feed: PortFeed, port: Port, blocks: list[Block]) -> Detected:
     samples = np.where(squared, np.abs(samples), samples)
     found = behaviours(samples, rate)
     kept, repeats = distinct_sensors(found, rate)
-    _refuse_the_unusable(f"{port.path} sends {stream.protocol} at {stream.baud} baud", samples, found, kept, rate)
+    baud = None if port.path.startswith(RADIO) else stream.baud
+    _refuse_the_unusable(
+        f"{port.path} sends {stream.protocol}{f' at {baud} baud' if baud else ''}", samples, found, kept, rate
+    )
     kind = hello.kind or found[kept[0]].kind or "envelope"
     if falling := [str(n + 1) for n in kept if kind != "raw" and _falls_with_effort(found[n], blocks, n)]:
         raise SignalLost("inverted", INVERTED.format(port=port.path, columns=", ".join(falling)))
@@ -203,7 +230,7 @@ def _examine(feed: PortFeed, port: Port, blocks: list[Block]) -> Detected:
         adc_max = hello.adc_max or _chords_range(feed, port) or _range_of(alike, kind)
     return Detected(
         port=port.path,
-        baud=stream.baud,
+        baud=baud,
         protocol=stream.protocol,
         sample_rate=rate * (spikershield.reduction(hello.channels) if stream.protocol == "spikershield" else 1),
         columns=hello.channels,
@@ -213,7 +240,12 @@ def _examine(feed: PortFeed, port: Port, blocks: list[Block]) -> Detected:
         working_rate=rate,
         names=[stream.names[n] for n in kept],
         threshold=thresholds[0],
-        notes=list(_notes(stream.protocol, found, kept, repeats, rate)) + [SQUARED] * any(squared[n] for n in kept),
+        notes=[
+            *_notes(stream.protocol, found, kept, repeats, rate),
+            *([NO_GUARDS] * (stream.protocol != "framed") if baud else [NO_PIN]),
+            *[SQUARED] * any(squared[n] for n in kept),
+        ],
+        address=None if baud else port.stable_name,
         thresholds=thresholds,
         rises=[float(np.ptp(np.percentile(found[n].strength, [10, 95]))) for n in kept],
     )
@@ -254,7 +286,7 @@ def _refuse_the_unusable(what: str, samples: Floats, found: list[Behaviour], kep
         spans = ", ".join(f"{low:g} to {high:g}" for low, high in zip(samples.min(0), samples.max(0), strict=True))
         advice = "Check the sensor's power, electrodes and signal wire, and contract firmly when asked."
         raise SignalLost(
-            "no_muscle", f"{what} and {rate:g} Hz, but no column follows a muscle. They ran from {spans}. {advice}"
+            "no_muscle", f"{what}, at {rate:g} Hz, but no column follows a muscle. They ran from {spans}. {advice}"
         )
     if found[kept[0]].kind == "raw" and rate < LEAST_RAW_RATE:
         advice = (
@@ -263,7 +295,7 @@ def _refuse_the_unusable(what: str, samples: Floats, found: list[Behaviour], kep
         raise SignalLost("too_slow", f"{what}, but {rate:g} Hz is too slow for raw signal. {advice}")
 
 
-def _chords_range(feed: PortFeed, port: Port) -> float | None:
+def _chords_range(feed: PortFeed, port: Source) -> float | None:
     """By the board's name. Only one that we started is stopped to be asked."""
     if feed.protocol != "chords" or not feed.stream.asked_to_start:
         return None
@@ -294,5 +326,3 @@ def _notes(
         yield f"Left out, for {why}: column{'s' * (len(numbers) > 1)} {', '.join(numbers)}."
     if rate < (RAW_RATE if found[kept[0]].kind == "raw" else SLOWISH_RATE) and protocol == "text":
         yield f"{rate:g} Hz works, but is slow. Shorten the `delay` in the sketch's loop(), and use 115200 baud."
-    if protocol != "framed":
-        yield NO_GUARDS

@@ -2,9 +2,10 @@
 
 import contextlib
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, get_args
 
 from emghand.config.control import DirectSettings
+from emghand.config.service_settings import WireProtocol
 from emghand.config.settings import Settings
 from emghand.control.model import load_model
 from emghand.dsp.signal import SignalKind
@@ -16,7 +17,7 @@ WORKABLE = 2.0  # a threshold within this factor of the measured one lies betwee
 @dataclass(frozen=True)
 class Detected:
     port: str
-    baud: int
+    baud: int | None  # a radio has none
     protocol: str
     sample_rate: float  # as sent
     columns: int
@@ -30,14 +31,20 @@ class Detected:
     thresholds: list[float] = field(default_factory=list)  # the same, for each of the channels
     rises: list[float] = field(default_factory=list)  # how far each rose in a firm contraction
     among_others: bool = False  # whether there were several ports to choose from
+    address: str | None = None  # of a radio, as a port. It is what is saved, since a neighbour's may share the name
+
+    @property
+    def described(self) -> str:
+        return f"{self.port}, at {self.baud} baud" if self.baud else f"{self.port}, at {self.address}"
 
 
 def stream_changes(found: Detected, settings: Settings) -> dict[tuple[str, ...], Any]:
     """How the board talks. Direct control has no model to describe the stream, so it is told too."""
     named = settings.serial.port != "auto" and found.port == settings.serial.port
-    serial: dict[str, Any] = {"port": found.port} if named or found.among_others else {}
-    serial |= {"baud": found.baud, "protocol": found.protocol, "channels": found.channels, "adc_max": found.adc_max}
-    serial["sample_rate"] = None if found.protocol in ("framed", "cyton") else found.working_rate
+    serial: dict[str, Any] = {"port": found.address or found.port} if named or found.among_others else {}
+    protocol = found.protocol if found.protocol in get_args(WireProtocol) else "auto"  # a radio says what it is
+    serial |= {"baud": found.baud or "auto", "protocol": protocol, "channels": found.channels, "adc_max": found.adc_max}
+    serial["sample_rate"] = None if protocol in ("auto", "framed", "cyton") else found.working_rate
     direct = {"sample_rate": found.working_rate, "channels": len(found.channels), "signal": found.signal}
     changes: dict[tuple[str, ...], Any] = {("serial", key): value for key, value in serial.items()}
     return changes | {("control", "direct", key): value for key, value in direct.items()}

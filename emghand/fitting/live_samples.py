@@ -19,8 +19,8 @@ from emghand.ipc.paths import socket_path
 from emghand.link import cyton
 from emghand.link.events import Gap, Hello, Restart, Samples
 from emghand.link.lines import without_overflow
-from emghand.link.port import Port, find_port
 from emghand.link.search import first_baud
+from emghand.link.source import Source, connected, find_sources, only_one
 from emghand.link.stream import Stream
 
 Clock = Callable[[], float]
@@ -103,16 +103,17 @@ class Feed(ABC):
 
 
 class PortFeed(Feed):
-    def __init__(self, settings: Settings, port: Port, clock: Clock = time.monotonic, hint: int | None = None) -> None:
+    def __init__(
+        self, settings: Settings, port: Source, clock: Clock = time.monotonic, hint: int | None = None
+    ) -> None:
         super().__init__(settings, clock)
-        serial, self._port = settings.serial, port
+        serial, self._port = port.suited(settings.serial), port
         self.stream = Stream(serial.protocol, self.clock(), baud=serial.baud, hint=hint, wanted=serial.channels)
         self._heard_at = 0.0
         self._missing = 0
 
     def close(self) -> None:
         self._port.write(self.stream.farewell())
-        self._port.close()
 
     def _poll(self) -> Block | None:
         self._speak()
@@ -198,12 +199,11 @@ def open_feed(settings: Settings) -> Iterator[Feed]:
             yield DaemonFeed(settings, client)
     else:
         serial = settings.serial
-        with closing(
-            PortFeed(
-                settings,
-                Port(find_port(serial.port, bus=settings.hand.bus_port), first_baud(serial.baud, serial.protocol)),
-            )
-        ) as feed:
+        path = only_one(find_sources(serial.port, bus=settings.hand.bus_port))
+        with (
+            connected(path, first_baud(serial.baud, serial.protocol)) as port,
+            closing(PortFeed(settings, port)) as feed,
+        ):
             yield feed
 
 

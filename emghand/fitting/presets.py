@@ -15,7 +15,9 @@ REFERENCE_PART = "\n# The pulse range spans"
 def preset(hand: str) -> str:
     if hand == "reference":
         return template()
-    changed, _, own = resources.files("emghand.config").joinpath(f"hands/{hand}.yaml").read_text().partition(OWN_PART)
+    changed, _, own = (
+        resources.files("emghand.config").joinpath(f"hands/{hand}.yaml").read_text("utf-8").partition(OWN_PART)
+    )
     usual = template().partition(REFERENCE_PART)[0].replace("Every value shown is the default", f"These are for {hand}")
     return with_values(usual, _flat(parse_document(changed, hand).data), Path(hand)) + OWN_PART + own
 

@@ -25,7 +25,7 @@ from emghand.fitting.live_samples import PortFeed
 from emghand.fitting.prompt import Prompt, Show
 from emghand.fitting.saved_models import MODE, made_by
 from emghand.fitting.sites import WORKS, Muscles, Sites, window_levels
-from emghand.link.port import Port
+from emghand.link.source import connected
 from emghand.recordings.recording import Recording
 from emghand.text import IGNORE, REST
 
@@ -168,7 +168,7 @@ def _measure(settings: Settings, board: Detected, show: Show) -> tuple[Recording
         asks |= dict(zip(settings.control.wrist_gestures, TURNS, strict=False))
     serial = {key[1]: value for key, value in stream_changes(board, settings).items() if key[0] == "serial"}
     settings = settings.model_copy(update={"serial": settings.serial.model_copy(update=serial)})
-    with closing(PortFeed(settings, Port(board.port, board.baud))) as feed:
+    with connected(board.address or board.port, board.baud or 0) as port, closing(PortFeed(settings, port)) as feed:
         first = feed.read(REOPEN_S, lambda: show(Prompt(REST, "Relax your arm.", 0, FINDING)))
         shape = feed.shape([first, *feed.listen(0.5)], board.signal)
         following = Following(leader := Leader(feed, shape), between(FINDING, MEASURING), FAINTEST * min(board.rises))

@@ -78,8 +78,9 @@ def append_event(folder: Path, event: Event) -> None:
     with newer.open("a+b", buffering=0) as file:
         if not (size := file.tell()):
             with contextlib.suppress(OSError):  # the service and the builder's own user both add to it
-                os.fchmod(file.fileno(), 0o664)
-        cut_short = size and os.pread(file.fileno(), 1, size - 1) != b"\n"
+                newer.chmod(0o664)
+        file.seek(max(0, size - 1))
+        cut_short = file.read(1) not in (b"", b"\n")
         file.write(b"\n" * cut_short + event.model_dump_json(exclude_none=True).encode() + b"\n")
 
 

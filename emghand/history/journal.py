@@ -6,17 +6,19 @@ knows that its owner has died, and puts the old files back. That takes only rena
 """
 
 import contextlib
-import fcntl
+import io
 import json
 import os
 import shutil
 import time
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import IO
 
 from emghand.errors import InputError
 from emghand.files import sync_folder
+from emghand.host import is_linux
 
 Content = bytes | Callable[[], IO[bytes]] | None  # the bytes, how to open them, or None to remove the file
 SHARED = 0o664  # the service and the builder's own user both change these files
@@ -50,9 +52,7 @@ class Journal:
         """The kernel ends the lock with its process. Whatever the last owner left unfinished is undone first."""
         with _explaining(self.folder):
             _make_shared_folder(self.folder)
-            lock = os.open(self.folder, os.O_RDONLY)
-        try:
-            self._take(lock, time.monotonic() + wait_s)
+        with self._lock(time.monotonic() + wait_s):
             with _explaining(self.folder):
                 self._settle()
             with contextlib.suppress(OSError):  # it only words a refusal
@@ -62,8 +62,6 @@ class Journal:
             finally:
                 with contextlib.suppress(OSError):
                     self._task.unlink()
-        finally:
-            os.close(lock)
 
     @contextlib.contextmanager
     def changing(self, files: Mapping[Path, Content]) -> Iterator[Callable[[], None]]:
@@ -90,7 +88,19 @@ class Journal:
             with _explaining(self.folder):
                 self._put_back_and_sweep()
 
+    @contextlib.contextmanager
+    def _lock(self, deadline: float) -> Iterator[None]:
+        """Only Linux has a daemon or a page to share the files with."""
+        with contextlib.ExitStack() as stack:
+            if is_linux():
+                with _explaining(self.folder):
+                    stack.callback(os.close, lock := os.open(self.folder, os.O_RDONLY))
+                self._take(lock, deadline)
+            yield
+
     def _take(self, lock: int, deadline: float) -> None:
+        import fcntl
+
         while True:
             try:
                 return fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -114,9 +124,9 @@ class Journal:
     def _install(self, files: Mapping[Path, Content]) -> None:
         folders = {path.parent for path in files}
         for path in filter(Path.exists, files):
-            shutil.copy2(path, kept := _beside(path, "old"))
-            with kept.open("rb") as file:
-                os.fsync(file.fileno())
+            _write(kept := _beside(path, "old"), partial(io.FileIO, path), (made := path.stat()).st_mode & 0o7777)
+            with contextlib.suppress(OSError):  # some shared disks keep no dates but their own
+                os.utime(kept, ns=(made.st_atime_ns, made.st_mtime_ns))
         for folder in folders:
             sync_folder(folder)
         _write(self._mark, b"")
@@ -167,7 +177,7 @@ def _write(path: Path, content: bytes | Callable[[], IO[bytes]], mode: int = SHA
     path.unlink(missing_ok=True)
     with path.open("xb") as file:
         with contextlib.suppress(OSError):  # some shared disks have no modes
-            os.fchmod(file.fileno(), mode)
+            path.chmod(mode)
         if isinstance(content, bytes):
             file.write(content)
         else:

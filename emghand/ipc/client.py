@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from emghand.errors import EmghandError, InputError
-from emghand.ipc import paths
+from emghand.host import is_linux
 
 PATIENCE_S = 10.0  # the slowest answer is to a reload, which opens a model
 LEASE_S = 10.0  # the pause of a task that has been silent for this long ends by itself
@@ -29,6 +29,8 @@ class Client:
     """Blocking, and for one thread. A pause or a stream lasts until it is closed."""
 
     def __init__(self, path: Path, patience_s: float = PATIENCE_S) -> None:
+        if not is_linux():
+            raise NotRunning("The daemon and its clients need Linux, such as the hand's Raspberry Pi.")
         self._patience_s = patience_s
         self._socket = socket.socket(socket.AF_UNIX)
         self._socket.settimeout(patience_s)
@@ -42,6 +44,8 @@ class Client:
                 raise NotAllowed(f"This user may not open {path}. {JOIN_THE_GROUP}") from error
             if isinstance(error, BlockingIOError | TimeoutError):  # it listens, but its queue is full
                 raise EmghandError(NO_ANSWER) from error
+            from emghand.ipc import paths  # it needs the settings' libraries, which a light client must not load
+
             installed = paths.SERVICE_UNIT.exists()
             advice = paths.SERVICE_ADVICE if installed else "Start it with `emghand run`, or check daemon.socket."
             raise NotRunning(f"No daemon is running on {path}. {advice}") from error
@@ -52,22 +56,33 @@ class Client:
     def __exit__(self, *error: object) -> None:
         self.close()
 
+    @property
+    def closed(self) -> bool:
+        return self._socket.fileno() < 0
+
     def close(self) -> None:
         self._socket.close()
 
-    def ask(self, command: str, **arguments: object) -> dict[str, Any]:
+    def tell(self, lines: bytes) -> None:
+        """Send what gets no reply unless it is refused. That raises here, or at the next call."""
         try:
-            self._socket.sendall(json.dumps({"command": command, **arguments}).encode() + b"\n")
+            self._socket.settimeout(self._patience_s)
+            self._socket.sendall(lines)
+        except TimeoutError as error:
+            raise EmghandError(NO_ANSWER) from error
         except OSError as error:
+            while not self.closed and (message := self._read(0)):  # the reason may be waiting
+                _unless_refused(message)
             raise self._cut_off() from error
+
+    def ask(self, command: str, **arguments: object) -> dict[str, Any]:
+        self.tell(json.dumps({"command": command, **arguments}).encode() + b"\n")
         while (message := self._read(self._patience_s)) and message["type"] != "reply":
             self._events.append(message)
         if message is None:
             raise EmghandError(NO_ANSWER)
-        if "error" in message:
-            raise (InputError if message.get("bad_input") else EmghandError)(message["error"])
         del message["type"]
-        return message
+        return _unless_refused(message)
 
     def pause(self, command: str = "pause", **arguments: object) -> None:
         """Keep the hand still, for as long as this client keeps asking, reading events or calling `renew`."""
@@ -105,6 +120,12 @@ class Client:
         line, self._buffer = self._buffer.split(b"\n", 1)
         message: dict[str, Any] = json.loads(line)
         return message
+
+
+def _unless_refused(message: dict[str, Any]) -> dict[str, Any]:
+    if "error" in message:
+        raise (InputError if message.get("bad_input") else EmghandError)(message["error"])
+    return message
 
 
 def ask(path: Path, command: str, patience_s: float = PATIENCE_S) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from emghand.config.service_settings import DaemonSettings
 from emghand.errors import InputError
+from emghand.host import is_linux
 
 SERVICE_RUN = Path("/run/emghand")
 SERVICE_DATA = Path("/var/lib/emghand")
@@ -19,6 +20,8 @@ SERVICE_ADVICE = (
 def socket_path(settings: DaemonSettings) -> Path:
     if settings.socket:
         return settings.socket
+    if not is_linux():  # no daemon can be running
+        return SERVICE_RUN / "control.sock"
     # The service's folder outlasts the service, to keep a stop. Someone outside its group may still run their own.
     if os.access(SERVICE_RUN, os.W_OK) or os.path.lexists(SERVICE_RUN / "control.sock"):
         return SERVICE_RUN / "control.sock"

@@ -9,9 +9,9 @@ import os
 import socket
 import time
 from collections import deque
-from collections.abc import Awaitable, Callable, Collection, Iterator
+from collections.abc import Awaitable, Callable, Collection, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from emghand.errors import EmghandError, InputError
 
@@ -51,6 +51,14 @@ def encode(message: Message) -> bytes:
     return json.dumps(message, separators=(",", ":")).encode() + b"\n"
 
 
+class Feeding(Protocol):
+    """Takes the samples that a connection sends."""
+
+    def take(self, lines: Sequence[bytes]) -> None: ...
+
+    def hang_up(self) -> None: ...
+
+
 class Peer(asyncio.Protocol):
     """One connection. Requests are answered in turn, but a stop is obeyed as soon as its bytes are seen."""
 
@@ -59,6 +67,8 @@ class Peer(asyncio.Protocol):
     def __init__(self, server: "Server") -> None:
         self.streaming = self.pausing = False
         self.borrowing = False  # the serial port
+        self.only: str | None = None  # the one type of message that it wants of the stream
+        self.feeding: Feeding | None = None
         self.lease_s, self.heard_at = math.inf, time.monotonic()  # a pause ends after that long a silence
         self._server = server
         self._partial = b""
@@ -78,6 +88,8 @@ class Peer(asyncio.Protocol):
         *lines, self._partial = (self._partial + data).split(b"\n")
         if len(self._partial) > MAX_REQUEST:  # it will be refused, so there is no need to wait for the rest
             lines, self._partial = [*lines, self._partial], b""
+        if self.feeding:
+            lines = self._pass_samples(self.feeding, lines)
         self._requests += lines
         if stops := sum(map(_is_stop, lines)):
             self._stops += stops
@@ -86,9 +98,21 @@ class Peer(asyncio.Protocol):
             self.transport.pause_reading()
         self._news.set()
 
+    def _pass_samples(self, feeding: Feeding, lines: list[bytes]) -> list[bytes]:
+        """Returns the other lines. Samples get no reply unless they are refused, which ends the connection."""
+        try:
+            if samples := [line for line in lines if line.startswith(b"[")]:
+                feeding.take(samples)
+        except InputError as error:
+            self._send({"error": str(error), "bad_input": True})
+            self.transport.close()
+        return [line for line in lines if not line.startswith(b"[")]
+
     def eof_received(self) -> bool:
         self.data_received(b"\n" if self._partial else b"")
         self._ended = True
+        if self.feeding:
+            self.feeding.hang_up()
         return True  # it may still be waiting for its answers
 
     def connection_lost(self, error: Exception | None) -> None:
@@ -179,13 +203,14 @@ class Server:
         line = encode(message)
         for peer in self.peers:
             transport = peer.transport
-            if peer.streaming and not transport.is_closing() and transport.get_write_buffer_size() < MAX_UNREAD:
+            wanted = peer.streaming and peer.only in (None, message["type"])
+            if wanted and not transport.is_closing() and transport.get_write_buffer_size() < MAX_UNREAD:
                 transport.write(line)
 
     def admit(self, peer: Peer) -> None:
         if len(self.peers) >= MAX_CLIENTS:
             # Make room rather than refuse: the newcomer may be bringing a stop.
-            oldest = min(self.peers, key=lambda peer: (peer.pausing, peer.streaming))
+            oldest = min(self.peers, key=lambda peer: (bool(peer.feeding), peer.pausing, peer.streaming))
             self._serving.pop(oldest).cancel()
             oldest.transport.abort()
         self._serving[peer] = asyncio.create_task(self._serve(peer))

@@ -35,7 +35,7 @@ def encode_frame(kind: int, payload: bytes = b"", version: int = PROTOCOL_VERSIO
 
 def encode_hello(hello: Hello) -> bytes:
     stream = (round((hello.rate or 0) * 1000), hello.channels, _KINDS.index(hello.kind), hello.adc_bits)
-    flags = hello.deadman_active | hello.drives_servos << 1
+    flags = hello.deadman_active | hello.drives_servos << 1 | hello.signed << 2
     return encode_frame(HELLO, _HELLO.pack(*stream, hello.reset_cause, hello.overruns, flags))
 
 
@@ -121,9 +121,8 @@ def _decode_hello(payload: bytes) -> Hello:
     millihertz, channels, kind, bits, cause, overruns, flags = _HELLO.unpack_from(payload)
     if not millihertz or not 1 <= channels <= MAX_CHANNELS or bits > 32:
         raise ValueError("impossible hello")
-    return Hello(
-        channels, millihertz / 1000, _KINDS[kind], bits, cause, overruns, bool(flags & 1), drives_servos=bool(flags & 2)
-    )
+    deadman, servos, signed = (bool(flags >> bit & 1) for bit in range(3))
+    return Hello(channels, millihertz / 1000, _KINDS[kind], bits, cause, overruns, deadman, signed, servos)
 
 
 def _decode_samples(kind: int, payload: bytes) -> Samples:

@@ -1,36 +1,23 @@
-"""Finds and opens the serial port. Reading and writing never block."""
+"""Finds and opens a serial port."""
 
 import contextlib
 import errno
 import glob
 import os
-import select
 import termios
 from pathlib import Path
 
 import serial
 
-from emghand.errors import EmghandError
+from emghand.link.source import PortError, Source, only_one
 
 BY_ID = Path("/dev/serial/by-id")
 USUAL_PORTS = ("/dev/emghand", f"{BY_ID}/*", "/dev/ttyACM*", "/dev/ttyUSB*")
 
 
-class PortError(EmghandError):
-    """`code` is port_absent, port_busy, port_denied or port_unplugged."""
-
-    def __init__(self, code: str, message: str) -> None:
-        super().__init__(message)
-        self.code = code
-
-
 def find_port(name: str, last_seen: str | None = None, bus: str | None = None) -> str:
     """The device for a `serial.port` value. `last_seen` is tried if the board came back under another name."""
-    found = find_ports(name, last_seen, bus)
-    if len(found) > 1:
-        advice = "Set serial.port to one, or run `emghand detect --save`."
-        raise PortError("port_absent", f"Several ports match: {', '.join(found)}. {advice}")
-    return found[0]
+    return only_one(find_ports(name, last_seen, bus))
 
 
 def find_ports(name: str, last_seen: str | None = None, bus: str | None = None) -> list[str]:
@@ -62,7 +49,7 @@ def is_held(path: str) -> bool:
     return False
 
 
-class Port:
+class Port(Source):
     def __init__(self, path: str, baud: int, *, exclusive: bool = True) -> None:
         self.path, self._baud = path, baud
         try:
@@ -86,12 +73,7 @@ class Port:
                 self._serial.baudrate = baud
                 self._serial.reset_input_buffer()
 
-    def wait(self, seconds: float) -> bool:
-        """Whether there is something to read, for callers that have no event loop."""
-        return bool(select.select([self], [], [], seconds)[0])
-
     def read(self) -> bytes:
-        """All that has arrived, so that a backlog can be seen as one."""
         data = b""
         try:
             with contextlib.suppress(BlockingIOError):

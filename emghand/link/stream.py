@@ -157,7 +157,8 @@ class Stream:
             "spikershield": spikershield.SpikerShieldDecoder(),
             "text": self.lines,
         }
-        self._decoders = {name: one for name, one in decoders.items() if self.protocol in ("auto", name)}
+        named = {name: one for name, one in decoders.items() if self.protocol in ("auto", name)}
+        self._decoders = named or {self.protocol: self.frames}  # a radio and a feed pass theirs on as our frames
 
     def _decode(self, data: bytes) -> list[Event]:
         """The first decoder that finds anything is the only one from then on."""

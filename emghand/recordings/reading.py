@@ -11,17 +11,20 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from emghand.dsp.channel_names import is_a_chosen_order
 from emghand.errors import InputError
 from emghand.recordings.folders import list_files
 from emghand.recordings.formats.by_content import read_table
 from emghand.recordings.formats.file_bytes import open_source
+from emghand.recordings.formats.in_memory import table_of
 from emghand.recordings.limits import MAX_VALUES, Unreadable
 from emghand.recordings.muscle_check import muscle_warnings
-from emghand.recordings.options import ReadOptions
+from emghand.recordings.options import ReadOptions, options_from
 from emghand.recordings.recording import Recording
 from emghand.recordings.roles.column_behaviour import count_changes
 from emghand.recordings.roles.label_columns import settle_rest, without_skipped
@@ -31,13 +34,32 @@ from emghand.recordings.roles.table_to_recording import to_recording
 from emghand.text import REST
 
 
-def read_recordings(paths: Sequence[Path], options: ReadOptions | None = None) -> list[Recording]:
-    """The recordings in these files and folders, read as one set."""
-    return _read_set(list_files(paths), options or ReadOptions())
+def read_recordings(
+    paths: Path | str | Sequence[Path | str], options: ReadOptions | None = None, **given: Any
+) -> list[Recording]:
+    """The recordings in these files and folders, read as one set. The keywords are fields of `ReadOptions`."""
+    listed = [paths] if isinstance(paths, str | os.PathLike) else paths
+    return _read_set(list_files([*map(Path, listed)]), options_from(options, given))
 
 
-def read_recording(path: Path | str, options: ReadOptions | None = None) -> Recording:
-    return _read_set([Path(path)], options or ReadOptions())[0]
+def read_recording(path: Path | str, options: ReadOptions | None = None, **given: Any) -> Recording:
+    return _read_set([Path(path)], options_from(options, given))[0]
+
+
+def read_array(
+    samples: ArrayLike,
+    labels: ArrayLike | None = None,
+    rate: float | None = None,
+    repetitions: ArrayLike | None = None,
+    **given: Any,
+) -> Recording:
+    """`samples` is time x channels. The labels and repetitions have one for each sample, as names or numbers."""
+    options = options_from(None, given | {"rate": rate})
+    try:
+        recording = to_recording("the array", table_of(samples, labels, repetitions), options)
+    except Unreadable as error:
+        raise InputError(f"Cannot read the array: {error}") from error
+    return _checked([recording], options)[0]
 
 
 def _read_set(paths: list[Path], options: ReadOptions) -> list[Recording]:
@@ -49,6 +71,10 @@ def _read_set(paths: list[Path], options: ReadOptions) -> list[Recording]:
         values += recording.samples.size
         if values > MAX_VALUES:
             raise InputError(f"Together, the recordings are over the limit of {MAX_VALUES:,} values. Use fewer.")
+    return _checked(recordings, options)
+
+
+def _checked(recordings: list[Recording], options: ReadOptions) -> list[Recording]:
     first, *others = settle_rest(without_skipped(recordings, options), options)
     with np.errstate(all="ignore"):
         doubts = muscle_warnings([first, *others])

@@ -23,11 +23,14 @@ class Trained:
 
 
 def train(
-    recordings: Sequence[Recording],
+    recordings: Sequence[Recording] | Recording,
     features: Sequence[FeatureSpec] | None = None,
     progress: Progress = lambda done: None,
     ignore: str | None = IGNORE,
 ) -> Trained:
+    recordings = [recordings] if isinstance(recordings, Recording) else recordings
+    if not (isinstance(recordings, Sequence) and recordings and all(isinstance(one, Recording) for one in recordings)):
+        raise InputError("Train on recordings: `read_recordings` reads files and folders, and `read_array` an array.")
     model = fit_model(recordings, features, lambda done: progress(2 * done / 3), ignore)
     earlier, later = hold_out_later(recordings)
     try:

@@ -21,9 +21,12 @@ _FAULTS: dict[str, tuple[str, Button | None]] = {
     **dict.fromkeys(("garbage", "wrong_stream", "wrong_rate"), (_UNREADABLE, "setup")),
     **dict.fromkeys(("frames_lost", "backlog", "board_reset", "loop_hung"), (_STUMBLE, None)),
     **dict.fromkeys(
-        ("too_slow", "wrong_version", "port_denied", "port_busy"),
+        ("too_slow", "wrong_version", "port_denied", "port_busy", "radio_denied"),
         ("The hand cannot read its sensor board. This needs whoever built it.", None),
     ),
+    "radio_absent": ("The sensor is out of reach. Check that it is switched on, charged and near the hand.", None),
+    "radio_off": (f"The hand's Bluetooth is not working. {_BUILDER}", None),
+    "no_feeder": ("No signal is coming, because the program that sends it is not running.", None),
     "port_lent": ("The hand is looking at its sensor board. It carries on afterwards.", None),
     "no_model": ("The hand does not know your muscles yet.", "setup"),
     "servo_bus": ("The motors do not answer. Check their power switch and their cable.", None),

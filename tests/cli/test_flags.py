@@ -68,6 +68,7 @@ WAYS = [
         "status",
     ),
     *("stop", "target-test", "train a.csv.gz -o new.model", "unfreeze", "web", "web --demo", "web --host 127.0.0.2"),
+    *("feed", "watch"),
 ]
 VALUES = {
     **{"--config": "missing.yaml", "--set": "no.such=key", "--port": "1", "--serial-port": "tty", "--baud": "9600"},
@@ -121,6 +122,8 @@ def outcome(monkeypatch, tmp_path, caplog):
         "bench.wearer.Wearer": None,
         "bench.demo.demo_material": ([], None),
         "cli.calibrate_view.calibrate": None,
+        "cli.commands.feed._feed": None,
+        "cli.commands.watch._pictures": [],
         "cli.demo_view.show": None,
         "daemon.launch.run": None,
         "fitting.backup.restore": Applied(True, ""),

@@ -66,5 +66,15 @@ def test_replay_with_checks_names_a_fault_and_needs_no_pose(emghand, tmp_path):
     told = emghand("replay", tmp_path / "a.csv", "--checks", "--decisions", tmp_path / "d.csv", *direct).stdout
     assert [line.split()[2] for line in told.splitlines()] == ["claw", "rest", "fault", "running"]
     rows = list(csv.DictReader((tmp_path / "d.csv").read_text().splitlines()))
-    assert list(rows[0]) == ["time_s", "gesture", "guess", "confidence", "level", "state", "fault_code"]
+    assert list(rows[0]) == [
+        "time_s",
+        "gesture",
+        "guess",
+        "confidence",
+        "level",
+        "state",
+        "fault_code",
+        "closure",
+        "wrist",
+    ]
     assert {(row["state"], row["fault_code"]) for row in rows[1:]} == {("running", ""), ("fault", "sensor_railed")}

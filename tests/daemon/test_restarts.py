@@ -66,7 +66,8 @@ def test_the_memory_of_another_boot_or_other_wiring_is_not_used(tmp_path):
     assert Memory(tmp_path / "socket", settings).found is None
 
 
-@pytest.mark.parametrize(("old", "new"), [("180", "NaN"), ("180", "999"), ('"angles": {"thumb', '"angles": {"toe'),
+@pytest.mark.parametrize(("old", "new"), [('"index": 180', '"index": NaN'), ('"index": 180', '"index": 999'),
+                                          ('"angles": {"thumb', '"angles": {"toe'),
                                           ("{", "["), ('"hand"', '"foot"'), ("true", '"\\u0000"')])  # fmt: skip
 def test_a_damaged_memory_starts_from_rest_and_says_so(tmp_path, caplog, old, new):
     path, settings = saved(tmp_path)

@@ -9,6 +9,7 @@ from emghand.bench.sketch import FramedSketch
 from emghand.fitting import recorder
 from emghand.fitting.doctor import examine as doctor
 from emghand.fitting.live_samples import PortFeed
+from emghand.link.source import Source
 
 
 @pytest.fixture
@@ -31,7 +32,7 @@ def follow(rig):
     return follow
 
 
-class SimulatedPort:
+class SimulatedPort(Source):
     """A bench board as a port with a clock of its own, which runs only while someone waits for it."""
 
     def __init__(self, board):
@@ -39,6 +40,12 @@ class SimulatedPort:
         self.plans = {}  # what to do, by the seconds after opening
         self._heard = self._data = b""
         self._baud = None
+
+    def fileno(self):
+        raise NotImplementedError
+
+    def close(self):
+        self._data = b""
 
     def tune(self, baud):
         self._baud = baud

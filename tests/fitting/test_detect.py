@@ -2,6 +2,7 @@ import json
 import random
 import subprocess
 import sys
+from contextlib import nullcontext
 from types import SimpleNamespace
 
 import numpy as np
@@ -35,8 +36,8 @@ def find(monkeypatch):
         port.path, port.close = "/dev/board", lambda: None
         if fault:
             port.board.inject(fault)
-        monkeypatch.setattr(detect, "find_ports", lambda name, bus: [port.path])
-        monkeypatch.setattr(detect, "Port", lambda path, baud: port)
+        monkeypatch.setattr(detect, "find_sources", lambda name, bus: [port.path])
+        monkeypatch.setattr(detect, "connected", lambda path, baud: nullcontext(port))
         try:
             return detect.detect(
                 source or SettingsSource(), lambda p: wearer.make(p.gesture), clock=lambda: port.now, **options

@@ -2,6 +2,7 @@ import json
 import signal
 import subprocess
 import sys
+from contextlib import nullcontext
 from dataclasses import asdict, replace
 
 import numpy as np
@@ -32,10 +33,10 @@ def propose(monkeypatch, tmp_path):
         (config := tmp_path / "emghand.yaml").write_text("daemon: {socket: socket, data_dir: data}\n" + text)
         port = SimulatedPort(Board(wearer, TextSketch(), baud=115_200))
         port.path, port.close = "/dev/board", lambda: None
-        monkeypatch.setattr(detect_board, "find_ports", lambda name, bus: [port.path])
-        monkeypatch.setattr(detect_board, "Port", lambda path, baud: port)
+        monkeypatch.setattr(detect_board, "find_sources", lambda name, bus: [port.path])
+        monkeypatch.setattr(detect_board, "connected", lambda path, baud: nullcontext(port))
         monkeypatch.setattr(setup, "find_board", lambda *given: detect_board.find_board(*given, lambda: port.now))
-        monkeypatch.setattr(setup, "Port", lambda path, baud: port)
+        monkeypatch.setattr(setup, "connected", lambda path, baud: nullcontext(port))
         monkeypatch.setattr(setup, "PortFeed", lambda settings, port: PortFeed(settings, port, lambda: port.now))
         source = SettingsSource(config)
         return source, setup.propose(source, lambda prompt: wearer.make(makes(prompt.gesture)))

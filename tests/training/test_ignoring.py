@@ -22,7 +22,7 @@ from emghand.training.default_model import fit_model
 from emghand.training.evaluation import evaluate
 from emghand.training.label_trust import fringes
 from emghand.training.refit import refit
-from emghand.training.teach_to_ignore import teach_to_ignore
+from emghand.training.teach_to_ignore import Contraction, teach_to_ignore
 
 
 @pytest.fixture(scope="module")
@@ -150,7 +150,9 @@ def test_one_contraction_can_be_unlearnt_but_not_a_real_grip(model):
     def made(gesture):
         return Wearer(seed=7).perform([("rest", 0.8), (gesture, 3)]).samples
 
-    better = teach_to_ignore(model, made("ignore"), "paper")
+    with pytest.raises(InputError, match="yet to see how you make your grips"):
+        teach_to_ignore(model, made("ignore"), "paper")
+    better = teach_to_ignore(model, made("ignore"), "paper", [Contraction("fist", made("fist"), False)])
     assert better.classifier == model.classifier
     assert taken(better, "ignore", "rest", "paper", "rest", "okay") == ["paper", "rest", "okay"]
     with pytest.raises(InputError, match="too like your 'fist'"):

@@ -10,6 +10,7 @@ from emghand.cli.printing import progress_bar
 from emghand.cli.recording_options import RECORDING, open_recordings, recording_options, refuse_reading
 from emghand.cli.settings_options import FILE, model_file_option, require_model_used, settings_options
 from emghand.files import refuse_overwriting
+from emghand.host import require_linux
 from emghand.ipc.priority import give_way_to_the_hand
 from emghand.text import printable
 
@@ -49,6 +50,7 @@ def command(
 
 
 def _live(source: "SettingsSource", grip: str | None, *, ignore: bool) -> list[str]:
+    require_linux("A refit of the running hand")
     give_way_to_the_hand()  # before the imports, which take a Pi seconds
     from emghand.cli.prompt_view import prompt_view
     from emghand.fitting.guided_refit import guided_refit, teach_grip

@@ -9,6 +9,7 @@ from emghand.cli.idle_flags import BOARD, refuse
 from emghand.cli.recording_options import RECORDING, open_recording, recording_options
 from emghand.cli.settings_options import FILE, model_option, settings_options
 from emghand.files import refuse_overwriting, write_text
+from emghand.host import require_linux
 from emghand.text import REST, printable
 
 if TYPE_CHECKING:
@@ -39,7 +40,9 @@ def command(
     from emghand.daemon.captures import read_timeline
     from emghand.training.evaluation import replay
 
-    if not play:
+    if play:
+        require_linux("--play")
+    else:
         refuse("only --play reads the board", *BOARD)
     settings = source.load()
     controller, recording = load_controller(settings.control), open_recording(path, reading)

@@ -36,7 +36,7 @@ def command(style: Any, control: Any, source: "SettingsSource") -> None:
     with prompt_view(source.load()) as show:
         proposal = setup.propose(source, show)
     board = proposal.board
-    found = f"Found {board.port}: {board.protocol} at {board.baud} baud, {board.signal} at {board.working_rate:g} Hz."
+    found = f"Found {board.described}: {board.protocol}, {board.signal} at {board.working_rate:g} Hz."
     for line in (found, *proposal.notes, proposal.text):
         click.echo(printable(line))
     if control and control not in proposal.controls:

@@ -5,7 +5,7 @@ import math
 from collections import deque
 from collections.abc import Iterator
 
-from emghand.config.service_settings import SafetySettings
+from emghand.config.service_settings import SafetySettings, SerialSettings
 from emghand.config.settings import Settings
 from emghand.control.manifest import SignalSpec
 from emghand.daemon.faults import Fault, fault, too_slow
@@ -130,8 +130,8 @@ class Intake:
         if self.stream:
             self.stream.lines.limit = self._limit
 
-    def opened(self, now: float) -> None:
-        serial = self._settings.serial
+    def opened(self, now: float, serial: SerialSettings | None = None) -> None:
+        serial = serial or self._settings.serial
         self._wanted = serial.channels
         self.stream = Stream(
             serial.protocol,

@@ -93,7 +93,7 @@ function targeted(result) {
 }
 
 function detected({ protocol, baud, sample_rate, channels, columns, signal, notes }) {
-  const found = `Found ${protocol} at ${baud} baud and ${sample_rate} Hz, with ${signal} signal in column${channels.length > 1 ? "s" : ""} ${channels.join(", ")} of ${columns}. Saved.`;
+  const found = `Found ${protocol} at ${baud ? `${baud} baud and ` : ""}${sample_rate} Hz, with ${signal} signal in column${channels.length > 1 ? "s" : ""} ${channels.join(", ")} of ${columns}. Saved.`;
   return [notice(found, "good"), ...notes.map((note) => notice(note))];
 }
 
