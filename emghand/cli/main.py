@@ -81,3 +81,5 @@ def main() -> None:
         for line in str(error).split("\n"):
             click.echo(f"error: {printable(line)}", err=True)
         sys.exit(error.exit_status)
+    except MemoryError:
+        sys.exit("error: There is not enough memory for this. Use fewer or shorter recordings, or a larger computer.")

@@ -3,7 +3,7 @@
 YAML's own typing is not used: it makes a gesture named `on` a boolean, `010` eight and `1e3` a string.
 """
 
-import codecs
+import json
 import re
 import unicodedata
 from dataclasses import dataclass, field
@@ -21,12 +21,6 @@ MAX_DEPTH = 12  # our deepest key is at 4
 Key = tuple[str | int, ...]
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _CURLY_QUOTED = r"(?<=[:,\[-] )[\u201c\u201e\u2018]([^\"\n]*?)[\u201c\u201d\u2019](?= *(?:[\n,#\]}]|$))"
 _KEY_LINE = r"(?P<indent> *)(?P<text>[\w.-]{1,60}:(?: +(?P<value>[^#\s](?:[^#]{0,60}[^#\s])?))?) *(?:#|$)"
 
@@ -54,10 +48,8 @@ def read_text(source: Path | BinaryIO, name: Path | None = None) -> str:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check its name and permissions.") from error
     if len(data) > MAX_BYTES:
         raise InputError(f"{path} is over the limit of {MAX_BYTES // 1024} KiB. Is it the right file?")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    text = re.sub(r"\r+\n?", "\n", data.decode(encoding, errors="replace"))
+    # PyYAML would refuse a comment in a legacy code page. YAML's encodings are JSON's, and are told apart alike.
+    text = re.sub(r"\r+\n?", "\n", data.decode(json.detect_encoding(data), errors="replace"))
     for number, line in enumerate(text.split("\n"), 1):
         # A legacy code page is harmless in a comment, but in a name it cannot be guessed.
         if "\ufffd" in re.split(r"(?:^|\s)#", line)[0]:

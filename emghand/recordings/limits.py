@@ -8,6 +8,7 @@ MAX_JSON_BYTES = 2**26  # JSON is parsed whole, into about ten times its size
 MAX_JSON_DEPTH = 16  # a recording inside a person inside a data set needs under half of this
 MAX_ROWS = 20_000_000  # over five hours at 1 kHz
 MAX_COLUMNS = 512  # twice a large grid of electrodes
+MAX_TRIALS = 10_000  # side by side in one file
 MAX_VALUES = 100_000_000  # 800 MB as floats, which a Pi 4's memory can hold
 MAX_LINE = 65_536  # characters: over 100 for each column
 MAX_LABEL_FILE_BYTES = 2**18  # thousands of prompts
@@ -20,6 +21,10 @@ ANY_PACKING_BYTES = 2**25
 
 class Unreadable(InputError):
     """A cause and a next step. `read_recording` puts the file's name in front."""
+
+
+class NoSamples(Unreadable):
+    """Among other files, such a one is passed over."""
 
 
 def too_large(limit: str) -> Unreadable:
@@ -36,13 +41,11 @@ def check_size(unpacked: int, packed: int, limit: int = MAX_BYTES) -> None:
         )
 
 
-def check_shape(rows: int, columns: int = 1) -> None:
+def check_shape(rows: int, columns: int = 1, layout: str | None = None) -> None:
     if rows > MAX_ROWS:
         raise too_large(f"{MAX_ROWS:,} rows")
-    if columns > MAX_COLUMNS:
-        raise Unreadable(
-            f"it has {columns} columns, over the limit of {MAX_COLUMNS}. Save a row for each sample, and a "
-            "column for each channel."
-        )
+    if columns > (most := MAX_TRIALS if layout == "trials" else MAX_COLUMNS):
+        advice = "Save a row for each sample. If each column is a trial, give --layout trials."
+        raise Unreadable(f"it has {columns} columns, over the limit of {most:,}. {advice}")
     if rows * columns > MAX_VALUES:
         raise too_large(f"{MAX_VALUES:,} values")

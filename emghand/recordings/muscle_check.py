@@ -6,14 +6,13 @@ import numpy as np
 
 from emghand.dsp.muscle import ASSUMED_RATE, LEAST_RAW_RATE, Behaviour, behaviours, correlation, kind_of
 from emghand.recordings.recording import Recording
+from emghand.recordings.roles.column_behaviour import count_changes, holds_steps
 from emghand.recordings.table import listed
 from emghand.text import REST
 
 _FEWEST = 100  # samples. Fewer can be flat by chance
 _SHORTEST_S = 3.0  # of signal, to be sure of a rest and a grip in it
-_TAKES_PART = (
-    0.3  # a weak channel's strength correlates by this much with a contracting one's, and a floating input's not
-)
+_TAKES_PART = 0.3  # a weak channel's strength correlates this well with a working one's, and a floating input's not
 _AT_REST = 0.1  # of the strongest envelope. Floating inputs and batteries lie far higher
 _MOST_ROWS = 600_000  # of a set of files, shared evenly among them
 _ADVICE = "If that is no EMG sensor, choose the others with --channels."
@@ -42,10 +41,13 @@ def muscle_warnings(recordings: Sequence[Recording]) -> list[str]:
 
 def _doubts(found: Sequence[Behaviour], kind: str, slow: bool, gestures: set[str]) -> Iterator[str | None]:
     working = [one.strength for one in found if one.kind == kind]
-    for one in found:
+    changes = [count_changes(one.blocks.ravel()) for one in found]
+    for n, one in enumerate(found):
         own = one.swing if kind == "raw" else one.level
         if one.flat:
             yield "never changes"
+        elif holds_steps(one.blocks.ravel(), changes[:n] + changes[n + 1 :]):
+            yield "holds a few values for long stretches, as a label does"
         elif one.kind and one.kind != kind:
             yield f"is {one.kind} signal{' that is sampled too slowly to use' if slow else f', and is used as {kind}'}"
         elif one.kind or any(

@@ -5,10 +5,11 @@
 3. The result is checked: `muscle_check.py`.
 """
 
+import contextlib
 import gzip
 import os
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,21 +17,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emghand.dsp.channel_names import is_a_chosen_order
 from emghand.errors import InputError
 from emghand.recordings.folders import list_files
 from emghand.recordings.formats.by_content import read_table
 from emghand.recordings.formats.file_bytes import open_source
 from emghand.recordings.formats.in_memory import table_of
-from emghand.recordings.limits import MAX_VALUES, Unreadable
+from emghand.recordings.limits import MAX_VALUES, NoSamples, Unreadable
 from emghand.recordings.muscle_check import muscle_warnings
 from emghand.recordings.options import ReadOptions, options_from
 from emghand.recordings.recording import Recording
+from emghand.recordings.roles.assign_roles import assign_roles
 from emghand.recordings.roles.column_behaviour import count_changes
 from emghand.recordings.roles.label_columns import settle_rest, without_skipped
 from emghand.recordings.roles.label_files import SUFFIXES, Legend, Prompts, read_label_file, with_labels_beside
+from emghand.recordings.roles.other_shapes import rearrange
 from emghand.recordings.roles.path_names import Named, read_names
-from emghand.recordings.roles.table_to_recording import to_recording
+from emghand.recordings.roles.table_to_recording import check_enough, to_recording
+from emghand.recordings.table import Table, listed
 from emghand.text import REST
 
 
@@ -38,8 +41,8 @@ def read_recordings(
     paths: Path | str | Sequence[Path | str], options: ReadOptions | None = None, **given: Any
 ) -> list[Recording]:
     """The recordings in these files and folders, read as one set. The keywords are fields of `ReadOptions`."""
-    listed = [paths] if isinstance(paths, str | os.PathLike) else paths
-    return _read_set(list_files([*map(Path, listed)]), options_from(options, given))
+    paths = [paths] if isinstance(paths, str | os.PathLike) else paths
+    return _read_set(list_files([*map(Path, paths)]), options_from(options, given))
 
 
 def read_recording(path: Path | str, options: ReadOptions | None = None, **given: Any) -> Recording:
@@ -55,23 +58,41 @@ def read_array(
 ) -> Recording:
     """`samples` is time x channels. The labels and repetitions have one for each sample, as names or numbers."""
     options = options_from(None, given | {"rate": rate})
-    try:
-        recording = to_recording("the array", table_of(samples, labels, repetitions), options)
-    except Unreadable as error:
-        raise InputError(f"Cannot read the array: {error}") from error
-    return _checked([recording], options)[0]
+    with _explaining(name := "the array"):
+        check_enough(table := table_of(samples, labels, repetitions))
+        return _checked([to_recording(name, table, assign_roles([table], options)[0], options)], options)[0]
 
 
 def _read_set(paths: list[Path], options: ReadOptions) -> list[Recording]:
     files, beside = _apart_from_label_files(paths, options)
-    recordings, values = list[Recording](), 0
-    for path, named in zip(files, read_names(files, options.rest_label), strict=True):
-        recording = with_labels_beside(_read_file(path, options), path, named.gesture, beside, options)
+    tables, recordings = _read_tables(files, options), list[Recording]()
+    names = read_names(files := [*tables], options.rest_label)
+    with _explaining(files[0] if len(files) == 1 else f"the recordings, such as {files[0]}"):
+        roles = assign_roles([*tables.values()], options, labelled=all(named.gesture for named in names))
+    for path, named in zip(files, names, strict=True):
+        with _explaining(path) as name:  # each table is let go as soon as it has been used
+            recording = to_recording(name, tables.pop(path), roles.pop(0), options)
+        recording = with_labels_beside(recording, path, named.gesture, beside, options)
         recordings.append(_in_order_of(recordings[0] if recordings else recording, _with_names(recording, named)))
-        values += recording.samples.size
-        if values > MAX_VALUES:
-            raise InputError(f"Together, the recordings are over the limit of {MAX_VALUES:,} values. Use fewer.")
     return _checked(recordings, options)
+
+
+def _read_tables(files: list[Path], options: ReadOptions) -> dict[Path, Table]:
+    tables, empty, values = dict[Path, Table](), list[str](), 0
+    for path in files:
+        with _explaining(path):
+            try:
+                with open_source(path) as source:
+                    check_enough(table := read_table(source, options))
+            except NoSamples:
+                if len(empty := [*empty, path.name]) == len(files):
+                    raise
+                continue
+            rearrange(tables.setdefault(path, table), options)
+        if (values := values + len(table) * sum(column.is_open for column in table.columns)) > MAX_VALUES:
+            raise InputError(f"Together, the recordings are over the limit of {MAX_VALUES:,} values. Use fewer.")
+    next(iter(tables.values())).warnings += [f"Passed over, for holding no samples: {listed(empty)}."] * bool(empty)
+    return tables
 
 
 def _checked(recordings: list[Recording], options: ReadOptions) -> list[Recording]:
@@ -94,13 +115,12 @@ def _apart_from_label_files(paths: list[Path], options: ReadOptions) -> tuple[li
     return files, list(filter(None, [*given, *found.values()]))
 
 
-def _read_file(path: Path, options: ReadOptions) -> Recording:
+@contextlib.contextmanager
+def _explaining(path: Path | str) -> Iterator[str]:
     name = os.fsencode(path).decode(errors="replace")
     try:
-        # Absurd values overflow on their way to being refused or left out.
-        with open_source(path) as source, np.errstate(all="ignore"):
-            recording = to_recording(name, read_table(source, options), options)
-        return replace(recording, order_chosen=is_a_chosen_order(options.channels))
+        with np.errstate(all="ignore"):  # absurd values overflow on their way to being refused or left out
+            yield name
     except Unreadable as error:
         raise InputError(f"Cannot read {name}: {error}") from error
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:

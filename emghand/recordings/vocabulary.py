@@ -69,7 +69,7 @@ _OTHER = _set(
     "ax ay az gx gy gz dt interval duration threshold servo angle prediction predicted confidence geschlecht "
     "alter sexe sexo edad"
 )
-_RATE = _set("fs sr srate sfreq rate samplerate samplingrate frequency freq samplingfrequency samplingfreq")
+_RATE = re.compile(r"(fs|sr|(s|sample|sampling)?(rate|freq|frequency))((in)?(hz|hertz))?")
 EMG = _set("emg semg exg muscle myoware")
 # What a sketch does to a sensor's signal before it prints it again.
 FORMS = _set(
@@ -115,7 +115,7 @@ def role_of(name: str) -> Role | None:
     """What a column's name says that it is. None leaves it to the values."""
     found = words(name)
     every = set(found)
-    if re.sub("(in)?(hz|hertz)", "", "".join(found)) in _RATE:
+    if _RATE.fullmatch("".join(found)):
         return "rate"
     if every & _TIME:
         return "other" if every & {"delta", "diff"} else None if every & _CHANNEL else "time"

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from emghand.errors import InputError
+from emghand.recordings.formats import file_bytes
 from emghand.recordings.formats.text import line_blocks as lines
-from emghand.recordings.formats.text import read_text as reader
 
 HEADER = "time_s,flexor,extensor,thumb,gesture"
 LABELS = {"fist": 100, "paper": 100, "rest": 100}
@@ -130,7 +130,8 @@ def test_a_bad_cell_costs_its_line_and_is_reported(read, rows, counts, cell, row
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
 def test_nothing_is_lost_between_blocks(read, counts, monkeypatch, end):
     monkeypatch.setattr(lines, "CHUNK", 501)
-    monkeypatch.setattr(reader, "CHUNK", 501)
+    monkeypatch.setattr(file_bytes, "CHUNK", 501)
+    monkeypatch.setattr(file_bytes, "HEAD_BYTES", 40)
     text = io.StringIO()
     csv.writer(text, lineterminator=end).writerows([f"{v}{end}" for v in row] for row in counts.tolist())
     recording = read(text.getvalue() + f"1,2{end}")

@@ -11,7 +11,7 @@ from emghand.recordings.formats import int16
 from emghand.recordings.formats.file_bytes import Source, check_archive
 from emghand.recordings.formats.json_files import is_json, read_json
 from emghand.recordings.formats.numpy_files import read_npy, read_npz
-from emghand.recordings.formats.text.encoding import checked_encoding, find_encoding
+from emghand.recordings.formats.text.encoding import encoding_of, is_text
 from emghand.recordings.formats.text.read_text import read_text
 from emghand.recordings.limits import MAX_WORKBOOK_BYTES, Unreadable
 from emghand.recordings.options import ReadOptions
@@ -52,15 +52,17 @@ def read_table(source: Source, options: ReadOptions) -> Table:
     for mark, what in _FOREIGN.items():
         if head.startswith(mark):
             raise Unreadable(f"it is {what}.")
-    encoding = checked_encoding(options.encoding) if options.encoding else find_encoding(head)
-    if re.match(rb"MATLAB \d\.\d MAT|\x89HDF", head) or (source.suffix == ".mat" and not encoding):
+    encoding = encoding_of(source.chunks(), options.encoding)
+    textual = bool(options.encoding) or is_text(head.decode(encoding, "replace"))
+    source.file.seek(0)
+    if re.match(rb"MATLAB \d\.\d MAT|\x89HDF", head) or (source.suffix == ".mat" and not textual):
         from emghand.recordings.formats.matlab import read_matlab
 
         with _library("MATLAB or HDF5"):
             return read_matlab(source, options)
-    if source.suffix in int16.SUFFIXES and not (encoding and _has_lines_of_digits(head, encoding)):
+    if source.suffix in int16.SUFFIXES and not (textual and _has_lines_of_digits(head, encoding)):
         return int16.read_int16(source, options)
-    if encoding is None:
+    if not textual:
         raise Unreadable(
             "it is neither text nor a format that emghand knows. If it is a serial log, check the baud rate. "
             "If it is headerless int16, name it .dat."
@@ -74,7 +76,7 @@ def _has_lines_of_digits(head: bytes, encoding: str) -> bool:
     """Small int16 values can pass for UTF-16 letters, but not for lines of numbers."""
     lines = re.split(r"[\r\n]+", head.decode(encoding, "replace").strip())
     # An envelope that wanders from the digits down to the line ends passes the control codes between them.
-    if encoding.startswith("utf-16-") and any(re.search(r"[\x0e-\x19\x1c-\x1f]", line) for line in lines[1:]):
+    if encoding.startswith("utf_16_") and any(re.search(r"[\x0e-\x19\x1c-\x1f]", line) for line in lines[1:]):
         return False
     with_digits = sum(bool(re.search(r"\d", line)) for line in lines)
     return len(lines) > 1 and with_digits > 0.6 * len(lines)  # most, which leaves room for a header and notes
@@ -100,7 +102,7 @@ def _library(kind: str) -> Iterator[None]:
     """These libraries do not say what they raise on a damaged file, and in practice it can be anything."""
     try:
         yield
-    except (InputError, ImportError):
+    except (InputError, ImportError, MemoryError):
         raise
     except Exception as error:
         cause = str(error)[:120] or type(error).__name__

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO, cast
 
-from emghand.recordings.limits import MAX_BYTES, Unreadable, check_size
+from emghand.recordings.limits import MAX_BYTES, NoSamples, Unreadable, check_size
 
-HEAD_BYTES = 2**16  # enough to tell a format and an encoding by
+HEAD_BYTES = 2**16  # enough to tell a format by
+CHUNK = 2**18  # bytes: large enough for numpy's parser to pay, and small enough to keep memory flat
 _GZIP = b"\x1f\x8b\x08"
 
 
@@ -21,6 +22,11 @@ class Source:
     size: int  # unpacked
     packed: int
     suffix: str  # in lower case, without any .gz
+
+    def chunks(self) -> Iterator[bytes]:
+        """Each ends at the end of a line, where it can, and so not within a character."""
+        self.file.seek(0)
+        return iter(lambda: self.file.read(CHUNK) + self.file.readline(HEAD_BYTES), b"")
 
 
 @contextmanager
@@ -37,7 +43,7 @@ def open_source(path: Path) -> Iterator[Source]:
         head = file.read(HEAD_BYTES)
         file.seek(0)
         if not head:
-            raise Unreadable("it is empty. Record or export it again.")
+            raise NoSamples("it is empty. Record or export it again.")
         yield Source(file, head, size, packed, suffix_of(path))
 
 
@@ -46,11 +52,8 @@ def suffix_of(path: Path) -> str:
 
 
 def count_lines(source: Source) -> int:
-    end, count = b"\n" if b"\n" in source.head else b"\r", 0
-    while chunk := source.file.read(2**20):
-        count += chunk.count(end)
-    source.file.seek(0)
-    return count
+    end = b"\n" if b"\n" in source.head else b"\r"
+    return sum(chunk.count(end) for chunk in source.chunks())
 
 
 def check_archive(archive: zipfile.ZipFile, source: Source, limit: int = MAX_BYTES) -> None:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from emghand.recordings.formats.file_bytes import Source
 from emghand.recordings.formats.named_arrays import Arrays, table_of_arrays
-from emghand.recordings.formats.text.encoding import decode_whole, without_noise
+from emghand.recordings.formats.text.encoding import guess_warnings, without_noise
 from emghand.recordings.limits import MAX_COLUMNS, MAX_JSON_BYTES, MAX_JSON_DEPTH, Unreadable, too_large
 from emghand.recordings.options import ReadOptions
 from emghand.recordings.table import Table
@@ -34,8 +34,7 @@ def is_json(head: str, suffix: str) -> bool:
 def read_json(source: Source, encoding: str, options: ReadOptions) -> Table:
     if source.size > MAX_JSON_BYTES:
         raise too_large(f"{MAX_JSON_BYTES >> 20} MiB for JSON")
-    text, warnings = decode_whole(source.file.read(), encoding, "Its text")
-    _check_depth(text := _without_comments(text))
+    _check_depth(text := _without_comments(without_noise(source.file.read().decode(encoding, "replace"))))
     try:
         data = json.loads(text, parse_int=float)
     except json.JSONDecodeError as error:
@@ -46,7 +45,9 @@ def read_json(source: Source, encoding: str, options: ReadOptions) -> Table:
         if len(arrays) > _MOST_ARRAYS:
             raise too_large(f"{_MOST_ARRAYS:,} arrays")
     table = table_of_arrays(arrays, options, "JSON", columns_by_name=True)
-    table.warnings += warnings
+    table.warnings += guess_warnings(
+        (text for c in table.columns for text in c.texts or ()), encoding, options.encoding
+    )
     return table
 
 
@@ -83,6 +84,13 @@ def _as_array(name: str, value: Any) -> NDArray[Any] | None:
         cells = value if isinstance(value, list) else [value]
     if all(isinstance(cell, str | float | None) for cell in cells):
         return np.array(["" if cell is None else str(cell)[:64] for cell in cells])
+    flat = [
+        [one for cell in row for one in (cell if isinstance(cell, list) else [cell])]
+        for row in cells
+        if isinstance(row, list)
+    ]
+    if len(flat) == len(cells) and flat != cells:  # a row may keep some of its values in a list of their own
+        return _as_array(name, flat)
     if len(cells) > 1 and all(isinstance(row, list) and row and isinstance(row[-1], float) for row in cells):
         raise Unreadable(f"the rows of {name or 'its array'} differ in length. Save the same channels in each.")
     if all(isinstance(row, list) for row in cells):

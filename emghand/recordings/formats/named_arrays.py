@@ -25,6 +25,7 @@ def table_of_arrays(arrays: Arrays, options: ReadOptions, read_as: str, *, colum
     arrays = _inside(arrays, options.table)
     chosen = _choose_signal(arrays, None if _is_group(arrays, options.table) else options.table, columns_by_name)
     rows = len(arrays[chosen[0]])
+    check_shape(rows, arrays[chosen[0]].size // rows, options.layout)
     table = Table(notes=[f"Read as {read_as}.", *[f"The signal is in {listed(chosen)}."] * any(chosen)])
     table.is_matrix = arrays[chosen[0]].ndim > 1
     for name in chosen:
@@ -98,7 +99,6 @@ def _choose_signal(arrays: Arrays, wanted: str | None, columns_by_name: bool) ->
 def _signal_columns(name: str, array: NDArray[Any]) -> list[Column]:
     if array.ndim > 2:
         raise Unreadable(f"its array has the shape {array.shape}. Save it as samples by channels, in two dimensions.")
-    check_shape(*array.shape)
     if array.ndim == 1:
         return [_column(name, array, "channel")]
     # A matrix that is not named as signal may have a time or a label among its columns.

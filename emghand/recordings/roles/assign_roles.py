@@ -1,6 +1,9 @@
 """Decides which columns are channels, and which hold the time, label, repetition and person."""
 
+import contextlib
 import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +19,7 @@ from emghand.recordings.roles.time_column import find_timing
 from emghand.recordings.table import Column, Role, Table, listed
 from emghand.recordings.vocabulary import GESTURE, is_gesture, plain, role_of, words
 
+_ROWS_TO_JUDGE = 60_000  # a minute or two, which holds several grips
 _ROWS_FOR_A_RATE = 5000  # several seconds, even where the stamps come in bursts
 
 
@@ -29,32 +33,65 @@ class Roles:
     counter: Column | None
 
 
-def assign_roles(table: Table, options: ReadOptions) -> Roles:
+def assign_roles(tables: Sequence[Table], options: ReadOptions, *, labelled: bool = False) -> list[Roles]:
+    """Tables with the same columns are judged as one. They are `labelled` if their paths name their gestures."""
+    said = [_take_options(table, options) for table in tables]
+    groups: dict[object, list[Table]] = defaultdict(list)
+    open_ones = {column for table in tables for column in table.columns if column.role is None}
+    for table in tables:
+        for column in filter(open_ones.__contains__, table.columns):
+            column.role = _guess(column, table)
+        _keep_one_channel(table)
+        _take_rate(table)
+        groups[tuple((c.name, c.texts is None, c in open_ones) for c in table.columns)].append(table)
+    aside = {column for group in groups.values() for column in _judge_together(group, open_ones, options, labelled)}
+    return [_roles(table, options, aside, *chosen) for table, chosen in zip(tables, said, strict=True)]
+
+
+def _take_options(table: Table, options: ReadOptions) -> tuple[Column | None, Column | None]:
     label = _chosen(table, options.label_column, "--label-column", "label")
     time = _chosen(table, options.time_column, "--time-column", "time")
-    asked = [column for name in options.channels if not _is_numbers(name) if (column := _named(table, name))]
-    for column in asked:
+    for column in filter(None, (_named(table, name) for name in options.channels if not _is_numbers(name))):
         _make_numeric(column, table).role = "channel"
-    if time:
-        _make_numeric(time, table)
-    guessed = [column for column in table.columns if column.role is None]
-    for column in guessed:
-        column.role = _guess(column, table)
-    _keep_one_channel(table)
+    return time and _make_numeric(time, table), label
+
+
+def _judge_together(tables: list[Table], guessed: set[Column], options: ReadOptions, labelled: bool) -> list[Column]:
+    """Gives each column one role in all of them. Returns the would-be channels that are set aside."""
+    first = tables[0]
+    same = {own[0]: own for own in zip(*(table.columns for table in tables), strict=True)}
+    for column in filter(guessed.__contains__, same):
+        column.role = Counter(one.role for one in same[column]).most_common(1)[0][0]
+    changes = {c: sum(count_changes(one.values) for one in same[c]) for c in _having(first, "channel")}
+    for column in (column for column in changes if column in guessed and role_of(column.name) is None):
+        values = np.concatenate([one.values for one in same[column]]) if tables[1:] else column.values
+        if holds_steps(values, [count for other, count in changes.items() if other is not column]):
+            may_label = count_changes(values) > 0 and bool(changes[column] or not labelled)
+            column.role = _stepped(column, first, may_label and options.label_column is None)
+    for column, own in same.items():
+        for one in own:
+            one.role = column.role
+    unsure = [column for column in _having(first, "channel") if column in guessed]
+    if len(unsure) < 2 or not all(map(_is_numbers, options.channels)):
+        return []
+    stride = 1 + len(tables) // 30
+    rows = _ROWS_TO_JUDGE // len(tables[::stride])
+    samples = np.column_stack([np.concatenate([one.values[:rows] for one in same[c][::stride]]) for c in unsure])
+    aside = set_aside(unsure, samples[np.isfinite(samples).all(axis=1)].astype(float), _rough_rate(first, options))
+    for why in dict.fromkeys(aside.values()):
+        these = _titles(first, [column for column in aside if aside[column] == why])
+        first.warnings.append(f"Left out, {why}: {these}. Name them in --channels to use them.")
+    return [one for column in aside for one in same[column]]
+
+
+def _roles(table: Table, options: ReadOptions, aside: set[Column], time: Column | None, label: Column | None) -> Roles:
     if options.time_column is None:
         time = max(_having(table, "time"), key=_fineness, default=None)
     if options.label_column is None:
         label = max(_having(table, "label"), key=_fitness_as_label, default=None) or _unnamed_label(table)
-    _take_rate(table)
-    unsure = [] if asked else [column for column in guessed if column.role == "channel"]
-    aside = set_aside(table, unsure, _rough_rate(table, time, options) if len(unsure) > 1 else None)
-    roles = Roles(
-        _choose_channels(table, options.channels, aside),
-        time,
-        label,
-        *(next(iter(_having(table, role)), None) for role in ("repetition", "person", "counter")),
-    )
-    _explain(table, roles)
+    channels = _choose_channels(table, options.channels, [column for column in table.columns if column in aside])
+    others = (next(iter(_having(table, role)), None) for role in ("repetition", "person", "counter"))
+    _explain(table, roles := Roles(channels, time, label, *others))
     return roles
 
 
@@ -117,36 +154,24 @@ def _guess_from_values(column: Column, table: Table) -> Role:
         return "time" if late and column is table.columns[0] else "counter"
     if counts_slowly(column.values) and (column.name or not keeps_time(column.values)):
         return "counter"
-    if keeps_time(column.values):
-        return "time"
-    if holds_steps(column.values, [c.values for c in table.columns if c is not column and _may_be_signal(c)]):
-        return _stepped(column, table)
     is_plotter_limit = plain(column.name) in ("min", "max") and not count_changes(column.values)
-    return "other" if is_plotter_limit else "channel"
+    return "time" if keeps_time(column.values) else "other" if is_plotter_limit else "channel"
 
 
-def _rough_rate(table: Table, time: Column | None, options: ReadOptions) -> float | None:
+def _rough_rate(table: Table, options: ReadOptions) -> float | None:
     """Enough to judge the columns' behaviour by. The true one comes once the damaged rows are out."""
-    start = None if time is None else time.values[:_ROWS_FOR_A_RATE]
-    if time is None or start is None or options.rate or table.rate or np.isfinite(start).sum() < 2:
-        return options.rate or table.rate
-    sample = replace(time, values=start[np.isfinite(start)])
-    try:
-        return find_timing(Table([sample]), sample, options).rate
-    except Unreadable:
-        return None
+    if not (options.rate or table.rate) and (time := max(_having(table, "time"), key=_fineness, default=None)):
+        sample = replace(time, values=(start := time.values[:_ROWS_FOR_A_RATE])[np.isfinite(start)])
+        with contextlib.suppress(Unreadable):
+            return find_timing(Table([sample]), sample, options).rate if len(sample.values) > 1 else None
+    return options.rate or table.rate
 
 
-def _may_be_signal(column: Column) -> bool:
-    unknown = column.role is None and role_of(column.name) in (None, "channel")
-    return column.texts is None and (column.role == "channel" or unknown)
-
-
-def _stepped(column: Column, table: Table) -> Role:
-    named = ((other.role or role_of(other.name)) == "label" or _names_gestures(other) for other in table.columns)
-    is_label = column is table.columns[-1] and not any(named)
+def _stepped(column: Column, table: Table, may_label: bool) -> Role:
+    named = any(other.role == "label" or _names_gestures(other) for other in table.columns)
+    is_label = may_label and column is table.columns[-1] and not named and not np.nansum(column.values % 1)
     table.warnings.append(
-        f"{table.title(column)} is {'taken for the label' if is_label else 'left out'}: it holds a few whole values "
+        f"{table.title(column)} is {'taken for the label' if is_label else 'left out'}: it holds a few values "
         "for long stretches. Name it in --label-column or --channels to settle what it is."
     )
     return "label" if is_label else "other"

@@ -1,7 +1,6 @@
 """Tells from its values what a column is, where its name does not.
 
-A muscle taken for a counter or a label is lost, so each limit errs towards leaving a column a signal. Those that give
-no measurement are judgements, which the public recordings and the tests' files bear out.
+A muscle taken for a counter or a label is lost, so each limit errs towards leaving a column a signal.
 """
 
 from collections import Counter
@@ -14,7 +13,7 @@ from numpy.typing import NDArray
 from emghand.dsp.signal import MAX_CHANNELS, Floats
 
 _ROWS_TO_JUDGE = 200_000  # minutes of signal, judged in milliseconds
-_SHORTEST_HOLD = 40  # samples: a label lasts far longer at any rate, and a moving signal's values far less
+_SHORTEST_HOLD, _LONG_HOLD = 10, 40  # samples: a label lasts longer than the first at any rate, and mostly the second
 _ROWS_FOR_TURNS, _FEWEST_FOR_TURNS = 1000, 600  # the first is plenty for a round; with under the second, chance decides
 # Raw signal is like itself by its own rhythm for a few samples, so the likeness is judged from halfway through these.
 _ROUNDS = 16
@@ -30,8 +29,7 @@ _FAR = 4
 _LARGEST_BURST = 200  # rows under one stamp: a second of a slow sketch, or a fifth of one at 1 kHz
 _LONGEST_CLIMB = 1000  # rising steps: a 10-bit envelope has no room for more
 _STEADY_PACE, _ROUGH_PACE = 0.85, 0.5  # the slowest fifth of a clock over its fastest: the board's own, and a host's
-_LABEL_RANGE = (-1, 255)  # -1 is a common "none", and loggers keep a class in a byte
-_LIVELY = 30  # changes of a signal for each of a label's: under _SHORTEST_HOLD, since a signal repeats some values
+_LIVELY = 30  # changes of a signal for each of a label's
 _NEAR_PEAK = 0.8  # the multiples of a count peak about as high as it does, so the first that comes near is taken
 
 
@@ -121,18 +119,18 @@ def count_changes(values: NDArray[Any]) -> int:
     return int(np.count_nonzero(values[1:] != values[:-1]))
 
 
-def holds_steps(values: NDArray[Any], others: list[NDArray[Any]]) -> bool:
-    """Takes a few small whole values and holds each for a good while, as a label does, while `others` keep moving."""
+def holds_steps(values: NDArray[Any], others: list[int]) -> bool:
+    """Keeps each value for a good while, as a label or a switch does. `others` counts the other columns' changes."""
     if not others or count_changes(values) > len(values) / _SHORTEST_HOLD + np.count_nonzero(np.isnan(values)) * 2:
         return False
     values = values[np.isfinite(values)]
     changes = np.flatnonzero(values[1:] != values[:-1])
-    if not len(changes) or (values != np.rint(values).clip(*_LABEL_RANGE)).any():
+    hold = np.median(np.diff(changes)) if len(changes) > 1 else np.inf
+    # Beside channels that change on most rows, any sensor would flicker. Its contractions make many brief runs too.
+    if np.median(others) > max(_LIVELY, len(values) / 2):
+        return bool(hold >= max(_SHORTEST_HOLD, len(np.unique(values[changes]))))
+    if not len(changes) or hold < _LONG_HOLD:
         return False
-    if (np.diff(changes) < _SHORTEST_HOLD).any():
-        return False
-    moves = [count_changes(other) / len(changes) for other in others]
-    if np.abs(np.diff(values)).max() > 1:
-        return max(moves) > _LIVELY
-    # A quiet envelope creeps by single counts too, but then the channels beside it are seldom all lively.
-    return bool(np.median(moves) > _LIVELY and max(moves) > 3 * _LIVELY)
+    # Beside calmer ones, a quiet envelope lies still as well, but it creeps by single counts.
+    moves, jumps = np.array(others) / len(changes), np.median(np.abs(values[changes + 1] - values[changes])) > 1
+    return bool(moves.max() > _LIVELY if jumps else np.median(moves) > _LIVELY and moves.max() > 3 * _LIVELY)

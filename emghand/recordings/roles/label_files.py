@@ -9,7 +9,7 @@ import numpy as np
 
 from emghand.errors import InputError
 from emghand.recordings.formats.text.cells import Style, is_value, parse_clock, parse_number
-from emghand.recordings.formats.text.encoding import checked_encoding, decode_whole, find_encoding
+from emghand.recordings.formats.text.encoding import encoding_of, guess_warnings, without_noise
 from emghand.recordings.limits import MAX_GESTURES, MAX_LABEL_FILE_BYTES
 from emghand.recordings.options import ReadOptions
 from emghand.recordings.recording import Recording
@@ -149,10 +149,10 @@ def _text(path: Path, stated: str | None) -> tuple[str, list[str]]:
     """Empty if it cannot be a file of labels. --encoding is the recording's, so here it only replaces a guess."""
     if path.stat().st_size > MAX_LABEL_FILE_BYTES or not path.is_file():
         return "", []
-    if (encoding := find_encoding(data := path.read_bytes())) is None:
-        return "", []
-    text, guessed = decode_whole(data, encoding, path.name)
-    return decode_whole(data, checked_encoding(stated), path.name) if guessed and stated else (text, guessed)
+    if not (encoding := encoding_of([data := path.read_bytes()])).startswith("utf") and stated:
+        encoding = encoding_of([], stated)
+    text = without_noise(data.decode(encoding, "replace"))
+    return text, [f"{path.name}: {one}" for one in guess_warnings(re.findall(r"\w+|\ufffd", text), encoding, stated)]
 
 
 def _rows(text: str) -> list[list[str]]:

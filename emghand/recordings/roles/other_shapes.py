@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from emghand.dsp.muscle import BLOCK_S, correlation, without_trend_and_mains
+from emghand.dsp.muscle import BLOCK_S, behaviours, correlation, without_trend_and_mains
 from emghand.dsp.signal import MAX_CHANNELS, Floats
 from emghand.recordings.formats.text.column_builder import as_numbers
 from emghand.recordings.limits import Unreadable, check_shape
@@ -93,7 +93,10 @@ def _stack_recordings(table: Table, options: ReadOptions) -> bool:
                 f"it seems to have a column for each gesture: {listed([c.name for c in columns])}. If each is "
                 "a recording from the one sensor, give --layout gestures. If they are channels, give --layout plain."
             )
-    rows = [np.flatnonzero(np.isfinite(column.values)) for column in columns]
+    rows, classes = [np.flatnonzero(np.isfinite(column.values)) for column in columns], list[str]()
+    if trials and (classes := _class_of_each(columns, rows)):
+        rows = [own[:-1] for own in rows]
+        table.warnings.append("The last value of each trial is taken for its label, since it is unlike the samples.")
     if holed := [table.title(c) for c, own in zip(columns, rows, strict=True) if (np.diff(own) > 1).any()]:
         table.warnings.append(f"Cells with no number are left out of {listed(holed)}.")
     signal = np.concatenate([column.values[own] for column, own in zip(columns, rows, strict=True)])
@@ -106,11 +109,21 @@ def _stack_recordings(table: Table, options: ReadOptions) -> bool:
     ]
     table.keep_rows(np.concatenate(rows))
     table.columns += [Column("signal", signal, role="channel"), Column("trial", source + 1.0, role="repetition")]
-    table.columns += [] if trials else [Column("gesture", source, gestures, "label")]
+    table.columns += [Column("gesture", source, classes or gestures, "label")] * bool(classes or not trials)
     table.warnings += [f"Damaged and left out: lines {listed(table.damaged)}."] * bool(table.damaged)
     table.lines, table.damaged, table.may_lose_bytes = None, [], False
     table.notes.append(f"Its {len(columns)} {options.layout or 'gestures'} are joined end to end as one channel.")
     return True
+
+
+def _class_of_each(trials: list[Column], rows: list[NDArray[np.intp]]) -> list[str]:
+    """Their last values, if those are whole numbers that jump away from the samples, or keep still as those do not."""
+    if min(map(len, rows)) < 3 or len(trials) < 4:
+        return []
+    earlier, before, last = np.array([trial.values[own[-3:]] for trial, own in zip(trials, rows, strict=True)]).T
+    jumps = np.percentile(np.abs(last - before), 10) > _SMOOTHER * np.median(np.abs(before - earlier)) + 1
+    still = 0 < _SMOOTHER * count_changes(last) < count_changes(before)
+    return [f"{value:g}" for value in last] * bool((jumps or still) and not (last % 1).any())
 
 
 def _spread_named_turns(table: Table, options: ReadOptions) -> bool:
@@ -159,6 +172,12 @@ def _spread(table: Table, key: Column, turns: list[float], values: list[Column])
 def _unfold_unnamed_turns(table: Table, options: ReadOptions) -> None:
     """Channels that take turns down a single column, or along a row that holds a window of samples."""
     if 2 < len(table.columns) <= MAX_CHANNELS and not options.interleaved:
+        if (
+            len(table.columns) > 3
+            and not options.channels
+            and not any(c.name and not table.is_matrix for c in table.columns)
+        ):
+            _refuse_few_trials(table, options)
         return
     columns, count = _signals(table), options.interleaved
     if count and (len(columns) == 1 < count or len(columns) > MAX_CHANNELS):
@@ -167,6 +186,23 @@ def _unfold_unnamed_turns(table: Table, options: ReadOptions) -> None:
         _refuse_turns(table, columns[0], options.rate or table.rate)
     elif len(columns) > MAX_CHANNELS and not options.channels:
         _refuse_unless_channels(table, columns)
+
+
+def _refuse_few_trials(table: Table, options: ReadOptions) -> None:
+    """Each trial has a contraction, and shares nothing with the next: it comes at its own time, or is just the same."""
+    rows = np.nan_to_num(np.column_stack([column.values[:_ROWS_OF_WINDOWS] for column in table.columns]).astype(float))
+    if len(rows) <= _LONG_ROW or (kinship := _kinship(rows))[0] >= _UNRELATED:
+        return
+    found = behaviours(rows, options.rate or table.rate)
+    courses = np.array([one.strength for one in found if one.kind == "raw"])
+    if len(courses) < rows.shape[1]:
+        return
+    table.warnings += ["Its columns share no signal. If they are trials, give --layout trials."] * (
+        kinship[0] < _UNRELATED / 4
+    )
+    if kinship[1] < _UNRELATED or np.corrcoef(courses).min() > _SAME_PLACE:
+        advice = "If so, give --layout trials. If they are channels, give --layout plain."
+        raise Unreadable(f"it seems to hold {len(table.columns)} trials of one sensor. {advice}")
 
 
 def _refuse_turns(table: Table, column: Column, rate: float | None) -> None:
@@ -250,9 +286,14 @@ def _as_windows(rows: Floats, strengths: Floats) -> str | None:
 
 def _are_trials(rows: Floats, strengths: Floats) -> bool:
     """Neighbouring electrodes share some signal, or at least work together with gains of their own. Trials do not."""
-    steps = np.diff(rows, axis=0).T
-    shared, together = (np.median([abs(correlation(*pair)) for pair in pairwise(one)]) for one in (steps, abs(steps)))
+    shared, together = _kinship(rows)
     return bool(len(rows) > _LONG_ROW and shared < _UNRELATED and (together < _UNRELATED or strengths.std() < _ALIKE))
+
+
+def _kinship(rows: Floats) -> list[float]:
+    """How much of their signal neighbouring columns share, and how far they work at the same times."""
+    steps = np.diff(rows, axis=0).T
+    return [float(np.median([abs(correlation(*pair)) for pair in pairwise(one)])) for one in (steps, abs(steps))]
 
 
 def _time_runs_along(rows: Floats) -> bool:

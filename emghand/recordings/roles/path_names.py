@@ -58,7 +58,9 @@ def read_names(paths: Sequence[Path], rest_label: str | None) -> list[Named]:
 
 def _parts(path: Path) -> list[_Part]:
     path = Path(os.path.abspath(path))  # noqa: PTH100 (a link's own name is the one that was chosen)
-    stem = Path(path.stem if path.suffix.lower() == ".gz" else path.name).stem
+    stem = re.sub(
+        r"(\.(csv|tsv|txt|log|dat|mat|json|xlsx?|np[yz]))*(\.(?!gz$)[^.]*)?(\.gz)?$", "", path.name, flags=re.I
+    )
     return [_parse(name) for name in [stem, *path.parts[-2::-1], *[""] * _LEVELS][: _LEVELS + 1]]
 
 

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from emghand.dsp.channel_names import is_a_chosen_order
 from emghand.dsp.signal import Floats
-from emghand.recordings.limits import Unreadable
+from emghand.recordings.limits import NoSamples
 from emghand.recordings.options import ReadOptions
 from emghand.recordings.recording import Recording
-from emghand.recordings.roles.assign_roles import assign_roles
+from emghand.recordings.roles.assign_roles import Roles
 from emghand.recordings.roles.damaged_rows import drop_damaged
 from emghand.recordings.roles.label_columns import name_gestures, people_in, recode, repetition_numbers
-from emghand.recordings.roles.other_shapes import rearrange
 from emghand.recordings.roles.time_column import find_timing, report_lost_rows
 from emghand.recordings.table import Column, Table, listed
 from emghand.recordings.vocabulary import FORCE, words
@@ -19,15 +19,12 @@ from emghand.recordings.vocabulary import FORCE, words
 _ROWS_AT_ONCE = 2**15  # so that a block stays in the processor's cache
 
 
-def to_recording(name: str, table: Table, options: ReadOptions) -> Recording:
-    _check_enough(table)
-    rearrange(table, options)
-    roles = assign_roles(table, options)
+def to_recording(name: str, table: Table, roles: Roles, options: ReadOptions) -> Recording:
     unlabelled = name_gestures(table, roles.label, options) if roles.label else None
     if unlabelled is None:
         roles = replace(roles, label=None)
     drop_damaged(table, roles, unlabelled)
-    _check_enough(table)
+    check_enough(table)
     timing = find_timing(table, roles.time, options)
     if roles.counter and not roles.time:
         report_lost_rows(table, roles.counter)
@@ -49,14 +46,15 @@ def to_recording(name: str, table: Table, options: ReadOptions) -> Recording:
         person=person,
         stated_kind=options.signal or table.kind or ("force" if is_force else None),
         start_s=timing.start_s,
+        order_chosen=is_a_chosen_order(options.channels),
         warnings=tuple(table.warnings),
         notes=tuple(table.notes),
     )
 
 
-def _check_enough(table: Table) -> None:
+def check_enough(table: Table) -> None:
     if len(table) < 2:
-        raise Unreadable("it has fewer than two whole samples. Record or export it again.")
+        raise NoSamples("it has fewer than two whole samples. Record or export it again.")
 
 
 def _side_by_side(columns: list[Column]) -> Floats:

@@ -79,13 +79,14 @@ class TableBuilder:
         self._lines: list[NDArray[np.int32]] = []
         self._rows = 0
         self.damaged = list(layout.damaged)
+        self.ragged: set[int] = set()  # the lines of which only the needed cells fit
         self.last_lines: list[str] = []
 
     def add(self, block: Block) -> None:
         if not block.lines:
             return
         self._rows += len(block.lines)
-        check_shape(self._rows, len(self._columns))
+        check_shape(self._rows, len(self._columns), "trials")  # their number has been checked
         self.last_lines = [*self.last_lines, *block.lines[-2:]][-2:]
         if isinstance(self._layout.way, Pattern):
             self._add_matched(block, self._layout.way)
@@ -145,13 +146,27 @@ class TableBuilder:
         """Most often a few lines have the wrong number of cells, and the rest are clean."""
         counts = _count_in_each(block.lines, way.separator)
         odd = np.flatnonzero(counts != len(self._columns) - 1).tolist()
-        if 0 < len(odd) < len(counts) / 2:
+        if needed := self._layout.needed:
+            block = self._cut_to(needed, block, odd, way)
+        elif 0 < len(odd) < len(counts) / 2:
             block = self._without(block, [index for index in odd if not self._row(block.lines[index], way)])
             if self._add_clean(block, way):
                 return
         rows = [self._row(line, way) for line in block.lines]
         block = self._without(block, [index for index, row in enumerate(rows) if not row])
         self._add_cells(list(chain.from_iterable(rows)), block)
+
+    def _cut_to(self, needed: int, block: Block, odd: list[int], way: Delimited) -> Block:
+        lines = list(block.lines)
+        for index in odd:
+            if (
+                not self._row(lines[index], way)
+                and len(row := way.split(lines[index])) >= needed
+                and is_value(row[needed - 1])
+            ):
+                lines[index] = way.separator.join([*row[:needed], *["nan"] * (len(self._columns) - needed)])
+                self.ragged.add(int(block.numbers[index]))
+        return Block(lines, block.numbers)
 
     def _row(self, line: str, way: Delimited) -> list[str]:
         """A cell for each column, or none. Empty cells at the end may be left out only where that is usual."""

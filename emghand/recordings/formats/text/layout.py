@@ -16,9 +16,9 @@ from emghand.recordings.formats.text.cells import (
 from emghand.recordings.formats.text.header import COMMENT, Header, find_header, names_in, numbers_the_columns
 from emghand.recordings.formats.text.line_blocks import Block
 from emghand.recordings.formats.text.serial_log import Pattern, find_pattern, needs_pattern
-from emghand.recordings.limits import Unreadable, check_shape
+from emghand.recordings.limits import NoSamples, Unreadable, check_shape
 from emghand.recordings.options import ReadOptions
-from emghand.recordings.vocabulary import role_of
+from emghand.recordings.vocabulary import role_of, words
 
 _SAMPLED_LINES = 200  # enough that a few damaged ones cannot sway the layout
 _MAX_LINES_ABOVE = 1000  # far more than any header that we have seen
@@ -31,22 +31,23 @@ class Layout:
     styles: list[Style]
     least: int  # a row may leave out the cells after this many
     start: int  # the first sample's place among the lines
+    needed: int | None = None  # with --channels, the cells after this many may be anything
     damaged: list[int] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
 
-def find_way(head: Block) -> Delimited | Pattern:
+def find_way(head: Block, options: ReadOptions) -> Delimited | Pattern:
     lines = _with_digits(head)
     if not lines:
-        raise _no_samples()
+        raise _no_samples(head)
     plotted = [line for line in lines[-_SAMPLED_LINES:] if line.startswith(">")]
     # A sketch may print a few other lines for each that it plots.
     if len(plotted) >= len(lines[-_SAMPLED_LINES:]) / 4 and (pattern := find_pattern(plotted)) and pattern.plotted:
         return pattern
     sample = _spread(lines)
     way = find_separator(sample)
-    check_shape(0, len(way.split(sample[len(sample) // 2])))
+    check_shape(0, len(way.split(sample[len(sample) // 2])), options.layout)
     rows = usual_rows([way.split(line) for line in sample])
     if needs_pattern(rows):
         pattern = find_pattern(lines[-_SAMPLED_LINES:])
@@ -59,7 +60,7 @@ def find_way(head: Block) -> Delimited | Pattern:
 def find_layout(head: Block, way: Delimited | Pattern, options: ReadOptions) -> Layout:
     rows = usual_rows([way.split(line) for line in _spread(_with_digits(head))])
     if not rows:
-        raise _no_samples()
+        raise _no_samples(head)
     width = len(rows[0])
     styles = find_styles(list(zip(*rows, strict=True)))
     start = _first_sample(head, way, styles)
@@ -71,7 +72,9 @@ def find_layout(head: Block, way: Delimited | Pattern, options: ReadOptions) -> 
         layout.names = ["" if is_value(cell) else cell.strip() for cell in first] + [""] * (width - len(first))
     else:
         _read_above(head[:start], rows, layout, options)
+    check_shape(0, len(layout.names), options.layout)
     _widen(layout)
+    layout.needed = _cells_needed(layout, options)
     return layout
 
 
@@ -92,7 +95,7 @@ def _first_sample(head: Block, way: Delimited | Pattern, styles: list[Style]) ->
         cells = [row[column] for column in valued] if len(row) >= len(styles) else []
         if any(map(is_value, cells)) and all(is_value(cell) or is_missing(cell) for cell in cells):
             return index
-    raise _no_samples()
+    raise _no_samples(head)
 
 
 def _read_above(above: Block, rows: list[list[str]], layout: Layout, options: ReadOptions) -> None:
@@ -148,7 +151,6 @@ def _check_short_header(last: Block, rows: list[list[str]], layout: Layout, opti
 
 
 def _widen(layout: Layout) -> None:
-    check_shape(0, len(layout.names))
     layout.styles += [Style("text")] * (len(layout.names) - len(layout.styles))
     for column, name in enumerate(layout.names):
         # These may start with numbers and go on with words.
@@ -156,5 +158,22 @@ def _widen(layout: Layout) -> None:
             layout.styles[column] = Style("text")
 
 
-def _no_samples() -> Unreadable:
-    return Unreadable("it has no rows of numbers. A recording has a line for each sample, and a number a channel.")
+def _cells_needed(layout: Layout, options: ReadOptions) -> int | None:
+    """A stray separator moves every cell after it. So the cells that count must all come before those that do not."""
+    given = [*options.channels, *filter(None, (options.time_column, options.label_column))]
+    spelt, roles = [words(name) for name in given], [role_of(name) for name in layout.names]
+    counted = [name for name in options.channels if re.fullmatch(r"[\d-]+", name)]
+    places = [n for n, role in enumerate(roles) if role in (None, "channel")]
+    wanted = {n for n, name in enumerate(layout.names) if words(name) in spelt or ["col", str(n + 1)] in spelt}
+    wanted |= {*places[: max((int(f"0{name.rpartition('-')[2]}") for name in counted), default=0)], 0}
+    wanted |= {n for n, role in enumerate(roles) if role in ("time", "counter", "label", "repetition", "person")}
+    return len(wanted) if options.channels and max(wanted) + 1 == len(wanted) < len(roles) else None
+
+
+def _no_samples(head: Block) -> Unreadable:
+    advice = "A recording has a line for each sample, with its numbers parted by commas, tabs or spaces."
+    if len(lines := _with_digits(head)) < 2:
+        return NoSamples(f"it has no rows of numbers. {advice}")
+    if len(head.lines) > _MAX_LINES_ABOVE and re.fullmatch(r"[-\d\s.,;]+", lines[-1]):
+        return Unreadable(f"its samples do not begin within {_MAX_LINES_ABOVE:,} lines. Delete the lines above them.")
+    return Unreadable(f"its lines cannot be split into numbers. One is '{lines[len(lines) // 2][:60]}'. {advice}")

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emghand.printed_lines import plain_teleplot
+from emghand.recordings.formats.file_bytes import CHUNK
 from emghand.recordings.formats.text.encoding import without_noise
 from emghand.recordings.limits import MAX_LINE, Unreadable, check_shape
 
-CHUNK = 2**18  # bytes: large enough for numpy's parser to pay, and small enough to keep memory flat
 # A quote that is still open after this many lines is damage, not a cell with line breaks in it.
 _MAX_QUOTED_LINES = 40
 

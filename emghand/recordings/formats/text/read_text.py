@@ -10,9 +10,9 @@ from emghand.recordings.formats.file_bytes import Source, count_lines
 from emghand.recordings.formats.text.cells import is_value
 from emghand.recordings.formats.text.column_builder import TableBuilder, as_numbers
 from emghand.recordings.formats.text.device_headers import apply_preamble
-from emghand.recordings.formats.text.encoding import UTF8, guessed_code_page, mend_stray_bytes
+from emghand.recordings.formats.text.encoding import guess_warnings
 from emghand.recordings.formats.text.layout import Layout, find_layout, find_way
-from emghand.recordings.formats.text.line_blocks import CHUNK, Block, Lines
+from emghand.recordings.formats.text.line_blocks import Block, Lines
 from emghand.recordings.formats.text.own_format import apply_mark, own_layout, read_mark
 from emghand.recordings.formats.text.serial_log import Pattern
 from emghand.recordings.limits import MAX_ROWS, MAX_VALUES, Unreadable, check_shape
@@ -24,10 +24,11 @@ def read_text(source: Source, encoding: str, options: ReadOptions) -> Table:
     # A smaller file cannot hold too many rows or values, so it need not be counted first.
     rows = count_lines(source) if source.size > min(MAX_ROWS, MAX_VALUES) else 0
     check_shape(rows)
-    table = read_lines(_decoded(source, encoding), options, rows)
-    if encoding != UTF8:
-        table.notes.insert(1, f"Its encoding is {encoding}.")
-    _mend_names(table)
+    table = read_lines(codecs.iterdecode(source.chunks(), encoding, "backslashreplace"), options, rows)
+    table.notes[1:1] = [f"Its encoding is {encoding}."] * (encoding != "utf_8")
+    table.warnings += guess_warnings(
+        chain.from_iterable(c.texts or () for c in table.columns), encoding, options.encoding
+    )
     return table
 
 
@@ -38,12 +39,12 @@ def read_lines(chunks: Iterable[str], options: ReadOptions, rows: int = 0) -> Ta
     stated = read_mark(head.lines)
     layout = own_layout(head) if stated else None
     if layout is None:
-        way = find_way(head)
+        way = find_way(head, options)
         if isinstance(way, Pattern):
             blocks = way.gather(chain([head], blocks))
             head = next(blocks)
         layout = find_layout(head, way, options)
-    check_shape(rows, layout.least)
+    check_shape(rows, layout.least, options.layout)
     builder = TableBuilder(layout)
     for block in chain([head[layout.start :]], blocks):
         builder.add(block)
@@ -51,6 +52,9 @@ def read_lines(chunks: Iterable[str], options: ReadOptions, rows: int = 0) -> Ta
     table.notes, table.warnings = [f"Read as {layout.way}.", *layout.notes], layout.warnings
     table.columns = [_settled(column, table) for column in table.columns]
     table.ended = lines.ended
+    if builder.ragged:
+        ragged = f"{len(builder.ragged)} lines have another number of cells, from line {min(builder.ragged)}"
+        table.warnings.append(f"{ragged}. Only their first {layout.needed} cells are read.")
     if stated:
         apply_mark(table, stated)
     else:
@@ -58,23 +62,6 @@ def read_lines(chunks: Iterable[str], options: ReadOptions, rows: int = 0) -> Ta
     if not lines.ended and table.lines is not None and _is_cut_off(builder.last_lines, layout, table.own_format):
         table.damaged.append(int(table.lines[-1]))
     return table
-
-
-def _decoded(source: Source, encoding: str) -> Iterator[str]:
-    decoder = codecs.getincrementaldecoder(encoding)("surrogateescape" if encoding == UTF8 else "replace")
-    while chunk := source.file.read(CHUNK):
-        yield decoder.decode(chunk)
-    yield decoder.decode(b"", final=True)
-
-
-def _mend_names(table: Table) -> None:
-    for column in table.columns:
-        column.name = mend_stray_bytes(column.name)
-        mended = [mend_stray_bytes(text) for text in column.texts or []]
-        changed = [code for code, text in enumerate(column.texts or []) if text != mended[code]]
-        if changed:
-            column.texts = mended
-            table.warnings.append(guessed_code_page(table.title(column), mended[changed[0]]))
 
 
 def _settled(column: Column, table: Table) -> Column:
