@@ -13,10 +13,8 @@ class Steadier:
     def __init__(self, step_s: float, *, rough: bool) -> None:
         self._step_s, self._tremor = step_s, ROUGH_TREMOR if rough else TREMOR
         self._wobble = 0.0  # as a share of the level
-        self._needed, self._outside = (
-            1 + rough,
-            0,
-        )  # readings in a row outside the band: to count as a change, and so far
+        self._needed = 1 + rough  # readings in a row outside the band, to count as a change
+        self._outside = 0
         self.restart()
 
     def restart(self) -> None:

@@ -111,9 +111,8 @@ class Service:
         self._spawn(self._reloader.follow_changes())
         if not self._runs.restarts:
             self._records.note("started", "holding" * self._core.hand.state.holding)
-        if (
-            self._core.safety.state is State.STOPPED and not self._stop_mark.is_set()
-        ):  # it was lifted with no daemon running
+        # A stop may have been lifted while no daemon was running.
+        if self._core.safety.state is State.STOPPED and not self._stop_mark.is_set():
             self._core.resume(time.monotonic())
         self._tick(time.monotonic())
         try:

@@ -28,7 +28,7 @@ from emghand.fitting.live_samples import DaemonFeed, Shape
 from emghand.fitting.prompt import Prompt, Show
 from emghand.fitting.saved_models import how_for_grip, use_model
 from emghand.fitting.sites import Muscles, Sites
-from emghand.ipc.client import Client
+from emghand.ipc.client import Client, NotRunning
 from emghand.ipc.running import source_in_use
 from emghand.recordings.recording import Recording
 from emghand.text import REST
@@ -105,7 +105,7 @@ def signalling(socket: Path) -> Iterator[None]:
         yield
         name = "done"
     finally:
-        with suppress(EmghandError), Client(socket) as client:
+        with suppress(NotRunning), Client(socket) as client:  # its end may be why the task failed
             client.ask("signal", name=name)
 
 

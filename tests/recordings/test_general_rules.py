@@ -37,8 +37,11 @@ def test_a_few_trials_do_not_pass_for_channels(read, cued):
     starts = [0.5] * 5 if cued else [0.1, 1.3, 2.3, 0.3, 1.5]
     scripts = ([("rest", start), ("fist", 0.8), ("rest", 2.4 - start)] for start in starts)
     trials = table("", *(Wearer("raw", 500, 1, ["fist"], n).perform(one).samples for n, one in enumerate(scripts)))
-    with pytest.raises(InputError, match="--layout trials"):
-        read(trials, rate=500)
+    if cued:
+        with pytest.raises(InputError, match="--layout trials"):
+            read(trials, rate=500)
+    else:  # these could also be muscles that take turns
+        assert "--layout trials" in read(trials, rate=500).warnings[0]
     assert (read(trials, rate=500, layout="trials").channels, read(trials, rate=500, layout="plain").channels) == (1, 5)
 
 

@@ -30,7 +30,7 @@ TOOLS = ("mmdebstrap", "qemu-system-aarch64", "fdtput", "cpio", "depmod", "mke2f
 PACKAGES = "mmdebstrap arch-test qemu-user-static qemu-system-arm device-tree-compiler cpio kmod e2fsprogs dpkg-dev"
 # Whether each boot carries a 1 kHz signal. Those that do run on a clock that counts instructions, a billion to the
 # second, so that the emulator keeps up however slow the host is. The others get two cores and the real clock.
-BOOTS = {"install": False, "wear": True, "reboot": True, "upgrade": False, "upgraded": True}
+BOOTS = {"install": False, "wear": True, "reboot": True, "upgrade": False, "upgraded": True, "oldest": False}
 LONGEST_BOOT_S = 3600
 CASE, GRIPS = "unibo/user1-day2-3ch", {"grip2": "paper", "grip4": "okay", "grip6": "fist"}
 RATE = 1000

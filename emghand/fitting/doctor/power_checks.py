@@ -89,7 +89,7 @@ def _check_monitor(bus: Bus, settings: Settings, status: dict[str, Any] | None) 
         remedy = "Move it to the battery's side of the converter." if power.monitor == "ina260" else remedy
         yield warn(PART, "monitor_range", f"{text} A grip beyond its range is not eased. {remedy}")
     if status:
-        told = [one for one in status.get("warnings", ()) if one["code"] in DAEMONS_WARNINGS]
+        told = [one for one in status["warnings"] if one["code"] in DAEMONS_WARNINGS]
         yield from (warn(PART, one["code"], one["message"]) for one in told)
     else:
         yield from _check_supply(reading, power)

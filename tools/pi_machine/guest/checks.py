@@ -216,7 +216,7 @@ def _upgrade_from(release: str) -> None:
     shutil.rmtree(SETTINGS.parent)
     # 43adb58 installs, and then cannot start on a Pi. Neither is compiled, since it is about to be replaced.
     run(f"sudo PIP_NO_COMPILE=0 {SHARED}/{release}/deploy/install.sh", None)
-    assert (unit("LoadState"), unit("LoadState", "emghand-web")) == ("loaded", "not-found")
+    assert unit("LoadState") == "loaded"
     edit_settings("hold_s: 3 ", "hold_s: 4 ")
     run(f"cp {SHARED}/{release}.model {MODEL}")
     before = SETTINGS.read_bytes(), MODEL.read_bytes()
@@ -230,8 +230,31 @@ def an_upgrade_from_43adb58_keeps_settings_and_model() -> None:
     _upgrade_from("43adb58")
 
 
-def an_upgrade_from_b7b043b_keeps_settings_and_model() -> None:
-    _upgrade_from("b7b043b")
+def an_upgrade_from_be6034e_keeps_settings_and_model() -> None:
+    _upgrade_from("be6034e")
+
+
+def a_backup_of_that_hand_restores_onto_a_blank_card() -> None:
+    run("emghand backup --output hand.zip && sudo systemctl stop emghand emghand-web")
+    run(f"sudo sh -c 'rm -r {SETTINGS.parent}/* /var/lib/emghand/*'")
+    run(f"emghand config init {SETTINGS} && chmod g+w {SETTINGS} && sudo systemctl start emghand emghand-web")
+    assert status()["gestures"] == []
+    run("emghand restore hand.zip")
+    assert "hold_s: 4 " in SETTINGS.read_text() and MODEL.read_bytes() == (SHARED / "be6034e.model").read_bytes()
+    wait_for(lambda: set(status().get("gestures", ())) == {"rest", *GRIPS}, "the restored model")
+
+
+def the_sandbox_lets_it_look_for_a_radio() -> None:
+    """The machine has no BlueZ, so this gets as far as asking for it."""
+    before = SETTINGS.read_text()
+    SETTINGS.write_text(re.sub(r"port: \S+", "port: ble:Myo", before, count=1))
+    try:
+        run("sudo systemctl restart emghand")
+        wait_for(lambda: status().get("fault_code") == "radio_off", "the search", 200)
+        assert "install bluez" in status()["fault"] and unit("NRestarts") == "0"
+    finally:
+        SETTINGS.write_text(before)
+        run("sudo systemctl restart emghand")
 
 
 BOOTS: dict[str, list[Check]] = {
@@ -239,6 +262,7 @@ BOOTS: dict[str, list[Check]] = {
         the_installer_starts_the_service,
         the_service_install_has_no_plots_and_says_how_to_add_them,
         a_missing_or_forbidden_bus_is_named,
+        the_sandbox_lets_it_look_for_a_radio,
         page_checks.the_page_is_a_sandboxed_service_on_loopback_alone,
         a_crash_loop_trips_the_start_limit_and_status_points_to_the_journal,
     ],
@@ -266,8 +290,9 @@ BOOTS: dict[str, list[Check]] = {
         page_checks.the_page_answers_and_the_pairing_lasts_until_it_is_revoked,
         uninstall_ends_the_pulses_and_keeps_settings_and_model,
     ],
-    "upgrade": [an_upgrade_from_43adb58_keeps_settings_and_model, an_upgrade_from_b7b043b_keeps_settings_and_model],
+    "upgrade": [an_upgrade_from_be6034e_keeps_settings_and_model, a_backup_of_that_hand_restores_onto_a_blank_card],
     "upgraded": [each_grip_reaches_the_chips_registers, page_checks.the_page_is_a_sandboxed_service_on_loopback_alone],
+    "oldest": [an_upgrade_from_43adb58_keeps_settings_and_model],
 }
 
 
