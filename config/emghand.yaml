@@ -3,14 +3,14 @@
 version: 1
 
 serial:               # `emghand detect --save` fills these in for another maker's sketch
-  port: auto          # auto, a device, or a pattern such as /dev/serial/by-id/usb-Arduino*
+  port: auto          # auto, a device or a pattern; ble:NAME for a Bluetooth sensor; feed for another program
   baud: auto          # auto, or the sketch's own, such as 115200
   protocol: auto      # auto, framed (the emghand firmware), text, chords, p2, spikershield or cyton
   channels: null      # the columns to use, by number from 1 or by name, such as [1, 3]; null for all
   sample_rate: null   # samples a second, if the sketch does not state it. null expects the model's rate
   adc_max: 1023       # the reading at the upper rail: 4095 for 12 bits, 5.0 for volts
 
-control:                  # docs/control.md explains each of these
+control:                  # docs/control.md says how to choose these
   mode: pattern           # pattern (a trained model) or direct (thresholds, with no model)
   style: pose             # pose holds a grip while the muscle does; velocity closes, stays and opens;
                           # position closes as far as the effort says
@@ -61,7 +61,7 @@ hand:
   oscillator_hz: 25000000   # real chips run at 23 to 27 MHz; correct this if pulses measure wrong
   stagger_ms: 15            # the least time between two servos starting, to limit inrush current
 
-safety:                 # docs/safety.md lists every fault
+safety:                 # docs/safety.md says what the hand does in a fault
   hold_s: 3             # in a fault, hold still this long, so that a cup is not dropped
   after_hold: rest      # then rest (ease to the rest pose, then pulses off) or off (pulses off where it is)
   ease_speed: 0.25      # the share of each servo's speed to ease at

@@ -1,4 +1,4 @@
-"""Every fault and warning, with its likely cause and next step. docs/safety.md says what the hand does in each."""
+"""Every fault and warning, with its likely cause and next step. docs/faults.md says what the hand does in each."""
 
 from dataclasses import dataclass
 
