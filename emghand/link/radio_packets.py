@@ -87,6 +87,7 @@ class MyoWare(Sensor):
         super().__init__()
         self._levels, self._heard = [0.0] * devices, [-math.inf] * devices
         self._tick: int | None = None  # of the last sample
+        self._sampled: list[float] = []  # and its levels
 
     def decode(self, packet: bytes, device: int, turn: int, now: float) -> bytes:
         try:
@@ -100,7 +101,10 @@ class MyoWare(Sensor):
         if due < 1 or now - min(self._heard) > self.STALE_S:
             return b""
         count, self._tick = 1 if due > self.STALE_S * self.RATE else due, tick
-        return self._frames(Hello(len(self._levels), self.RATE, "envelope", 12), [self._levels] * count, due - count)
+        # A staircase would look like a wire that jumps and sticks, which no muscle does.
+        ramp = np.linspace(self._sampled or self._levels, self._levels, count + 1)[1:].round(2)
+        self._sampled = [*self._levels]
+        return self._frames(Hello(len(self._levels), self.RATE, "envelope", 12), ramp, due - count)
 
 
 SENSORS = (Myo, NpgLite, MyoWare, Sensor)

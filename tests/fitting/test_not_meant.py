@@ -22,6 +22,10 @@ def test_the_last_grip_is_unlearnt_on_the_running_hand_and_that_can_be_undone(ri
     rig.wait_for_state("running")
     assert "no grip" in emghand("not-meant", *rig.arguments, status=2).stderr
     assert "nothing to undo" in emghand("not-meant", "--undo", *rig.arguments, status=2).stderr
+    for gesture in ("fist", "rest"):  # it learns from a slip only once it has seen a real grip
+        rig.wearer.make(gesture)
+        seen = len(rig.decisions())
+        rig.wait_for(lambda seen=seen: len(rig.decisions()) > seen + 70, gesture)
     (grip,) = grips_from_the_movement(rig)
     assert f"took for {grip}" in emghand("not-meant", *rig.arguments).stdout
     assert not grips_from_the_movement(rig)

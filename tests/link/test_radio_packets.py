@@ -1,12 +1,17 @@
 """The Bluetooth sensors' packets, as their makers lay them out, and as anything else."""
 
+from itertools import groupby
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from emghand.bench.checked_replay import replay_checked
 from emghand.bench.radio_sensors import MyoArmband, NpgLiteBoard
-from emghand.bench.wearer import Playback
+from emghand.bench.wearer import Playback, Wearer
+from emghand.config.loading import load_settings
+from emghand.control.factory import load_controller
 from emghand.link.events import Gap, Samples
 from emghand.link.radio_packets import Myo, MyoWare, NpgLite
 from emghand.link.stream import Stream
@@ -61,3 +66,19 @@ def test_a_shield_that_falls_silent_is_not_spoken_for():
     packets = [(b"900", 1, 0, 0.0), *((b"10", 0, 0, n / 50) for n in range(100)), (b"20", 1, 0, 2.0)]
     _, rows, gaps = heard(MyoWare(2), packets)
     assert len(rows) <= 26 and rows[-1] == [10, 20] and len(rows) + sum(gaps) == 201
+
+
+@pytest.mark.parametrize("gap_s", [0.015, 0.05, 0.1])
+def test_a_slow_shield_gives_every_grip_and_no_fault(gap_s):
+    arm = (
+        4 * Wearer("envelope", 1000, 1, ["fist"]).perform([("rest", 3), *[("fist", 3), ("rest", 2)] * 8]).samples[:, 0]
+    )
+    times = np.cumsum(gap_s * np.random.default_rng(0).uniform(0.6, 1.2, 4000))
+    _, rows, _ = heard(MyoWare(), [(b"%.2f" % arm[int(1000 * now)], 0, 0, now) for now in times[times < 43]])
+    direct = {"channels": 1, "sample_rate": 100, "close_threshold": 700}
+    settings = load_settings(None, ["control.mode=direct", "serial.adc_max=4095", f"control.direct={direct}"])
+    played = replay_checked(
+        Recording("", np.array(rows), 100, stated_kind="envelope"), load_controller(settings.control), settings
+    )
+    assert [name for name, _ in groupby(row.decision.gesture for row in played)].count("fist") == 8
+    assert not any(row.fault for row in played)
