@@ -71,19 +71,19 @@ def test_straight_from_a_text_sketch_with_clipping_flagged(rig, follow):
 
 
 @pytest.mark.slow
-def test_the_quick_protocol_ends_with_half_a_minute_of_movements_however_faint(simulate, tmp_path):
+def test_the_quick_protocol_ends_with_a_lesson_of_movements_however_faint(simulate, tmp_path):
     simulate(wearer := Wearer())
     texts = []
 
     def show(prompt):
         texts.append(prompt.text)
-        wearer.make("rest" if "elbow." in prompt.text else prompt.gesture)
+        wearer.make("rest" if "tidy" in prompt.text else prompt.gesture)
 
     cues = plan("quick", GRIPS, 1)
-    assert duration_s([cue for cue in cues if cue.movement]) == pytest.approx(30, abs=5)
+    assert duration_s([cue for cue in cues if cue.movement]) == pytest.approx(40, abs=2)
     assert record(load_settings(), cues, tmp_path / "a.csv", show) == []
     assert [r.gesture for r in find_repetitions([read_recording(tmp_path / "a.csv")])] == GRIPS + ["ignore"] * 4
-    assert "Without gripping, turn your wrist." in texts
+    assert "Without gripping, walk, and swing your arms." in texts
 
 
 @pytest.mark.slow

@@ -12,6 +12,7 @@ import pytest
 from playwright.sync_api import Error, expect
 
 from emghand.bench.daemon_rig import Rig
+from emghand.bench.demo import WRIST
 from emghand.bench.mock_arduino import MockArduino
 from emghand.bench.sketch import sketch_for
 from emghand.bench.wearer import Wearer
@@ -236,3 +237,29 @@ def test_go_back_mends_a_blanked_settings_file(phone, serve, running):
     phone.tap("Go back")
     expect(phone.page.locator("#notices")).not_to_contain_text("damaged")
     assert running.config.read_bytes() == good
+
+
+def test_a_tap_hands_the_muscles_to_the_wrist_and_another_starts_the_lesson(phone, serve, tmp_path):
+    control = {"mode": "direct", "style": "velocity", "direct": {"open_channel": 2}, "wrist": {"return_s": None}}
+    with (
+        Rig(tmp_path, {"control": control}, WRIST) as rig,
+        MockArduino(rig.port, wearer := Wearer(), sketch_for("framed", wearer)),
+    ):
+        rig.start()
+        rig.wait_for_state("running")
+        phone.page.goto(serve(*rig.arguments))
+        phone.tap("Turn the wrist")
+        phone.says("wrist", "turn the wrist")
+        fingers = rig.chip.pulses()[:6]
+        wearer.make("fist")
+        rig.wait_for(lambda: (rig.angles()["wrist"] or 0) > 150, "the wrist to turn")
+        wearer.make("rest")
+        assert rig.chip.pulses()[1] <= max(fingers[1], 840) and not rig.daemon.status()["holding"]
+        phone.look("wrist")
+        phone.tap("Work the fingers")
+        phone.says("wrist", "work the fingers")
+        phone.tap("Teach it to keep still")
+        phone.says("task-text", "Go about your business for a minute")
+        assert rig.daemon.status()["paused"]
+        phone.tap("Cancel")
+        rig.wait_for_state("running")
