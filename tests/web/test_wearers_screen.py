@@ -127,8 +127,10 @@ def test_not_meant_its_undo_the_days_figures_and_a_stop(phone, serve, running):
     page.emulate_media(color_scheme="dark")
     page.goto(serve("--service", *running.arguments))
     phone.says("today", "grips0")
-    running.wearer.make("ignore")
-    running.wait_for(lambda: sum(row["gesture"] != "rest" for row in running.decisions()) > 60, "an unwanted grip")
+    for gesture in ("fist", "rest", "ignore"):  # it learns from a slip only once it has seen a real grip
+        running.wearer.make(gesture)
+        seen = len(running.decisions())
+        running.wait_for(lambda seen=seen: len(running.decisions()) > seen + 70, gesture)
     running.wearer.make("rest")
     phone.press("That was not meant")
     phone.says("home-result", "learnt to ignore")

@@ -262,7 +262,6 @@ BOOTS: dict[str, list[Check]] = {
         the_installer_starts_the_service,
         the_service_install_has_no_plots_and_says_how_to_add_them,
         a_missing_or_forbidden_bus_is_named,
-        the_sandbox_lets_it_look_for_a_radio,
         page_checks.the_page_is_a_sandboxed_service_on_loopback_alone,
         a_crash_loop_trips_the_start_limit_and_status_points_to_the_journal,
     ],
@@ -290,7 +289,11 @@ BOOTS: dict[str, list[Check]] = {
         page_checks.the_page_answers_and_the_pairing_lasts_until_it_is_revoked,
         uninstall_ends_the_pulses_and_keeps_settings_and_model,
     ],
-    "upgrade": [an_upgrade_from_be6034e_keeps_settings_and_model, a_backup_of_that_hand_restores_onto_a_blank_card],
+    "upgrade": [
+        an_upgrade_from_be6034e_keeps_settings_and_model,
+        a_backup_of_that_hand_restores_onto_a_blank_card,
+        the_sandbox_lets_it_look_for_a_radio,
+    ],
     "upgraded": [each_grip_reaches_the_chips_registers, page_checks.the_page_is_a_sandboxed_service_on_loopback_alone],
     "oldest": [an_upgrade_from_43adb58_keeps_settings_and_model],
 }
