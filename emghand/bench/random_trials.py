@@ -99,6 +99,10 @@ class Trials:
         return bus
 
     def play(self, trial: Callable[[], None] | None = None) -> None:
+        if self._switches and self._chance.random() < 0.4:  # chance alone would seldom hand the muscles to the wrist
+            for gesture in (REST, "both", REST):
+                self.wearer.make(gesture)
+                self._run(0.7)
         self._make_any(REST, REST)
         self._run(self._chance.uniform(0.05, 2))
         self.referee.troubles = ()

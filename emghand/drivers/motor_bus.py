@@ -65,7 +65,8 @@ class MotorBus(Driver):
         every_s = STEP_S if engaging or releasing else MOVING_S if moving else STILL_S
         if now - self._read_at >= 0.9 * every_s or self._unheard:
             self._read(everything=releasing or not moving or now - self._read_all_at >= self._everything_s)
-        self.pause_s = STEP_S if any(motor.gliding for motor in self._motors) else every_s
+        self.catching_up = any(motor.gliding for motor in self._motors)
+        self.pause_s = STEP_S if self.catching_up else every_s
         self.driving = any(motor.may_be_driven for motor in self._motors)
         self._require_answers()
 

@@ -49,6 +49,7 @@ class Driver(ABC):
     readings: Mapping[str, Reading] = {}  # by joint, for those whose motors all answer
     troubles: Sequence[Trouble] = ()
     motors: Mapping[int, int] = {}  # by id, the count that each bus motor has reported
+    catching_up = False  # it is still easing a servo to the last angle written, so the hand must wait for it
     pause_s = 0.2  # how long it may be left alone. A still hand would not otherwise show a reset or a lost cable
 
     def load(self) -> None:  # noqa: B027

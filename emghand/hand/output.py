@@ -69,7 +69,7 @@ class Output:
     @property
     def settled(self) -> bool:
         """Whether the driver has all that was submitted."""
-        return not self.error and self._done is self._wanted
+        return not self.error and self._done is self._wanted and not self.driver.catching_up
 
     def written(self, servos: Servos) -> Pose:
         """The last angle that each servo was driven to, even if it is off now. `servos` say which way angles count."""

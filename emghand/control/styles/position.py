@@ -4,7 +4,7 @@ from emghand.config.control import ControlSettings, VoteSettings
 from emghand.control.evidence import WindowReader
 from emghand.control.steadier import Steadier
 from emghand.control.styles.style import Moment, Style
-from emghand.control.styles.velocity import NEARLY_OPEN, VelocityStyle
+from emghand.control.styles.velocity import NEARLY_OPEN, VelocityStyle, speed_for
 from emghand.hand.hand import HandState
 from emghand.hand.intent import STAY, Intent, Way
 from emghand.text import REST
@@ -20,7 +20,8 @@ class PositionStyle(VelocityStyle):
     def __init__(self, reader: WindowReader, settings: ControlSettings) -> None:
         super().__init__(reader, settings)
         self._steadier = Steadier(self._step_s, rough=reader.signal.kind == "raw")
-        self._has_closed = False  # until then, a relaxed arm leaves it at rest
+        self._has_closed = False  # until then, a relaxed arm leaves it at rest, so that a blip cannot open it wide
+        self._closing_steps = 0  # windows in a row that have asked for more
 
     @classmethod
     def opener(cls, settings: ControlSettings) -> str | None:
@@ -39,13 +40,21 @@ class PositionStyle(VelocityStyle):
             self._steadier = old._steadier
 
     def intent(self, moment: Moment) -> Intent:
+        """Closing starts softly, as in the velocity style: a check needs a moment to see that a rise is no muscle."""
+        asked = self._follow(moment)
+        self._closing_steps = self._closing_steps + 1 if asked.way is Way.CLOSE else 0
+        return asked._replace(effort=speed_for(1, self._closing_steps)) if self._closing_steps else asked
+
+    def _follow(self, moment: Moment) -> Intent:
         asked, evidence, meant = super().intent(moment), moment.evidence, self.vote.meant
-        self._has_closed = moment.heeded and (self._has_closed or moment.hand.closure > 0)
+        self._has_closed = moment.heeded and (self._has_closed or moment.hand.holding)
         if not (moment.sound and moment.heeded) or asked.way in (Way.SHOW, Way.OPEN):
             return asked
         if meant not in self._closing:
             self._steadier.restart()
-            return Intent(Way.OPEN) if self._has_closed and evidence.guess == meant == REST else STAY
+            if not evidence.guess == meant == REST:
+                return STAY
+            return Intent(Way.OPEN) if self._has_closed else Intent(Way.LET_GO, REST) if moment.hand.closure else STAY
         # A co-contraction, or a movement that is no grip, says nothing of how far to close.
         if evidence.tied or not (evidence.guess == REST or (evidence.guess in self._closing and evidence.likeness)):
             return STAY
