@@ -82,7 +82,11 @@ def _status_failures(check: Check, status: dict[str, Any], rig: ScenarioRig) -> 
         yield f"the warnings are: {', '.join(warnings) or 'none'}"
     if check.rate_within:
         stated, measured = (status["link"] or {}).get("rate") or rig.settings.serial.sample_rate, status["rate_hz"]
-        if not stated or not measured or abs(measured / stated - 1) > check.rate_within:
+        if not measured:
+            yield "too few samples have come to measure their rate"
+        elif not stated:
+            yield f"the rate is {measured} Hz, but the sketch states none to check it by. Run `emghand detect --save`"
+        elif abs(measured / stated - 1) > check.rate_within:
             yield f"the measured rate is {measured} Hz, and the stated one {stated} Hz"
     counters = status["counters"]
     for name in check.at_least | check.at_most:

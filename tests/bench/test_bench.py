@@ -8,7 +8,7 @@ import serial
 from emghand.bench.daemon_rig import Rig
 from emghand.bench.mock_arduino import MockArduino
 from emghand.bench.scenario import SHIPPED, load_scenario
-from emghand.bench.sketch import FramedSketch
+from emghand.bench.sketch import FramedSketch, sketch_for
 from emghand.bench.wearer import Wearer
 from emghand.errors import InputError
 
@@ -72,6 +72,7 @@ def test_the_real_board_route_uses_the_users_own_settings(emghand, tmp_path):
         assert rig.chip.pulse_writes == 0
         shown = emghand("bench", "--board", "real", "--yes", "--slack", 2, *rig.arguments).stdout
         assert "2 pass and 0 fail" in shown
+        assert len(shown.splitlines()) == 3
         assert {",0,1166", ",1,503"} <= {line[line.index(",") :] for line in rig.pulse_log.read_text().split()}
         assert not any(rig.chip.pulses())
 
@@ -88,3 +89,15 @@ def test_a_served_port_suits_a_users_own_script(tmp_path):
         finally:
             server.terminate()
     assert not (tmp_path / "port").is_symlink()
+
+
+def test_a_scenario_that_was_named_says_why_it_does_not_apply(emghand):
+    assert "it needs the daemon's process" in emghand("bench", "self-exception", "--simulated-clock", status=1).stdout
+
+
+@pytest.mark.slow
+def test_a_sketch_that_states_no_rate_is_told_how_to_get_one(emghand, tmp_path):
+    wearer = Wearer()
+    with Rig(tmp_path, {}) as rig, MockArduino(rig.port, wearer, sketch_for("text", wearer)):
+        shown = emghand("bench", "link-quality", "--board", "real", "--slack", 2, *rig.arguments, status=1).stdout
+    assert "detect --save" in shown and "None" not in shown

@@ -71,7 +71,8 @@ def run(
     for result in run_scenarios(scenarios, Hardware(board, build, source, simulated_clock, slack), jobs):
         results.append(result)
         detail = f": {result.detail}" if result.detail else ""
-        click.echo(printable(f"{result.outcome:5}{result.seconds:5.1f} s  {result.name}{detail}"))
+        if names or result.outcome != "n/a":  # or the two that a real hand can play would be lost among the rest
+            click.echo(printable(f"{result.outcome:5}{result.seconds:5.1f} s  {result.name}{detail}"))
     if junit:
         write_text(junit, to_junit(results, board))
     passed, failed, left = ([result.outcome for result in results].count(kind) for kind in ("pass", "FAIL", "n/a"))
