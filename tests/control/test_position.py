@@ -40,14 +40,28 @@ def test_the_closure_follows_the_effort_and_tremor_moves_nothing(model, mode):
     assert index(hand.do("rest", 0.3)) < 31 and not hand.holding
 
 
-def test_raw_signal_does_not_make_the_fingers_buzz():
+def raw_hand(seed):
     raw = ["control.direct.signal=raw", "control.direct.close_threshold=20", "control.direct.close_full=90"]
     hand = Hand(*ONE_SITE, *POSITION, *raw)
-    hand.wearer = hand.rig.board.source = hand.rig.board.sketch._source = Wearer("raw", seed=2)
+    hand.wearer = hand.rig.board.source = hand.rig.board.sketch._source = Wearer("raw", seed=seed)
     hand.rig.plug_in()
-    angles = trail(holding(hand.do("rest", 3), 0.6, 2), 10)
+    return hand.do("rest", 3)
+
+
+@pytest.mark.parametrize("seed", [2, 3, 4])
+def test_raw_signal_makes_the_fingers_neither_buzz_nor_jump(seed):
+    angles = trail(holding(raw_hand(seed), 0.6, 2), 40)
     moving = sum(one != other for one, other in pairwise(angles))
-    assert 50 < min(angles) <= max(angles) < 160 and moving < 0.02 * len(angles)
+    assert 50 < min(angles) <= max(angles) < min(160, min(angles) + 9) and moving < 0.02 * len(angles)
+
+
+@pytest.mark.parametrize(("before", "after"), [(0.4, 0.85), (0.85, 0.4)])
+def test_raw_signal_still_follows_a_deliberate_change(before, after):
+    hand = holding(raw_hand(2), before, 3)
+    was = index(hand)
+    hand.wearer.effort = after
+    assert hand.rig.run(0.3, lambda: (index(hand) - was) * (after - before) > 0)
+    assert abs(index(holding(hand, after, 1.5)) - was) > 60
 
 
 @pytest.mark.parametrize(("before", "after"), [(0, 0.7), (0.55, 0.8), (0.85, 0.6), (0.7, 0)])
