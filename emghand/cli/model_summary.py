@@ -14,5 +14,5 @@ if TYPE_CHECKING:
 def print_model(manifest: "Manifest", path: Path) -> None:
     signal = manifest.signal
     click.echo(printable(f"Wrote {path}: {', '.join(manifest.gestures)}"))
-    click.echo(f"{signal.channels} {signal.kind} channels at {signal.rate:g} Hz")
+    click.echo(f"{signal.channels} {signal.kind} channel{'s' * (signal.channels > 1)} at {signal.rate:g} Hz")
     click.echo(f"Rest threshold {manifest.rest_threshold:.3g}")

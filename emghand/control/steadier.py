@@ -5,9 +5,7 @@ import math
 TREMOR = 0.11  # of a muscle's level: a smooth envelope stays this near its mean
 ROUGH_TREMOR = 0.35  # the same for raw signal, whose level is the mean of a short stretch of noise
 WOBBLES = 3.0  # on an arm that trembles more, its tremor is taken to be this many times its usual change
-PROOF = (
-    4.5  # times the tremor beyond a smooth envelope's: what a run of changes must add up to, so that it is no chance
-)
+PROOF = 4.5  # times the tremor beyond a smooth envelope's: a run of changes that adds up to this is no chance
 LEARNS_S = 2.0  # over which the usual change is averaged
 SETTLES_S = 0.7  # after a change, the answer follows the mean for this long. That is about a cycle of the slowest sway
 AVERAGES_S = 1.5

@@ -28,7 +28,7 @@ FIND_COLUMNS = "If that input has no sensor, run `emghand detect --save`."
 def check_link(blocks: list[Block], shape: Shape, counters: Mapping[str, int], protocol: str) -> Iterator[Finding]:
     measured = measured_rate(blocks)
     name = "Frames" if protocol == "framed" else protocol.capitalize()
-    yield ok("link", f"{name}: {shape.channels} {shape.kind} channels at {measured:.0f} Hz.")
+    yield ok("link", f"{name}: {shape.channels} {shape.kind} channel{'s' * (shape.channels > 1)} at {measured:.0f} Hz.")
     if measured < LEAST_RATE:
         yield fail("link", "too_slow", too_slow(1 / measured).message)
     if not same_rate(measured, shape.rate, RATE_TOLERANCE):
