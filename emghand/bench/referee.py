@@ -196,8 +196,11 @@ class Referee:
         # Fingers that the limit on power has held back close on when it lets them.
         most = math.inf if self._rig.now - self._limited_at < 4 * TRAVEL_S else CREEP
         empty = kept["thumb"] < self._rest["thumb"] + ROUNDING
+        closed = self._rig.core.settings.poses.get(self._status["gesture"], {})
         for name, angle in self.angles.items():
             least, highest = kept[name] - (CREEP if empty else ROUNDING), kept[name] + most
+            if not empty and closed.get(name, math.inf) < kept[name] - ROUNDING:  # it closes towards a lower angle
+                least, highest = kept[name] - most, kept[name] + ROUNDING
             if empty and (self._stays or self._by_degrees):  # it has no grip to keep, so a fault may ease it to rest
                 least, highest = min(least, self._rest[name] - ROUNDING), max(highest, self._rest[name] + ROUNDING)
             if not least <= angle <= highest and (name != "middle" or "narrow" not in self.troubles):

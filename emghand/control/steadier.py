@@ -10,6 +10,8 @@ LEARNS_S = 2.0  # over which the usual change is averaged
 SETTLES_S = 0.7  # after a change, the answer follows the mean for this long. That is about a cycle of the slowest sway
 AVERAGES_S = 1.5
 SLACK = 0.04  # of full effort: after that, the mean may drift this far before it drags the answer along
+LOOSENS = 2.0  # times as far, to loosen a grip
+MOST_AT_ONCE = 1.5  # times the tremor, so that a failing raw sensor is seen before its fall has added up
 _LEAST_LEVEL = 1e-9
 
 
@@ -30,14 +32,15 @@ class Steadier:
         self._since_s += self._step_s
         self._mean += (effort - self._mean) * self._step_s / min(self._since_s, AVERAGES_S)
         slack = max(SLACK, self._wobble * level) if self._since_s > SETTLES_S else 0.0
-        self._answer = min(max(self._answer, self._mean - slack), self._mean + slack)
+        self._answer = min(max(self._answer, self._mean - slack), self._mean + LOOSENS * slack)
         return min(max(self._answer, 0.0), 1.0)
 
     def _has_changed(self, change: float) -> bool:
         """Page's cumulative sum: a large change counts at once, and a small one if it lasts."""
         tremor = max(self._tremor, WOBBLES * self._wobble)
+        change = math.copysign(min(abs(change), MOST_AT_ONCE * tremor), change)
         if self._since_s >= SETTLES_S / 2:  # or every contraction's own rise would count as tremor
-            self._wobble += (min(abs(change), 1.5 * tremor) - self._wobble) * self._step_s / LEARNS_S
+            self._wobble += (abs(change) - self._wobble) * self._step_s / LEARNS_S
         usual = max(TREMOR, tremor / 2)
         self._rise, self._fall = max(0.0, self._rise + change - usual), max(0.0, self._fall - change - usual)
         return max(self._rise, self._fall) > PROOF * (tremor - TREMOR)

@@ -98,6 +98,11 @@ class SwitchedWrist(Wrist):
         self._spent = False  # the contraction that switched has yet to end
         self._raises = True  # with one site: which way the next contraction turns it
 
+    def take_over(self, old: Wrist) -> None:
+        super().take_over(old)
+        if isinstance(old, SwitchedWrist):
+            self._spent, self._raises = old._spent, old._raises
+
     def steer(self, *, wrist: bool) -> None:
         self.steering, self._rested_s, self._spent = wrist, 0.0, True
 
@@ -109,7 +114,7 @@ class SwitchedWrist(Wrist):
             self._raises = not self._raises
         if self._switched(moment):
             self.steer(wrist=not self.steering)
-        self._spent &= evidence.guess != REST or self._vote.meant != REST
+        self._spent &= not (moment.sound and evidence.guess == self._vote.meant == REST)
         self._rested_s = 0.0 if self._vote.meant != REST else self._rested_s + self._step_s
         if self.steering and self._rested_s >= (self._settings.wrist.return_s or float("inf")):
             self.steering = False

@@ -55,6 +55,15 @@ def test_raw_signal_makes_the_fingers_neither_buzz_nor_jump(seed):
     assert 50 < min(angles) <= max(angles) < min(160, min(angles) + 9) and moving < 0.02 * len(angles)
 
 
+@pytest.mark.parametrize("fault", ["railed", "dead"])
+def test_a_raw_sensor_that_fails_is_seen_before_the_fingers_open(fault):
+    for late_s in range(12):
+        hand = holding(raw_hand(late_s), 0.6, 2 + late_s / 200)
+        was = index(hand)
+        hand.rig.board.inject(fault, 1)
+        assert min(trail(hand, 1)) > was - 1
+
+
 @pytest.mark.parametrize(("before", "after"), [(0.4, 0.85), (0.85, 0.4)])
 def test_raw_signal_still_follows_a_deliberate_change(before, after):
     hand = holding(raw_hand(2), before, 3)

@@ -13,7 +13,7 @@ from emghand.fitting.recording_plans import choose_grips, plan
 from emghand.hand.signals import Signals
 from emghand.recordings.writing import write_recording
 from emghand.training.default_model import fit_model
-from tests.control.test_velocity import ONE_SITE, TWO_SITES, Hand
+from tests.control.test_velocity import ONE_SITE, TWO_SITES, VELOCITY, Hand
 
 TRAINED = ("fist", "paper", "pronate", "supinate")
 
@@ -63,6 +63,27 @@ def test_a_co_contraction_hands_the_muscles_over_and_back_and_moves_nothing():
     before = before[0], pulses(hand)[1]
     assert (hand.do("both", 0.6).steering, pulses(hand)) == ("hand", before)
     assert not hand.do("paper", 1.2).holding and pulses(hand)[1] == before[1]
+
+
+@pytest.mark.parametrize(("switches", "tail"), [(1, "fist"), (2, "paper")])
+@pytest.mark.parametrize("trouble", ["reload", "silence"])
+def test_the_tail_of_a_switch_moves_nothing_even_across_a_break(switches, tail, trouble):
+    hand = Hand(*TWO_SITES, *WRIST).do("fist", 1)
+    before = pulses(hand)
+    hand.do("both", 0.6 * (switches - 1)).do("both", 0.6, then_s=0).do(tail, 0.3, then_s=0)
+    if trouble == "reload":
+        hand.rig.reload(load_settings(None, [*VELOCITY, *TWO_SITES, *WRIST, "control.direct.close_threshold=210"]))
+    else:
+        hand.rig.board.inject(trouble)
+        hand.do(tail, 0.4, then_s=0).rig.board.clear(trouble)
+    assert pulses(hand.do(tail, 4)) == before
+
+
+def test_a_reload_keeps_the_way_that_one_sensor_turns_it_next():
+    hand = Hand(*ONE_SITE, *WRIST).do("fist", 1).do("fist", 0.15, then_s=0.25).do("fist", 0.15)
+    turned = pulses(hand.do("fist", 0.8))[1]
+    hand.rig.reload(load_settings(None, [*VELOCITY, *ONE_SITE, *WRIST, "control.direct.close_threshold=210"]))
+    assert pulses(hand.do("fist", 0.8))[1] < turned - 10
 
 
 def test_a_muscle_that_spills_into_the_other_does_not_switch():

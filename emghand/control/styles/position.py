@@ -3,7 +3,7 @@
 from emghand.config.control import ControlSettings, VoteSettings
 from emghand.control.evidence import WindowReader
 from emghand.control.steadier import Steadier
-from emghand.control.styles.style import Moment, Style
+from emghand.control.styles.style import Moment, Signal, Style
 from emghand.control.styles.velocity import NEARLY_OPEN, VelocityStyle, speed_for
 from emghand.hand.hand import HandState
 from emghand.hand.intent import STAY, Intent, Way
@@ -21,7 +21,7 @@ class PositionStyle(VelocityStyle):
         super().__init__(reader, settings)
         self._steadier = Steadier(self._step_s, rough=reader.signal.kind == "raw")
         self._has_closed = False  # until then, a relaxed arm leaves it at rest, so that a blip cannot open it wide
-        self._closing_steps = 0  # windows in a row that have asked for more
+        self._way, self._steps = Way.STAY, 0  # what the last window asked for, and how many in a row have
 
     @classmethod
     def opener(cls, settings: ControlSettings) -> str | None:
@@ -40,10 +40,15 @@ class PositionStyle(VelocityStyle):
             self._steadier = old._steadier
 
     def intent(self, moment: Moment) -> Intent:
-        """Closing starts softly, as in the velocity style: a check needs a moment to see that a rise is no muscle."""
+        """A move starts softly, as in the velocity style: a check needs a moment to see that a change is no muscle."""
         asked = self._follow(moment)
-        self._closing_steps = self._closing_steps + 1 if asked.way is Way.CLOSE else 0
-        return asked._replace(effort=speed_for(1, self._closing_steps)) if self._closing_steps else asked
+        self._way, self._steps = asked.way, self._steps + 1 if asked.way is self._way else 1
+        if asked.way not in (Way.CLOSE, Way.OPEN):
+            return asked
+        speed = min(asked.effort, speed_for(1, self._steps))
+        if asked.way is Way.OPEN and moment.hand.holding and speed < 1 and moment.judge() is Signal.UNSOUND:
+            return STAY
+        return asked._replace(effort=speed)
 
     def _follow(self, moment: Moment) -> Intent:
         asked, evidence, meant = super().intent(moment), moment.evidence, self.vote.meant
