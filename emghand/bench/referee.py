@@ -76,7 +76,7 @@ class Referee:
         self._status = describe(rig.core)
         self._since: dict[str, float] = {}  # by condition: when it began to hold
         self._worked_at = self._misled_at = self._commanded_at = self._barred_at = self._eased_at = -math.inf
-        self._limited_at = self._steered_at = self._jogged_at = self._unclear_at = -math.inf
+        self._limited_at = self._steered_at = self._switching_at = self._jogged_at = self._unclear_at = -math.inf
         self._gesture, self._began_at = REST, -math.inf  # the wearer's, and when the last contraction began
         self._unlatched = True  # the thumb has not closed since it last began to open
         self._opened_from = self.angles
@@ -152,7 +152,9 @@ class Referee:
         if status["state"] != "running":
             self._eased_at = now
         if status["steering"] == "wrist":
-            self._steered_at = now
+            self._steered_at = self._switching_at = now
+        elif self._wearer.gesture != REST and now - self._switching_at < 2 * TICK_S:
+            self._switching_at = now  # the contraction that hands the muscles back lasts until the arm relaxes
         limit = self._rig.core.settings.power.max_watts
         if (power := status["power"]) and limit and power["volts"] * power["amps"] > 0.95 * limit:
             self._limited_at = now
@@ -178,7 +180,7 @@ class Referee:
         began_at = self._rig.now - asked_s
         if (
             not asked_s
-            or began_at < max(self._barred_at, self._commanded_at, self._unclear_at, self._steered_at) + 2 * TICK_S
+            or began_at < max(self._barred_at, self._commanded_at, self._unclear_at, self._switching_at) + 2 * TICK_S
         ):
             self._opened_from = self.angles
             return

@@ -95,7 +95,7 @@ class SwitchedWrist(Wrist):
         self._switch = Switch({*self._triggers} - {"button"})
         self._active_s = self._rested_s = 0.0
         self._tied_early = False
-        self._spent = False  # the contraction that switched has yet to end
+        self._spent = False  # the contraction that switched, or whose turn was broken off, has yet to end
         self._raises = True  # with one site: which way the next contraction turns it
 
     def take_over(self, old: Wrist) -> None:
@@ -114,7 +114,10 @@ class SwitchedWrist(Wrist):
             self._raises = not self._raises
         if self._switched(moment):
             self.steer(wrist=not self.steering)
-        self._spent &= not (moment.sound and evidence.guess == self._vote.meant == REST)
+        if moment.sound and moment.heeded:
+            self._spent &= not evidence.guess == self._vote.meant == REST
+        else:
+            self._spent |= self.steering
         self._rested_s = 0.0 if self._vote.meant != REST else self._rested_s + self._step_s
         if self.steering and self._rested_s >= (self._settings.wrist.return_s or float("inf")):
             self.steering = False

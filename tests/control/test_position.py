@@ -55,6 +55,17 @@ def test_raw_signal_makes_the_fingers_neither_buzz_nor_jump(seed):
     assert 50 < min(angles) <= max(angles) < min(160, min(angles) + 9) and moving < 0.02 * len(angles)
 
 
+@pytest.mark.parametrize("late_s", [n / 200 for n in range(6)])
+def test_after_a_fault_a_steady_muscle_finds_the_fingers_where_they_were(late_s):
+    hand = holding(Hand(*ONE_SITE, *POSITION), 0.7, 2 + late_s)
+    was = index(hand)
+    hand.rig.board.inject("railed", 1)
+    hand.rig.run(0.2)
+    hand.rig.board.clear("railed")
+    angles = trail(hand, 4)
+    assert min(angles) > was - 1 and angles[-1] < was + 1
+
+
 @pytest.mark.parametrize("fault", ["railed", "dead"])
 def test_a_raw_sensor_that_fails_is_seen_before_the_fingers_open(fault):
     for late_s in range(12):

@@ -79,6 +79,15 @@ def test_the_tail_of_a_switch_moves_nothing_even_across_a_break(switches, tail, 
     assert pulses(hand.do(tail, 4)) == before
 
 
+def test_a_turn_that_a_fault_broke_off_waits_for_a_new_contraction():
+    hand = Hand(*TWO_SITES, *WRIST).do("fist", 1).do("both", 0.6).do("fist", 0.4, 0.5, then_s=0)
+    hand.rig.board.inject("silence")
+    turned = pulses(hand.do("fist", 0.6, 0.5, then_s=0))
+    hand.rig.board.clear("silence")
+    assert pulses(hand.do("fist", 4, 0.5)) == turned and hand.state == "running"
+    assert pulses(hand.do("fist", 0.6))[1] > turned[1]
+
+
 def test_a_reload_keeps_the_way_that_one_sensor_turns_it_next():
     hand = Hand(*ONE_SITE, *WRIST).do("fist", 1).do("fist", 0.15, then_s=0.25).do("fist", 0.15)
     turned = pulses(hand.do("fist", 0.8))[1]

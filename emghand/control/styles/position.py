@@ -72,6 +72,10 @@ class PositionStyle(VelocityStyle):
             return Intent(Way.OPEN, least=closure)
         return Intent(Way.CLOSE, grip, most=closure) if closure > hand.closure + NEAR_ENOUGH * (closure < 1) else STAY
 
+    def _forget(self) -> None:
+        super()._forget()
+        self._steadier.forget()
+
     def _rules(self) -> VoteSettings:
         """A level that has only just crossed its threshold closes the hand hardly at all, so one window will do."""
         rules = super()._rules()
