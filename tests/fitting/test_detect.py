@@ -319,6 +319,7 @@ def test_chords_boards_of_sixteen_inputs_get_their_range(find, name, kind, gain,
 def test_a_board_that_changes_its_channels_within_one_read_gives_the_newer_shape():
     data = b"1,2\n" * 30 + b"3,4,5\n" * 40
     port = SimpleNamespace(wait=lambda s: True, read=lambda: data, tune=lambda baud: None, write=lambda data: None)
+    port.suited = lambda serial: serial
     block = PortFeed(load_settings(None), port).read()
     assert block.values.shape[1] == 3 and block.missing
 

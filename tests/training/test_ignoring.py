@@ -152,7 +152,7 @@ def test_one_contraction_can_be_unlearnt_but_not_a_real_grip(model):
 
     with pytest.raises(InputError, match="yet to see how you make your grips"):
         teach_to_ignore(model, made("ignore"), "paper")
-    better = teach_to_ignore(model, made("ignore"), "paper", [Contraction("fist", made("fist"), False)])
+    better = teach_to_ignore(model, made("ignore"), "paper", [Contraction(made("fist"), "fist")])
     assert better.classifier == model.classifier
     assert taken(better, "ignore", "rest", "paper", "rest", "okay") == ["paper", "rest", "okay"]
     with pytest.raises(InputError, match="too like your 'fist'"):
