@@ -98,17 +98,21 @@ def test_the_command_feeds_a_live_pipe_or_paces_a_file_and_watch_shows_it(hand, 
     emghand("feed", "--pace", *hand.arguments, input=text)
     assert "fist" in {row["gesture"] for row in hand.decisions()}
     source = "import time\nt = time.monotonic()\nfor n in range(10**6):\n time.sleep(max(0, t + n / 1000 - time.monotonic()))\n print(9 + n % 3, 10 + n % 2, 8 + n % 5, flush=True)"  # noqa: E501
+
+    def watch_shows_it():
+        """One look may fall in the fault between two feeders."""
+        shown = emghand("watch", "--seconds=0.1", *hand.arguments).stdout
+        return all(part in shown for part in ("running", "guess      rest", "channel 3", "under its threshold"))
+
     with (
         subprocess.Popen([sys.executable, "-c", source], stdout=subprocess.PIPE) as program,
         subprocess.Popen([sys.executable, "-m", "emghand", "feed", *hand.arguments], stdin=program.stdout) as feed,
     ):
         try:
-            hand.wait_for_state("running")
-            shown = emghand("watch", "--seconds=0.1", *hand.arguments).stdout
+            hand.wait_for(watch_shows_it, "watch to show the new feeder's levels")
         finally:
             program.kill()
         assert feed.wait() == 0
-    assert all(part in shown for part in ("running", "guess      rest", "channel 3", "under its threshold"))
 
 
 @pytest.mark.slow
